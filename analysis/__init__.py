@@ -1,0 +1,6 @@
+"""Estimates and figures from sweep stores, and fits of the model to data."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi. Loading them on first use keeps start-up short.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""Speed measurements, each as a ratio to a baseline in the same run."""

@@ -1,0 +1,6 @@
+"""The innovation and obsolescence model: its parameters, automaton and mean field."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi. Loading them on first use keeps start-up short.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
