@@ -1,0 +1,106 @@
+"""Trajectories of the mean field."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+import innovcore
+from innovcore._checks import lattice
+from innovcore._params import PARAMETERS
+from innovcore._timeline import epochs, sample_times
+from innovcore.meanfield._names import FLOW_STATUSES
+from innovcore.meanfield._settings import TOLERANCE, check_flow
+
+from .base import Cells, Coordinate, Option, Solver, Variable
+
+_LENGTHS = ("free", "initial", "exact", "linear", "first_order", "second_order")
+
+
+@dataclass
+class Flow(Solver):
+    """The settings of ``solver=flow``."""
+
+    name: str = "flow"
+    length: Any = "free"
+    t_max: float = 2000.0
+    sample_every: float = 1.0
+    max_length: int = 1000
+    tolerance: float = TOLERANCE
+    initial: Any = None
+    shocks: Any = field(default_factory=list)
+    mirrored: bool = False
+
+    version: ClassVar[int] = 1
+    # "no_length": the method that should fix L gives runaway, or a length above max_length.
+    statuses: ClassVar[tuple[str, ...]] = (*FLOW_STATUSES, "no_length")
+    options: ClassVar[Mapping[str, Option]] = {"length": Option("what sets the lattice length", _LENGTHS)}
+
+    def check(self) -> None:
+        sample_times(self.t_max, self.sample_every)
+        check_flow(self.initial, None, self.max_length, self.tolerance)
+        epochs(innovcore.Params(G=1, r=1, r_d=1, r_o=1, I=1), self.shocks, self.t_max)
+
+    def variables(self) -> dict[str, Variable]:
+        return {
+            "L": Variable("lattice length", dims=("time",)),
+            "n0": Variable("agents on the innovation front", dims=("time",)),
+            "N": Variable("agents on the lattice", dims=("time",)),
+            "t_end": Variable("time at which the run ended"),
+            "profile": Variable("agents on each site at the end", dims=("x",)),
+        }
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        origin = "the far end" if self.mirrored else "the innovation front"
+        return {
+            "time": Coordinate("time", sample_times(self.t_max, self.sample_every)),
+            "x": Coordinate(f"sites from {origin}", np.arange(self.max_length)),
+        }
+
+    def cells_per_task(self) -> tuple[int, int]:
+        return 4, 256
+
+    def seconds(self, cells: Cells) -> NDArray[np.float64]:
+        rate = cells["r"] / (cells["Q"] - 1) + cells["r_d"] + 2 * cells["r_o"]
+        return 1e-3 + 5e-6 * self.t_max * (rate + 1 / self.sample_every)
+
+    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> Mapping[str, NDArray[Any]]:
+        sizes = {name: coordinate.values.size for name, coordinate in self.coordinates().items()}
+        results = {
+            name: np.full([len(cells["length"]), *(sizes[dim] for dim in variable.dims)], np.nan)
+            for name, variable in self.variables().items()
+        }
+        status = np.full(len(cells["length"]), self.statuses.index("no_length"), dtype=np.uint8)
+        order = -1 if self.mirrored else 1
+        initial = lattice(self.initial)[::order]
+        for cell, rule in enumerate(cells["length"]):
+            params = innovcore.Params(**{name: cells[name][cell] for name in PARAMETERS})
+            length = _fixed_length(params, str(rule), initial.size)
+            if length is not None and length > self.max_length:
+                continue
+            run = innovcore.flow(
+                params,
+                t_max=self.t_max,
+                sample_every=self.sample_every,
+                initial=initial,
+                length=length,
+                max_length=self.max_length,
+                shocks=self.shocks,
+                tolerance=self.tolerance,
+            )
+            for name in ("L", "n0", "N"):
+                results[name][cell, : run.t.size] = getattr(run, name)
+            results["profile"][cell, : run.final.size] = run.final[::order]
+            results["t_end"][cell], status[cell] = run.t_end, self.statuses.index(run.status)
+        return results | {"status": status}
+
+
+def _fixed_length(params: innovcore.Params, rule: str, initial_length: int) -> float | None:
+    if rule == "free":
+        return None
+    return initial_length if rule == "initial" else innovcore.stationary(params, rule).L
+
+
+SOLVER = Flow

@@ -1,0 +1,82 @@
+"""Steady states of the mean field."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from innovcore._checks import whole
+from innovcore.meanfield._names import METHODS, REGIMES, STEADY_STATUSES
+
+from .base import Cells, Coordinate, Option, Solver, Variable
+
+# Rough seconds a cell. The methods that are not listed are solved in compiled blocks.
+_SECONDS = {"iterative": 5e-5, "flow": 3e-3}
+
+
+@dataclass
+class MeanField(Solver):
+    """The settings of ``solver=meanfield``."""
+
+    name: str = "meanfield"
+    method: Any = "exact"
+    profile: bool = False
+    max_length: int = 1000
+    mirrored: bool = False
+
+    version: ClassVar[int] = 1
+    statuses: ClassVar[tuple[str, ...]] = STEADY_STATUSES
+    options: ClassVar[Mapping[str, Option]] = {"method": Option("steady-state method", METHODS)}
+    vectorised: ClassVar[bool] = True
+
+    def check(self) -> None:
+        whole("solver.max_length", self.max_length, low=1)
+
+    def variables(self) -> dict[str, Variable]:
+        variables = {
+            "L": Variable("lattice length"),
+            "n0": Variable("agents on the innovation front"),
+            "regime": Variable("regime", flags=REGIMES),
+            "metastable": Variable("whether a fluctuation can escape (exact method)", flags=("no", "yes")),
+            "mismatch": Variable("relaxed n(0) / n0 - 1 (flow method)"),
+        }
+        if self.profile:
+            variables["profile"] = Variable("agents on each site", dims=("x",))
+        return variables
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        if not self.profile:
+            return {}
+        origin = "the far end" if self.mirrored else "the innovation front"
+        return {"x": Coordinate(f"sites from {origin}", np.arange(self.max_length))}
+
+    def cells_per_task(self) -> tuple[int, int]:
+        methods = [self.method] if isinstance(self.method, str) else list(self.method)
+        return (16, 1024) if "flow" in methods else (16_384, 131_072)
+
+    def seconds(self, cells: Cells) -> NDArray[np.float64]:
+        seconds = np.full(len(cells["method"]), 2e-5 if self.profile else 5e-7)
+        for method, cost in _SECONDS.items():
+            seconds[cells["method"] == method] += cost
+        return seconds
+
+    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> Mapping[str, NDArray[Any]]:
+        from innovcore.meanfield._steady import solve_block
+
+        size, sites = len(cells["method"]), self.max_length if self.profile else 0
+        results = {name: np.empty(size) for name in [*self.variables(), "status"]}
+        if self.profile:
+            results["profile"] = np.empty((size, sites))
+        for method in METHODS:
+            chosen = cells["method"] == method
+            if chosen.any():
+                block = {name: values[chosen] for name, values in cells.items() if name != "method"}
+                solved = solve_block(block, method, sites=sites, mirrored=self.mirrored)
+                for name, values in results.items():
+                    values[chosen] = solved[name]
+        return results | {"status": results["status"].astype(np.uint8)}
+
+
+SOLVER = MeanField
