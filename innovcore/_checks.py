@@ -30,9 +30,9 @@ def number(name: str, value: Any, *, low: float = 0.0, strict: bool = False) -> 
 
 def whole(name: str, value: Any, *, low: int = 0) -> int:
     """Return `value` as an int of at least `low`. 1e3 counts as whole."""
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < low:
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or float(value) < low:
         raise InputError(f"{name} must be a whole number of {low} or more, not {_show(value)}.")
-    return math.floor(value)
+    return int(value)  # type: ignore[call-overload]
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:

@@ -39,7 +39,7 @@ def epochs(params: Params, shocks: Shocks, t_max: float) -> list[tuple[float, Pa
     for shock in shocks:
         if not isinstance(shock, Mapping) or "t" not in shock or len(shock) < 2:
             raise InputError(
-                f"A shock needs a time and a new value, such as {{t: 100, I: 2.0}}, not {shock}."
+                f"A shock needs a time and a value, as in {{t: 100, I: 2.0}}, not {shock}."
             )
         number("A shock's t", shock["t"])
         for name in shock.keys() - {"t", *PARAMETERS}:

@@ -1,0 +1,38 @@
+"""The default engine, which keeps choosing the cheaper of the exact and leap engines."""
+
+from typing import Any
+
+from .._jit import inline, kernel
+from ._exact import MAX_AGENTS, advance_exact
+from ._leap import advance_leap, longest_leap
+from ._state import PAUSED, Buffers, Record, innovation_rate, population
+
+# Costs in units of one exact event. They are constants, not timings, so that runs are reproducible.
+_SITE_COST = 9.0
+_LEAP_COST = 15.0
+# Work between two choices: enough to hide the cost of listing the agents anew.
+_SPELL = 20_000
+
+
+@kernel
+def advance_auto(state: Record, rules: Record, buffers: Buffers, rng: Any, work_limit: int) -> int:
+    """Run until ``rules.until``, or until the work done reaches `work_limit`, and say why it stopped."""
+    while True:
+        N = population(state, buffers.sites)
+        if _leaping_is_cheaper(state, rules, buffers.sites[state.front], N):
+            limit = min(work_limit, state.work + int(_SPELL / _SITE_COST))
+            outcome = advance_leap(state, rules, buffers, rng, limit)
+        else:
+            limit = min(work_limit, state.work + _SPELL + 8 * int(N))
+            outcome = advance_exact(state, rules, buffers, rng, limit)
+        if outcome != PAUSED or state.work >= work_limit:
+            return outcome
+
+
+@inline
+def _leaping_is_cheaper(state: Record, rules: Record, n0: float, N: float) -> bool:
+    L = state.front - state.oldest + 1
+    changes = (rules.obsolescence if L > 1 else 0.0) + innovation_rate(rules, n0)
+    events = rules.entry + (rules.birth + rules.death) * N + changes
+    leaps = 1.0 / longest_leap(rules) + changes
+    return N > MAX_AGENTS or events > leaps * (_SITE_COST * L + _LEAP_COST)
