@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from innovcore import InputError, Params, stationary
 from innovcore.meanfield import _relaxation
+from innovcore.meanfield._closed import rescale
 from innovcore.meanfield._names import METHODS
 from innovcore.meanfield._shape import shape
 
@@ -75,8 +76,8 @@ def test_root_and_metastability_agree_with_a_scan():
     lengths = np.geomspace(1, 1e9, 2500)
     for p in random_params(2, 400):
         state, n0 = stationary(p), (p.r_o / (p.r * p.I)) ** (1 / p.alpha)
-        q = 1 / (p.Q - 1)
-        front = np.array([shape(0.0, L, p.r_d / p.r, p.r_o / p.r, q) for L in lengths])
+        _, delta, v, q, _ = rescale((p.G, p.r, p.r_d, p.r_o, p.I, p.alpha, p.Q))
+        front = np.array([shape(0.0, L, delta, v, q) for L in lengths])
         grows = front / lengths > n0 * p.r / p.G
         assert grows[lengths < state.L].all()
         if state.regime != "runaway":
