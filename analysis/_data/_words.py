@@ -1,0 +1,20 @@
+"""Counts and short lists, as they appear in notes and errors."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+
+def counted(count: Any, noun: str) -> str:
+    """Return "1 row" or "1,200 rows"."""
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(values: Iterable[Any], most: int = 6) -> str:
+    """Return the first few values, with an ellipsis if there are more."""
+    first = [_shown(value) for value in islice(values, most + 1)]
+    return ", ".join(first[:most] + ["..."] * (len(first) > most))
+
+
+def _shown(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else " ".join(str(value).split())[:40]

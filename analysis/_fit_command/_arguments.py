@@ -1,0 +1,119 @@
+"""The options of the fit command, and which kind of file they describe."""
+
+import argparse
+from typing import Any
+
+_EPILOG = """\
+examples:
+  %(prog)s --example
+  %(prog)s curve.csv --x age --y rate --orientation reversed --window 10 --horizon 40
+  %(prog)s firms.xlsx --value 'wages / output' --group sector
+  %(prog)s tree.nwk
+  %(prog)s citations.csv --papers papers.csv --cohort 1995 2003 --classes 1 5 10
+
+A column is a name, or a number from 1.
+"""
+
+_TABLE = ("sheet", "decimal")
+_TREE = ("sequence_length", "tree")
+READING = {
+    "curve": ("x", "y", "group", *_TABLE),
+    "firms": ("value", "group", "bins", "limits", "outliers", *_TABLE),
+    "citations": (
+        *("papers", "cohort", "classes", "normalisation", "max_age", "class_age"),
+        *("citing", "cited", "citing_year", "cited_year", "id", "year", "references", *_TABLE),
+    ),
+    "tree": _TREE,
+    "generations": ("pattern", *_TREE),
+}
+FITTING = ("orientation", "loss", "offset", "horizon", "window", "Q", "level")
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    """Return the arguments. An option that was not given is None."""
+    parser = argparse.ArgumentParser(
+        prog="python -m analysis fit",
+        usage="%(prog)s (FILE | --example) [options]",
+        description="Fit the model's steady profile to data, and find the distance to runaway innovation.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add: Any = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="a table (CSV, TSV, text, xlsx) or a tree; may be gzipped")
+    add("--example", action="store_true", help="fit the curves of the paper's data figure")
+    add("--kind", choices=list(READING), help="what FILE holds (default: from its content and the options)")
+    add("--out", metavar="STEM", help="write STEM.csv, STEM.png and so on (default: results/NAME_fit)")
+    add("--curve-only", action="store_true", help="write the curve to STEM_curve.csv, and do not fit")
+
+    add = parser.add_argument_group("the fit").add_argument
+    add(
+        "--orientation",
+        choices=["forward", "reversed", "auto"],
+        help="default: by the kind; auto for a curve",
+    )
+    add("--loss", choices=["linear", "log"], help="default: log if the orientation is reversed, else linear")
+    add("--offset", type=float, metavar="SITES", help="for a reversed fit: 1 for patents, else 0")
+    add("--horizon", type=float, metavar="X", help="a position that the lattice must reach")
+    add(
+        "--window", type=float, nargs="+", metavar="X", help="[FIRST] LAST to fit; later points are predicted"
+    )
+    add("--Q", type=float, help="the branching ratio (default: a tree's own, else 2)")
+    add("--level", type=float, help="the interval's confidence level (default: 0.95)")
+    add("--sweep", metavar="STORE", help="also rank the cells of this mean-field sweep")
+
+    add = parser.add_argument_group("tables, and a ready curve").add_argument
+    add("--x", type=column, metavar="COLUMN", help="the positions")
+    add("--y", type=column, metavar="COLUMN", help="the values")
+    add("--group", type=column, metavar="COLUMN", help="fit one curve for each value of this column")
+    add("--sheet", help="the sheet of a workbook")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', where the file leaves it in doubt")
+    add("--encoding", help="such as cp1251, where the file leaves it in doubt")
+
+    add = parser.add_argument_group("firms").add_argument
+    add(
+        "--value", type=column, metavar="COLUMN", help="a column, or a ratio such as 'wage * labour / output'"
+    )
+    add("--bins", type=int, metavar="N", help="default: 20")
+    add("--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the values to count")
+    add("--outliers", choices=["exclude", "keep"], help="without limits (default: exclude, and list them)")
+
+    add = parser.add_argument_group("trees").add_argument
+    add("--sequence-length", type=float, metavar="SITES", help="needed if branch lengths are per site")
+    add("--tree", type=_position, metavar="N", help="which of several trees, from 1")
+    add("--pattern", metavar="REGEX", help="for --kind generations: finds the generation in a tip's label")
+
+    add = parser.add_argument_group("citations").add_argument
+    add("--cohort", type=int, nargs="+", metavar="YEAR", help="FIRST [LAST] year of the cited documents")
+    add("--papers", metavar="FILE", help="a table of documents and their years, unless FILE holds the years")
+    add("--classes", type=int, nargs="+", metavar="N", help="the least total citations of each class")
+    add("--normalisation", choices=["references", "filings", "none"], help="default: references")
+    add(
+        "--max-age", type=int, metavar="YEARS", help="default: the last age at which the whole cohort is seen"
+    )
+    add("--class-age", type=int, metavar="YEARS", help="only citations up to this age decide a class")
+    for name in ("citing", "cited", "citing-year", "cited-year"):
+        add(f"--{name}", type=column, metavar="COLUMN", help=f"in FILE (default: {name.replace('-', '_')})")
+    add("--id", type=column, metavar="COLUMN", help="in the papers (default: id, doi, paper or patent)")
+    add("--year", type=column, metavar="COLUMN", help="in the papers (default: year)")
+    add("--references", type=column, metavar="COLUMN", help="in the papers (default: count those in FILE)")
+
+    arguments = parser.parse_args(argv)
+    if arguments.example == (arguments.file is not None):
+        parser.error("give either a FILE or --example")
+    if arguments.window is not None:
+        if len(arguments.window) > 2:
+            parser.error("--window takes LAST, or FIRST LAST")
+        arguments.window = (None, *arguments.window)[-2:]
+    return arguments
+
+
+def column(text: str) -> str | int:
+    """Return a column's name, or its position from 0. A number of three digits or more is a name."""
+    return _position(text) if text.isascii() and text.isdigit() and len(text) < 3 else text
+
+
+def _position(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"count from 1, not {text}")
+    return int(text) - 1
