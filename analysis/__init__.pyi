@@ -1,6 +1,8 @@
 from ._critical import critical_point as critical_point
 from ._critical import flourishing_periods as flourishing_periods
 from ._critical import order_parameter as order_parameter
+from ._critical import plot_order_parameter as plot_order_parameter
+from ._critical import plot_survival as plot_survival
 from ._critical import survival as survival
 from ._critical import tail_exponent as tail_exponent
 from ._data import citation_curves as citation_curves
@@ -21,6 +23,9 @@ from ._phases import pseudogap as pseudogap
 from ._phases import regimes as regimes
 from ._phases import rescaled_profile as rescaled_profile
 from ._phases import runaway_distance as runaway_distance
-from ._report import report as report
+from ._phases.plots import plot_profile as plot_profile
+from ._phases.plots import plot_regimes as plot_regimes
+from ._report.report import Report as Report
+from ._report.report import report as report
 from ._store import StoreError as StoreError
 from ._store import open_sweep as open_sweep
