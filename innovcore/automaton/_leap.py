@@ -114,7 +114,13 @@ def _leap(state: Record, rules: Record, sites: Floats, thinning: Floats, rng: An
         mean = (mean1 + mean2) + (mean3 + mean4) + (mean5 + births * (1 / 6) * born5)
         newcomers = poisson(rng, mean)
         share = newcomers / mean if newcomers > 0.0 else 0.0
-        born1, born2, born3, born4, born5 = share * mean1, share * mean2, share * mean3, share * mean4, share * mean5
+        born1, born2, born3, born4, born5 = (
+            share * mean1,
+            share * mean2,
+            share * mean3,
+            share * mean4,
+            share * mean5,
+        )
 
         before = sites[site]
         survivors = before - deaths(rng, before, hazard, chance, odds)

@@ -14,7 +14,7 @@ MAX_EVENTS = 10**10
 MAX_LENGTH = 1000
 
 
-def check_limits(*, max_length: int, max_events: int, accuracy: float, dt: float | None) -> None:
+def check_limits(*, max_length: int, max_events: float, accuracy: float, dt: float | None) -> None:
     """Raise `InputError` unless the limits and step settings are in range."""
     if whole("max_length", max_length, low=2) > 10**9:
         raise InputError(f"max_length must be 1e9 or less, not {max_length:g}.")

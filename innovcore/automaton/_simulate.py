@@ -38,10 +38,6 @@ _SLICE = 10_000_000  # Work between two returns to Python: under a second.
 _SPARE_SITES = 4096
 
 
-class SaturationWarning(RuntimeWarning):
-    """The fixed step was too long for the rates that the run met."""
-
-
 def simulate(
     params: Params,
     t_max: float,
@@ -56,7 +52,8 @@ def simulate(
     snapshot_times: Sequence[float] | Floats = (),
     accuracy: float = ACCURACY,
     dt: float | None = None,
-    max_events: int = MAX_EVENTS,
+    max_events: float = MAX_EVENTS,
+    warn: bool = True,
 ) -> Run:
     """Run the stochastic automaton.
 
@@ -87,6 +84,8 @@ def simulate(
         The step of "fixed_step" (default 0.001), or a further cap on the length of a leap.
     max_events
         The budget of events, counted as in `Run.events` but with the exact engine's rejected trials.
+    warn
+        Whether to give a `RuntimeWarning` when `Run.saturated` is not 0.
 
     Returns
     -------
@@ -114,9 +113,9 @@ def simulate(
             outcome = chain.advance(rules, end)
 
     state = chain.state
-    if state["saturated"]:
+    if warn and state["saturated"]:
         message = f"A probability passed 1 in {state['saturated']:,} trials, so the run is biased. Lower dt."
-        warnings.warn(message, SaturationWarning, stacklevel=2)
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     L, n0, N = chain.buffers.samples[:, : state["sampled"]]
     return Run(
         t=times[: L.size].copy(),

@@ -1,0 +1,3 @@
+# Computes in this process, without Dask.
+defaults:
+  - serial_schema

@@ -1,0 +1,4 @@
+defaults:
+  - _jobqueue
+
+name: sge

@@ -1,0 +1,16 @@
+defaults:
+  - automaton_schema
+
+t_max: 5000        # length of a run
+sample_every: 1    # time between samples of L, n0 and N
+replicates: 4
+max_length: 1000   # the length that counts as runaway
+engine: auto       # auto, exact, leap or fixed_step; a list makes an axis
+founder: true      # a new site starts with one agent; a list makes an axis
+initial: null      # occupancies, front first; one empty site unless given
+shocks: []         # such as [{t: 100, I: 2.0}]
+mirrored: false    # obsolescence-driven innovation: read lattices from the other end
+snapshots: 20      # whole lattices kept from each run, evenly spaced in time
+accuracy: 0.2      # births or deaths per agent in one leap; smaller is more accurate
+dt: null           # the step of fixed_step (0.001 unless given), or a cap on a leap
+max_events: 1e10   # a run's budget
