@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from innovcore import InputError
 from innovcore._checks import Floats, choice, whole
@@ -108,7 +109,7 @@ def paper_boundaries(data: Labelled, *, along: str = "r_o") -> xr.Dataset:
 def _solve(p: dict[str, Floats], along: str, collapse: bool) -> Floats:
     """Bisect in the logarithm. Each condition changes sign at most once along each parameter."""
 
-    def beyond(value: Floats) -> Floats:
+    def beyond(value: Floats) -> NDArray[np.bool_]:
         at = p | {along: value}
         excess = at["r_o"] + at["r_d"] - 2 * at["r"] / (at["Q"] - 1)
         if not collapse:

@@ -41,7 +41,8 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
 
         - `shape`, a code with CF flags. Away from the front the profile rises ever more slowly
           (sublinear) if r / (Q - 1) < r_d, in a straight line (none) if they are equal, and ever faster
-          (superlinear) otherwise. The code follows from these rates.
+          (superlinear) otherwise. The code follows from these rates, except that the
+          "linear" method always gives none.
         - `peak`, the fullest site, or the first site of a flat top, and `height`, its occupancy.
         - `width`, the distance from the empty site ahead of the front to where the profile first reaches
           half its height.
@@ -60,6 +61,8 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
         measures = by_chunk(_measure_sites, (profile, ["x"]), outputs=3, kwargs={"turn": False})
     gain = p["r"] / (p["Q"] - 1)
     shape = 1.0 + (gain > p["r_d"] * (1 + 1e-14)) - (gain < p["r_d"] * (1 - 1e-14))
+    if solver == "meanfield":
+        shape = shape.where(ds["method"] != "linear", SHAPES.index("none"))
     attrs = {
         "shape": {"long_name": "shape of the pseudogap", **flag_attrs(SHAPES)},
         "peak": {"long_name": "sites from the front to the peak"},

@@ -1,5 +1,7 @@
 """The regime of each cell of a sweep."""
 
+import functools
+
 import numpy as np
 import xarray as xr
 
@@ -7,8 +9,8 @@ from innovcore import InputError
 from innovcore._checks import Floats
 from innovcore.meanfield._names import REGIMES
 
-from .._flags import flag_attrs, has_flag
-from ._sweep import by_chunk, labelled, parameters, provenance, solver_of, with_replicates
+from .._flags import flag_attrs, flag_codes, has_flag
+from ._sweep import by_chunk, labelled, parameters, provenance, shocks_of, solver_of, with_replicates
 
 MEANINGS = (*REGIMES, "undecided")
 COLLAPSED, BALANCED, RUNAWAY, UNDECIDED = map(float, range(4))
@@ -36,7 +38,7 @@ def regimes(ds: xr.Dataset) -> xr.DataArray:
     - Flow: runaway if L reached ``max_length``. If L is free, and L - 1 and n0 vary by 1% at most in the
       last quarter of the run: collapsed if L is 1, and balanced if not.
 
-    Every other finished cell is undecided.
+    Every other finished cell is undecided, and so is one with a shock in the stretch that is judged.
 
     Parameters
     ----------
@@ -73,7 +75,18 @@ def has_settled(ds: xr.Dataset) -> xr.DataArray:
     high, low = last.max("time", skipna=False), last.min("time", skipna=False)
     # A front that empties for good never rests in relative terms.
     still = (high - low <= _SETTLED * high) | (high < 1e-9)
-    return still["L"] & still["n0"] & has_flag(ds["status"], "done") & (last.sizes["time"] > 1)
+    return (
+        still["L"]
+        & still["n0"]
+        & has_flag(ds["status"], "done")
+        & (last.sizes["time"] > 1 and _calm(ds, 0.75))
+    )
+
+
+def _calm(ds: xr.Dataset, start: float) -> bool:
+    """Return whether no shock falls after a share of the duration."""
+    duration = float(ds["time"][-1])
+    return not any(start * duration < shock["t"] < duration for shock in shocks_of(ds))
 
 
 def _flow(ds: xr.Dataset) -> xr.DataArray:
@@ -83,23 +96,34 @@ def _flow(ds: xr.Dataset) -> xr.DataArray:
 
 
 def _automaton(ds: xr.Dataset) -> xr.DataArray:
-    late, p, pooled = stretch(ds, 0.5), parameters(ds), ["time", "replicate"]
-    steady = has_flag(ds["status"], "done").all("replicate") & (late.sizes["time"] >= _LEAST_SAMPLES)
-    if late.sizes["time"] >= _LEAST_SAMPLES:
-        growth = late["L"].mean(pooled, skipna=False) / stretch(ds, 0.25, 0.5)["L"].mean(pooled, skipna=False)
-        steady = steady & (growth <= _MOST_GROWTH) & (growth >= 1 / _MOST_GROWTH)
-        steady = steady & _forgets(late["L"]) & _forgets(late["n0"])
-        # With no innovation the lattice cannot grow, however slow obsolescence is.
-        steady = steady & ((p["r_o"] * float(ds["time"][-1]) / 2 >= _LEAST_TURNOVERS) | (p["I"] == 0))
-    at_one = (late["L"] == 1).mean(pooled)
-    codes = xr.where(at_one >= _COLLAPSED_SHARE, COLLAPSED, BALANCED).where(steady, UNDECIDED)
-    return codes.where(has_flag(ds["status"], "runaway").mean("replicate") <= 0.5, RUNAWAY)
+    # Two array functions, so that a store of many chunks makes a small Dask graph.
+    times, p = stretch(ds, 0)["time"].values, parameters(ds, ("r_o", "I"))
+    measures = by_chunk(
+        functools.partial(_measure_runs, times=times),
+        (ds["L"], ["time"]),
+        (ds["n0"], ["time"]),
+        output_core_dims=[["measure"]],
+        dask_gufunc_kwargs={"output_sizes": {"measure": 8}},
+    )
+    return by_chunk(
+        functools.partial(_decide, codes=flag_codes(ds["status"]), span=times[-1] / 2, calm=_calm(ds, 0.5)),
+        (measures, ["replicate", "measure"]),
+        (ds["status"], ["replicate"]),
+        (p["r_o"], []),
+        (p["I"], []),
+    )
 
 
-def _forgets(series: xr.DataArray) -> xr.DataArray:
-    mean, between, within = by_chunk(_batch_moments, (series, ["time"]), outputs=3)
-    between = (between + (mean - mean.mean("replicate", skipna=False)) ** 2).mean("replicate", skipna=False)
-    return between <= _MOST_BETWEEN * (between + within.mean("replicate", skipna=False))
+def _measure_runs(L: Floats, n0: Floats, times: Floats) -> Floats:
+    """Return each run's earlier mean of L, its share of time at L = 1, and `_batch_moments` of L and n0."""
+    late = times >= times[-1] / 2
+    if late.sum() < _LEAST_SAMPLES:
+        return np.full((*L.shape[:-1], 8), np.nan)
+    earlier, at_one = (
+        L[..., ~late & (times >= times[-1] / 4)].mean(axis=-1),
+        (L[..., late] == 1).mean(axis=-1),
+    )
+    return np.stack([earlier, at_one, *_batch_moments(L[..., late]), *_batch_moments(n0[..., late])], axis=-1)
 
 
 def _batch_moments(series: Floats) -> tuple[Floats, Floats, Floats]:
@@ -109,3 +133,20 @@ def _batch_moments(series: Floats) -> tuple[Floats, Floats, Floats]:
     batches = np.minimum(series[..., -size * _BATCHES :], 1e150).reshape(*series.shape[:-1], _BATCHES, size)
     means = batches.mean(axis=-1)
     return means.mean(axis=-1), means.var(axis=-1), batches.var(axis=-1).mean(axis=-1)
+
+
+def _decide(
+    measures: Floats, status: Floats, r_o: Floats, I: Floats, codes: dict[str, int], span: float, calm: bool
+) -> Floats:
+    earlier, at_one, *moments = np.moveaxis(measures, -1, 0)
+    steady = (status == codes["done"]).all(axis=-1) & calm
+    for mean, between, within in (moments[:3], moments[3:]):
+        apart = between.mean(axis=-1) + mean.var(axis=-1)
+        steady &= apart <= _MOST_BETWEEN * (apart + within.mean(axis=-1))
+    growth = moments[0].mean(axis=-1) / earlier.mean(axis=-1)
+    steady &= (growth <= _MOST_GROWTH) & (growth >= 1 / _MOST_GROWTH)
+    # With no innovation the lattice cannot grow, however slow obsolescence is.
+    steady &= (r_o * span >= _LEAST_TURNOVERS) | (I == 0)
+    runaway = (status == codes["runaway"]).mean(axis=-1) > 0.5
+    collapsed = at_one.mean(axis=-1) >= _COLLAPSED_SHARE
+    return np.select([runaway, ~steady, collapsed], [RUNAWAY, UNDECIDED, COLLAPSED], BALANCED)

@@ -13,7 +13,7 @@ from innovcore._params import PARAMETERS
 from .._flags import flag_codes, has_flag
 from .._phases import pseudogap, regimes, runaway_distance
 from .._phases._regimes import stretch
-from .._phases._sweep import axes_of, provenance
+from .._phases._sweep import axes_of, by_chunk, provenance
 
 FEW = 8
 """So many cells are listed and drawn one by one."""
@@ -33,7 +33,7 @@ def swept(data: xr.Dataset) -> list[str]:
 
 def thin(ds: xr.Dataset, notes: list[str]) -> xr.Dataset:
     """Return every k-th value of the longest axes, so that a report's cost is bounded."""
-    each = ds.sizes.get("replicate", 1) * ds.sizes.get("time", 1)
+    each = ds.sizes.get("replicate", 1) * max(ds.sizes.get("time", 1), 100)
     most = max(1, min(_MOST_CELLS, _MOST_SAMPLES // each))
     sizes, strides = {axis: ds.sizes[axis] for axis in axes_of(ds)}, dict.fromkeys(swept(ds), 1)
     total = math.prod(sizes.values())
@@ -51,7 +51,7 @@ def thin(ds: xr.Dataset, notes: list[str]) -> xr.Dataset:
 
 def summarise(ds: xr.Dataset) -> xr.Dataset:
     """Return each cell's regime, its typical L and n0, and what else the solver can tell, in memory."""
-    solver, status = ds.attrs["solver"], ds["status"]
+    solver, status = ds.attrs["solver"], ds["status"].compute()
     values = {"regime": regimes(ds)}
     if solver == "meanfield":
         values |= {name: ds[name] for name in ("status", "L", "n0", "metastable", "mismatch")}
@@ -59,15 +59,15 @@ def summarise(ds: xr.Dataset) -> xr.Dataset:
         last = ds[["L", "n0"]].isel(time=-1, drop=True).where(has_flag(status, "done"))
         values |= {"status": status, "L": last["L"], "n0": last["n0"], "t_end": ds["t_end"]}
     else:
-        means = stretch(ds, BURN_IN).mean("time", skipna=False).where(has_flag(status, "done"))
+        means = stretch(ds, BURN_IN).map(_time_mean).compute().where(has_flag(status, "done"))
         runs = {name: has_flag(status, name).sum("replicate") for name in flag_codes(status)}
         done = runs["done"].where(runs["done"] > 0)
         mean = means.sum("replicate") / done
         scatter = ((means["L"] - mean["L"]) ** 2).sum("replicate") / (done * (done - 1)).where(done > 1)
         values |= {"L": mean["L"], "L_error": scatter**0.5, "n0": mean["n0"]}
         values |= {f"runs_{name}": count for name, count in runs.items()}
-        values["saturated"] = ds["saturated"].sum("replicate")
-    values["delta"] = runaway_distance(ds)
+        values["saturated"] = ds["saturated"].compute().sum("replicate")
+    values["delta"] = runaway_distance(status.assign_attrs(provenance(ds)))
     if values["regime"].size <= FEW:
         gap = pseudogap(ds, burn_in=BURN_IN)
         values |= {f"pseudogap_{name}": gap[name] for name in gap.data_vars}
@@ -125,6 +125,10 @@ def shown(value: Any) -> str:
 def word(code: xr.DataArray) -> str:
     """Return the meaning of one code."""
     return next((name for name, value in flag_codes(code).items() if code == value), "unfinished")
+
+
+def _time_mean(series: xr.DataArray) -> xr.DataArray:
+    return by_chunk(np.mean, (series, ["time"]), kwargs={"axis": -1})
 
 
 def _counted(counts: dict[str, xr.DataArray]) -> str:

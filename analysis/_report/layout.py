@@ -38,7 +38,7 @@ def finish(figure: Figure, axes: Iterable[Axes], data: xr.Dataset, handles: list
     figure.suptitle(title + (", mirrored" if setting(data, "mirrored") else ""), fontsize=8, color="0.3")
     if handles:
         longest = max(len(handle.get_label().replace("$", "")) for handle in handles)
-        most = max(1, int(figure.get_figwidth() * 17 / (longest + 6)))
+        most = max(1, int(figure.get_figwidth() * 15.5 / (longest + 6)))
         columns = math.ceil(len(handles) / math.ceil(len(handles) / most))
         figure.legend(handles=handles, loc="outside lower center", ncols=columns)
     return figure
@@ -66,12 +66,16 @@ def some_of(cells: xr.Dataset, axes: list[str], most: int, notes: list[str]) -> 
     if fewer:
         parts = [f"{size} of {cells.sizes[axis]} values of {axis}" for axis, size in fewer.items()]
         notes.append(f"The figure shows {' and '.join(parts)}.")
-    return cells.isel(
-        {
-            axis: np.linspace(0, cells.sizes[axis] - 1, size).round().astype(int)
-            for axis, size in fewer.items()
-        }
-    )
+    kept = {}
+    for axis, size in fewer.items():
+        last = cells.sizes[axis] - 1
+        kept[axis] = np.linspace(0, last, size).round().astype(int) if size > 1 else [(last + 1) // 2]
+    return cells.isel(kept)
+
+
+def say(ax: Axes, text: str) -> None:
+    """Say in a panel why it is empty."""
+    ax.text(0.5, 0.5, text, ha="center", color="0.4", transform=ax.transAxes)
 
 
 def log_if_wide(ax: Axes, ratio: float, *, profiles: bool = False) -> None:

@@ -41,8 +41,9 @@ def draw_maps(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     height = {1: 3.3, 2: 2.6, 3: 1.9, 4: 1.75}[columns]
     figure, grid = panels(math.ceil(len(chosen) / columns), columns, height=height, sharex=True, sharey=True)
     lengths = cells["L"].where(has_flag(cells["regime"], "balanced"))
-    longest = float(lengths.max()) if lengths.notnull().any() else math.nan
-    norm = LogNorm(1, np.clip(np.nanquantile(lengths, 0.95), 10, 1e100) if longest > 0 else 10)
+    shaded = lengths.values[lengths.notnull().values]
+    darkest = float(np.clip(np.quantile(shaded, 0.95), 10, 1e100)) if shaded.size else 10.0
+    norm = LogNorm(1, darkest)
     for ax in grid.flat[len(chosen) :]:
         ax.remove()
     drawn = list(grid.flat[: len(chosen)])
@@ -63,8 +64,8 @@ def draw_maps(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     handles = [handle for handle in handles if handle.get_label() != "balanced"]
     if "metastable" in cells and (cells["metastable"] == 1).any():
         handles.insert(-1, Patch(label="metastable", **_HATCH))  # type: ignore[arg-type]
-    if longest > 0:
-        extend = "max" if longest > norm.vmax else "neither"
+    if shaded.size:
+        extend = "max" if shaded.max() > darkest else "neither"
         bar = figure.colorbar(ScalarMappable(norm, _LENGTHS), ax=drawn, extend=extend, aspect=25, pad=0.02)
         bar.set_label("balanced: length $L$")
     return finish(figure, drawn, cells, handles)

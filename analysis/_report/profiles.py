@@ -17,7 +17,7 @@ from .._phases._pseudogap import profile_sites
 from .._phases._sweep import params_of, setting
 from .._phases.plots import plot_profile
 from .cells import BURN_IN, word
-from .layout import drawable, every_cell, finish, label, log_if_wide, panels
+from .layout import drawable, every_cell, finish, label, log_if_wide, panels, say
 
 
 def draw_steady_profiles(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
@@ -46,7 +46,7 @@ def draw_steady_profiles(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) ->
     log_if_wide(plain, 50, profiles=True)
     for ax, text in ((plain, "no steady state"), (scaled, "no pseudogap")):
         if not ax.lines:
-            ax.text(0.5, 0.5, text, ha="center", color="0.4", transform=ax.transAxes)
+            say(ax, text)
     return finish(figure, (plain, scaled), cells, handles)
 
 
@@ -61,9 +61,11 @@ def draw_comparison(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figu
         plot_profile(profile, ax=ax)
         _, shown, n = _steady_sites(profile, "exact")
         ax.plot(shown, drawable(n), color="black", ls="--", lw=1, label="exact mean field")
-        length = rf"$L \approx {float(profile['L']):.0f}$" if profile["runs"] else "no lattice to average"
+        length = rf"$L \approx {float(profile['L']):.0f}$" if profile["runs"] else ""
         ax.set_title(", ".join(filter(None, [label(cells, where), length])))
         ax.label_outer()
+        if not length:
+            say(ax, "no lattice to average")
     for ax in grid.flat[len(chosen) :]:
         ax.remove()
     return finish(figure, grid.flat[: len(chosen)], cells, grid[0, 0].get_legend_handles_labels()[0][::-1])

@@ -9,14 +9,24 @@ from numpy.typing import ArrayLike
 from .._checks import Floats
 from .._params import Params
 from .._timeline import Shocks, epochs, sample_times
-from ._integrator import CREATED, DONE, FRONT, LENGTH, PAUSED, Rates, advance, occupancies, rates_of
+from ._integrator import (
+    CREATED,
+    DONE,
+    FRONT,
+    LENGTH,
+    PAUSED,
+    STEP_LIMIT,
+    Rates,
+    advance,
+    occupancies,
+    rates_of,
+)
 from ._names import FLOW_STATUSES
 from ._settings import TOLERANCE, check_flow
 
 # Work is counted in updates of a site. A slice lasts a fraction of a second, so that Ctrl-C is answered.
 _SLICE = 10_000_000
 _SLICES = 1000
-_STEP_LIMIT = FLOW_STATUSES.index("step_limit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +90,7 @@ class Integration:
             if status != PAUSED:
                 return status, samples[:reached]
             self.slices -= 1
-        return _STEP_LIMIT, samples[:reached]
+        return STEP_LIMIT, samples[:reached]
 
 
 def flow(

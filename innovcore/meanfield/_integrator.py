@@ -15,7 +15,7 @@ from .._params import Params
 from ._names import FLOW_STATUSES
 
 LENGTH, CREATED, FRONT = 0, 1, 2
-DONE, RUNAWAY, OVERFLOW = map(FLOW_STATUSES.index, ("done", "runaway", "overflow"))
+DONE, RUNAWAY, OVERFLOW, STEP_LIMIT = map(FLOW_STATUSES.index, ("done", "runaway", "overflow", "step_limit"))
 PAUSED = -1
 
 Rates = tuple[float, float, float, float, float, float, float]
@@ -139,6 +139,8 @@ def advance(
         factor = min(5.0, max(0.2, 0.9 * error**-0.2))
         if error > 1:
             step = taken * factor
+            if t + step == t:
+                status = STEP_LIMIT
             continue
         moved = work[7, LENGTH] - L
         if not count - 1 - _SLACK <= L + moved <= count + _SLACK:

@@ -62,7 +62,7 @@ def _real_side(k: float, gap: float, t: float) -> float:
     middle, bottom = -abs(k) * t, -gap * t - top
     middle, bottom = max(middle, bottom), min(middle, bottom)
     if bottom < -_NARROW:
-        total = (exprel(middle) - math.exp(middle) * exprel(bottom - middle)) / -bottom
+        total = t * (exprel(middle) - math.exp(middle) * exprel(bottom - middle)) * (t / -bottom)
     else:
         total, weight, term, power = 0.5, 0.5, 1.0, 1.0
         for order in range(1, _TERMS):
@@ -70,7 +70,8 @@ def _real_side(k: float, gap: float, t: float) -> float:
             term = bottom * term + power
             weight /= order + 2
             total += weight * term
-    return total * t * t * (math.exp(top) if top > 0 else 1.0)
+        total *= t * t
+    return total * (math.exp(top) if top > 0 else 1.0)
 
 
 @kernel

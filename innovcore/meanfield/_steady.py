@@ -114,7 +114,7 @@ def solve_block(
         L, n0, flags = closed_states(_CLOSED[method], points)
         metastable = flags if method == "exact" else metastable
         profile[L == 1, :1] = n0[L == 1, None]
-        for cell in np.flatnonzero((L > 1) & np.isfinite(L)) if sites else ():
+        for cell in np.flatnonzero((L > 1) & np.isfinite(L)).tolist() if sites else ():
             x = _positions(L[cell], sites, mirrored)
             profile[cell, : x.size] = closed_profile(_CLOSED[method], tuple(points[:, cell]), L[cell], x)
     else:

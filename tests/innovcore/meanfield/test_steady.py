@@ -74,7 +74,7 @@ def test_rescaling_time_changes_nothing_and_a_tree_maps_onto_the_line(method):
 def test_root_and_metastability_agree_with_a_scan():
     seen = set()
     lengths = np.geomspace(1, 1e9, 2500)
-    metastable = Params(G=5, r=0.4, r_d=0.38, r_o=0.55, I=0.9)
+    metastable = with_length(4, 0.95, 1.375)
     for p in [metastable, *random_params(2, 400)]:
         state, n0 = stationary(p), (p.r_o / (p.r * p.I)) ** (1 / p.alpha)
         _, delta, v, q, _ = rescale((p.G, p.r, p.r_d, p.r_o, p.I, p.alpha, p.Q))

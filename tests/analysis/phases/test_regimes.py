@@ -1,0 +1,80 @@
+"""The rule for regimes, on real sweeps and on series made to sit on one side of it."""
+
+import numpy as np
+import pytest
+
+import analysis
+from analysis._flags import flag_codes
+from innovcore import InputError
+
+THREE = "model.r_o=[0,0.5,2] solver.max_length=200"
+RUNS = f"{THREE} solver.t_max=10000 solver.sample_every=10 solver.replicates=4"
+
+
+def words(ds):
+    codes = analysis.regimes(ds)
+    names = {code: name for name, code in flag_codes(codes).items()}
+    return [names.get(code) for code in np.atleast_1d(codes)]
+
+
+def with_status(ds, *names):
+    return ds.assign(status=ds["status"].copy(data=[flag_codes(ds["status"])[name] for name in names]))
+
+
+@pytest.mark.parametrize("overrides", [RUNS, f"solver=flow {THREE}", "solver=meanfield model.r_o=[0,0.5,2]"])
+def test_every_solver_finds_the_three_regimes(sweep, overrides):
+    ds = sweep(overrides)
+    codes = analysis.regimes(ds)
+    assert codes.dims == ("r_o",)
+    assert codes.chunks is not None
+    assert words(ds) == words(ds.compute()) == ["runaway", "balanced", "collapsed"]
+    assert words(ds.sel(r_o=2)) == ["collapsed"]
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "solver.t_max=30",
+        "solver.t_max=2 solver.sample_every=0.01 model.I=0.001",
+        "model.r_o=0.1 solver.t_max=500",
+        "model.r_o=2 solver.t_max=2000 solver.shocks=[{t:1990,I:1.0}]",
+        "solver=flow solver.t_max=200",
+        "solver=flow solver.length=exact",
+        "solver=flow solver.t_max=1 solver.sample_every=0.01 model.r_o=2",
+        "solver=meanfield solver.method=flow model.G=1e6",
+    ],
+)
+def test_what_cannot_be_told_is_undecided(sweep, overrides):
+    assert words(sweep(overrides)) == ["undecided"]
+
+
+def test_drift_is_undecided_however_slow(sweep):
+    ds = sweep(RUNS).sel(r_o=0.5).compute()
+    assert words(ds.assign(L=0 * ds["L"] + 500 + ds["time"] / 1000)) == ["undecided"]
+    assert words(ds.assign(n0=0 * ds["n0"] + ds["time"])) == ["undecided"]
+
+
+@pytest.mark.parametrize(
+    ("statuses", "regime"),
+    [
+        ("runaway runaway runaway done", "runaway"),
+        ("runaway done done done", "undecided"),
+        ("overflow done done done", "undecided"),
+        ("pending done done done", None),
+        ("failed runaway runaway runaway", None),
+    ],
+)
+def test_runs_that_end_differently(sweep, statuses, regime):
+    assert words(with_status(sweep(RUNS).sel(r_o=0.5), *statuses.split())) == [regime]
+
+
+def test_chunks_that_split_the_replicates_change_nothing(sweep):
+    ds = sweep(RUNS)
+    assert words(ds.chunk(replicate=1, r_o=1, time=300)) == words(ds)
+
+
+def test_other_data_are_refused(sweep):
+    with pytest.raises(InputError, match="open_sweep"):
+        analysis.regimes(sweep(RUNS)["L"])
+    with pytest.raises(InputError, match="whole runs"):
+        analysis.regimes(sweep(RUNS).isel(time=-1))

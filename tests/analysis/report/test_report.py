@@ -1,0 +1,125 @@
+"""Reports on sweeps of every shape."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import zarr
+
+import analysis
+import sweeps
+from analysis._report import cells
+from analysis._report import report as module
+from innovcore import InputError, Params, stationary
+
+SHORT = "solver.t_max=200 solver.replicates=2 solver.max_length=60"
+PLANE = "model.r_o=${linspace:0,2,12} model.r_d=${linspace:0,1,9}"
+
+
+@pytest.fixture
+def store(tmp_path):
+    def run(overrides, name="my.sweep.zarr"):
+        sweeps.run([*overrides.split(), f"store={tmp_path / name}", "cluster=serial", "report=false"])
+        return tmp_path / name
+
+    return run
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that reports save."""
+    figures, save = [], module.save_figure
+    monkeypatch.setattr(
+        module, "save_figure", lambda figure, stem: figures.append(figure) or save(figure, stem)
+    )
+    return figures
+
+
+@pytest.mark.parametrize(
+    ("overrides", "rows", "x_label"),
+    [
+        ("solver=meanfield model.r_o=0", 1, "site $x$"),
+        ("solver=meanfield solver.method=[exact,flow,iterative] solver.mirrored=true", 3, "site $x$"),
+        ("solver=meanfield model.r=1 model.r_d=0.5 model.r_o=1.001 solver.method=first_order", 1, "site $x$"),
+        ("solver=meanfield model.G=${geomspace:0.1,1000,9} model.r_o=[0,0.5]", 18, "$G$"),
+        (f"solver=meanfield {PLANE}", 108, "$r_o$"),
+        ("solver=meanfield model.d=[1,2,3,4,5] model.alpha=[0.5,1,2,3]", 20, "$d$"),
+        (f"{SHORT} solver.engine=[exact,leap] solver.founder=[true,false]", 4, "time $t$"),
+        (f"{SHORT} model.r_o=[0,0.5,1,2,4]", 5, "$r_o$"),
+        ("solver.t_max=0.5 solver.replicates=1 solver.snapshots=1", 1, "time $t$"),
+        ("solver=flow solver.length=[exact,free] model.r_o=[0,0.5] solver.t_max=100", 4, "time $t$"),
+        (
+            "solver=flow model.r=2 model.r_d=0 model.r_o=0 solver.max_length=3000 solver.tolerance=1e-3",
+            1,
+            "time $t$",
+        ),
+    ],
+)
+def test_any_sweep_gets_a_figure_and_a_table(store, drawn, overrides, rows, x_label):
+    path = store(overrides)
+    made = analysis.report(path)
+    assert made.files == [path.with_name(f"my.sweep.{suffix}") for suffix in ("png", "pdf", "csv")]
+    assert made.files[0].read_bytes().startswith(b"\x89PNG")
+    assert made.files[1].read_bytes().startswith(b"%PDF")
+    assert len(pd.read_csv(made.files[2])) == rows
+    assert made.summary.startswith(f"{rows} cell")
+    assert x_label in [ax.get_xlabel() for ax in drawn[0].axes]
+
+
+def test_each_row_holds_its_own_cells_values(store):
+    table = pd.read_csv(
+        analysis.report(store(f"solver=meanfield {PLANE} solver.method=[linear,exact]")).files[2]
+    )
+    for row in table.itertuples():
+        state = stationary(Params(row.G, row.r, row.r_d, row.r_o, row.I), row.method)
+        assert (row.regime, row.status) == (state.regime, "done")
+        np.testing.assert_allclose([row.L, row.n0], [state.L, state.n0])
+
+
+def test_automaton_means_leave_out_runaway_runs_and_count_them(store):
+    path = store("solver.t_max=1500 solver.replicates=12 solver.max_length=52")
+    (row,) = pd.read_csv(analysis.report(path).files[2]).itertuples()
+    ds = analysis.open_sweep(path).compute()
+    done = ds["L"].sel(time=slice(750, None))[analysis.has_flag(ds["status"], "done")].values.mean(axis=1)
+    assert 1 < row.runs_done == done.size == 12 - row.runs_runaway < 12
+    assert (row.L_mean, row.L_error) == pytest.approx((done.mean(), done.std(ddof=1) / np.sqrt(done.size)))
+
+
+def test_a_large_sweep_is_thinned_and_says_so(store, monkeypatch):
+    monkeypatch.setattr(cells, "_MOST_CELLS", 40)
+    made = analysis.report(store(f"solver=meanfield {PLANE}"))
+    assert "The store has 108 cells" in made.summary
+    assert len(pd.read_csv(made.files[2])) == 30
+
+
+def test_many_axes_are_cut_down_in_the_figure_only(store):
+    made = analysis.report(
+        store("solver=meanfield model.G=[1,2,3] model.I=[1,2,3] model.Q=[2,3] model.r_o=[1,2]")
+    )
+    assert "The figure shows 2 of 3 values of I" in made.summary
+    assert len(pd.read_csv(made.files[2])) == 36
+
+
+@pytest.mark.parametrize(
+    ("overrides", "figure"),
+    [(f"solver=meanfield {PLANE}", "auto"), ("solver=flow solver.t_max=5", "pseudogap")]
+    + [(SHORT, figure) for figure in ("auto", "shock", "cooperativity")],
+)
+def test_a_store_with_nothing_finished(store, overrides, figure):
+    path = store(overrides)
+    zarr.open_array(path / "status", mode="r+")[...] = 0
+    made = analysis.report(path, figure=figure)
+    assert made.summary.splitlines()[0].endswith("unfinished.")
+    assert pd.read_csv(made.files[2])["regime"].isna().all()
+
+
+def test_a_figure_that_does_not_suit_gives_way(store):
+    path = store("solver=meanfield figure=phase")
+    assert "The figure 'phase' does not suit this sweep" in analysis.report(path).summary
+    assert "does not suit" not in analysis.report(path, figure="auto").summary
+    with pytest.raises(InputError, match="figure must be one of"):
+        analysis.report(path, figure="phases")
+
+
+def test_a_saturated_fixed_step_is_reported(store):
+    path = store(f"{SHORT} solver.engine=fixed_step solver.dt=0.5")
+    assert "Lower solver.dt" in analysis.report(path).summary

@@ -1,0 +1,65 @@
+"""Each experiment, on a coarser grid or with fewer runs, shows its result and draws its own figure."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sweeps
+
+PLANE = ["model.r_o=${linspace:0,3,13}", "model.r_d=${linspace:0,2,9}"]
+
+
+@pytest.fixture
+def experiment(tmp_path, capsys):
+    def run(name, *overrides):
+        store = tmp_path / f"{name}.zarr"
+        ds = sweeps.run([f"+experiment={name}", *overrides, f"store={store}", "cluster=serial"])
+        assert ds.attrs["runs"][-1]["config"]["figure"] == name
+        assert "does not suit" not in capsys.readouterr().out
+        assert store.with_suffix(".png").stat().st_size > 20_000
+        return ds, pd.read_csv(store.with_suffix(".csv"))
+
+    return run
+
+
+def test_regimes(experiment):
+    _, table = experiment("regimes", "solver.replicates=12")
+    assert table["regime"].tolist() == ["runaway", "balanced", "collapsed"]
+
+
+def test_phase(experiment):
+    _, table = experiment("phase", *PLANE)
+    runaway = table.query("regime == 'runaway' and r_d > 1 and r_o > 0")
+    assert set(runaway["method"]) == {"linear", "first_order"}
+
+
+def test_extensions(experiment):
+    _, table = experiment("extensions", *PLANE)
+    runaway = table.query("regime == 'runaway' and r_o > 0")
+    assert runaway.groupby(["Q", "alpha"])["r_d"].max().tolist() == [1] * 3 + [0.5] * 3
+
+
+def test_phase_automaton(experiment):
+    _, table = experiment("phase_automaton", "model.r_o=[0,1,5]", "model.r_d=[0.5,1.5]")
+    assert table["regime"].tolist() == ["runaway", "runaway", "collapsed", "runaway", "balanced", "collapsed"]
+
+
+def test_cooperativity(experiment):
+    _, table = experiment("cooperativity", "solver.replicates=3", "solver.t_max=8000")
+    assert np.all(np.diff(table["L_mean"]) > 10)
+
+
+def test_pseudogap(experiment):
+    _, table = experiment("pseudogap")
+    assert table["pseudogap_shape"].tolist() == ["sublinear", "none", "superlinear"]
+
+
+def test_dynamics(experiment):
+    _, table = experiment("dynamics")
+    assert table.query("length == 'free'")["regime"].tolist() == ["runaway", "runaway", "balanced"]
+
+
+def test_shock(experiment):
+    ds, _ = experiment("shock", "solver.replicates=8")
+    before, after = (ds["n0"].sel(time=slice(*span)).mean() for span in ((300, 590), (2000, 3000)))
+    assert float(before / after) == pytest.approx(3, rel=0.1)
