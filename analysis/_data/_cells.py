@@ -1,9 +1,14 @@
 """What the text in a table's cell means: a name, a number, a year or nothing."""
 
+import functools
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
+
+import numpy as np
+
+from innovcore._checks import Floats
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "nat", "null", "none", ".", "-", "--"})
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'"})
@@ -32,15 +37,15 @@ _COMPACT_DATE = re.compile(r"\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 def tidy(text: str) -> str:
-    """Return text without stray or invisible spaces, and with full-width characters as plain ones."""
+    """Return text without stray or invisible spaces."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
+        text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "")
     return " ".join(text.split())
 
 
 def key(name: object) -> str:
     """Return what is left of a column's name without letter case, and with underscores as spaces."""
-    return tidy(str(name).replace("_", " ")).casefold()
+    return tidy(unicodedata.normalize("NFKC", str(name)).replace("_", " ")).casefold()
 
 
 def is_missing(text: str) -> bool:
@@ -79,13 +84,28 @@ def to_number(text: str, mark: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def plain_numbers(texts: list[str]) -> Floats | None:
+    """Return cells as numbers if all are empty or plainly have decimal points. This is the fast way."""
+    joined = "".join(texts)
+    if not re.fullmatch(r"[0-9eE.+-]*", joined):
+        return None
+    if "." in joined and all(reads_either_way(text) for text in texts if "." in text):
+        return None
+    try:
+        values = np.array([float(text or "nan") for text in texts])
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
 def year_of_date(text: str) -> float | None:
     """Return the year of a date that spells it with four digits. Day and month may come in either order."""
-    text = tidy(text)
+    text = tidy(_plain(text))
     found = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
     return float(found["year"]) if found else None
 
 
+@functools.lru_cache(maxsize=1 << 17)
 def to_year(text: str) -> float | None:
     """Return the calendar year of a year or a date, NaN if the cell is missing, or None if it is neither."""
     text = _plain(text)
@@ -99,4 +119,4 @@ def to_year(text: str) -> float | None:
 
 
 def _plain(text: str) -> str:
-    return text.strip() if text.isascii() else tidy(text).translate(_SIGNS)
+    return text.strip() if text.isascii() else unicodedata.normalize("NFKC", tidy(text)).translate(_SIGNS)

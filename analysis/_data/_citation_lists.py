@@ -1,6 +1,8 @@
 """Citation lists, as arrays of numbered documents."""
 
 import itertools
+import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,6 +17,8 @@ from ._table import Cells, Column, Table, naming
 from ._words import counted, listed
 
 MISSING, UNKNOWN = -2, -1
+
+_EXPONENT = re.compile(r"(\d)(?:[.,](\d+))?e\+(\d\d?)")
 
 Numbers = NDArray[np.int32]
 
@@ -37,18 +41,32 @@ class _Documents:
 
     def find(self, cells: Cells, *, add: bool) -> Numbers:
         texts = cells.texts
-        found = np.fromiter(map(self.numbers.get, map(str.lower, texts), itertools.repeat(UNKNOWN)), np.int32)
+        found = np.array(
+            list(map(self.numbers.get, list(map(str.lower, texts)), itertools.repeat(UNKNOWN))), np.int32
+        )
         for row in np.flatnonzero(found == UNKNOWN).tolist():
-            name = tidy(texts[row]).lower()
-            if name.endswith(".0") and name[:-2].isdigit():
-                name = name[:-2]
-            if len(name) < 5 and is_missing(name):
+            name = _identifier(texts[row])
+            if name is None:
+                raise InputError(
+                    f"Line {cells.lines[row]}: {cells.name} is {texts[row]}, an identifier that a spreadsheet "
+                    "has rounded. Save that column as text."
+                )
+            if (len(name) < 5 and is_missing(name)) or (name[:1] == "#" and name[-1] in "!?"):
                 found[row] = MISSING
             elif add:
                 found[row] = self.numbers.setdefault(name, len(self.numbers))
             else:
                 found[row] = self.numbers.get(name, UNKNOWN)
         return found
+
+
+def _identifier(text: str) -> str | None:
+    """Return an identifier in its plain form, or None if an exponent has taken some of its digits."""
+    name = tidy(text if text.isascii() else unicodedata.normalize("NFKC", text)).lower()
+    if found := _EXPONENT.fullmatch(name):
+        digits, length = found[1] + (found[2] or ""), int(found[3]) + 1
+        return digits[:length] if len(digits) >= length and not digits[length:].strip("0") else None
+    return name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name
 
 
 def with_papers(citations: Source, papers: Source, columns: Mapping[str, Any], **reading: Any) -> Citations:
@@ -99,8 +117,11 @@ def with_years(citations: Source, columns: Mapping[str, Any], **reading: Any) ->
     for block in table.blocks(*wanted):
         numbers.append(np.array([documents.find(cells, add=True) for cells in block[:2]]))
         years.append(np.array([table.years(cells) for cells in block[2:]], np.float32))
-    number = np.concatenate(numbers, 1)
-    year = _one_each(documents, table, number.ravel(), np.concatenate(years, 1).ravel(), "years")
+    number, stated = np.concatenate(numbers, 1), np.concatenate(years, 1)
+    for column, values in zip(wanted[2:], stated, strict=True):
+        if np.isnan(values).all():
+            raise InputError(f"{table.name} has no years in its column {table.columns[table.find(column)]}.")
+    year = _one_each(documents, table, number.ravel(), stated.ravel(), "years")
     note = "Without a table of papers, only documents that cite or are cited were counted."
     return Citations(number[0], number[1], year, None, [*table.notes, note])
 

@@ -208,6 +208,7 @@ def _labelled(sums: Floats, seen: Floats, floors: list[int], normalisation: str)
         "long_name": "citation rate" if normalisation == "none" else "normalised citation rate",
         "units": _RATES[normalisation],
         "orientation": "reversed",
+        "loss": "log",
         "offset": int(normalisation == "filings"),
     }
     return xr.DataArray(sums / np.where(seen > 0, seen, np.nan), coords, ["citations", "age"], "rate", attrs)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from innovcore._checks import InputError
 
-from ._cells import tidy, year_of_date
+from ._cells import key, tidy, year_of_date
 from ._rows import Source
 from ._table import Cells, Column, Table, naming
 from ._words import counted, listed
@@ -56,6 +56,10 @@ def read_curve(
         raise InputError(f"x, y and group must be different columns of {table.name}, with different names.")
     dates = any(year_of_date(text) is not None for text in xs.texts[:200])
     s, values = table.years(xs) if dates else table.numbers(xs), table.numbers(ys)
+    if key(xs.name) in ("year", "date") and ((s > 10_000) & (s < 80_000)).all():
+        raise InputError(
+            f"{table.name}: {xs.name} {s[0]:g} looks like a spreadsheet's day number. Save it as a date."
+        )
     if dates:
         table.notes.append(f"Read the dates in {xs.name} as calendar years.")
     if (lost := np.isnan(s) & ~np.isnan(values)).any():
@@ -106,6 +110,8 @@ def _natural(label: str) -> list[str]:
 
 def _choose(table: Table, x: Column | None, y: Column | None, group: Column | None) -> list[int]:
     given = [None if column is None else table.find(column) for column in (x, y, group)]
+    if not table.has_header and not table.numeric_columns():
+        raise InputError(f"{table.name} has no column of numbers, so it is not a curve.")
     free = [n for n in table.numeric_columns() if n not in given and n < len(table.columns)]
     if len(table.columns) == 2 + (group is not None):
         free = [n for n in range(len(table.columns)) if n not in given]

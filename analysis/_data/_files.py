@@ -56,13 +56,15 @@ def find_encoding(path: Path, given: str | None, limit: int) -> tuple[str, list[
     if path.stat().st_size > limit:
         raise too_large(path, limit)
     with open_bytes(path) as stream:
-        start = stream.read(4096)
+        start = stream.read(_BLOCK)
     marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
     if not marked and not given and b"\0" in start:
         # UTF-16 without its mark has a zero in every other byte of digits and separators.
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 40:
-            raise InputError(f"{path} is not a text file. Save a table as CSV or xlsx, or a tree as Newick.")
+            raise InputError(
+                f"{path} holds NUL bytes, which text does not. Save a table as CSV or xlsx, or a tree as Newick."
+            )
         marked = "utf-16-be" if even > odd else "utf-16-le"
     if stated := marked or given:
         if not _decodes(path, stated, limit):
@@ -70,6 +72,10 @@ def find_encoding(path: Path, given: str | None, limit: int) -> tuple[str, list[
         return stated, []
     if _decodes(path, "utf-8", limit):
         return "utf-8", []
+    readable = start.decode("utf-8", "replace")
+    damaged = readable.count("\ufffd")
+    if sum(letter > "\x7f" for letter in readable) - damaged > 2 * damaged:
+        return "utf-8", [f"{path.name} has a few bytes that are not UTF-8. Check the names that hold them."]
     guess = "cp1252" if _decodes(path, "cp1252", limit) else "latin-1"
     return guess, [f"{path.name} is not UTF-8, and was read as {guess}. If names look wrong, set encoding."]
 
@@ -77,7 +83,7 @@ def find_encoding(path: Path, given: str | None, limit: int) -> tuple[str, list[
 @contextlib.contextmanager
 def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
     """Open a file as text, with any kind of line end."""
-    with open_bytes(path) as stream, io.TextIOWrapper(stream, encoding) as text:
+    with open_bytes(path) as stream, io.TextIOWrapper(stream, encoding, "replace") as text:
         yield text
 
 

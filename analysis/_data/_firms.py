@@ -116,6 +116,7 @@ def firm_histogram(
     curves.attrs = {
         "long_name": "density of firms",
         "orientation": "forward",
+        "loss": "linear",
         "set_aside": {reason: int(rows.sum()) for reason, rows in reasons.items()},
         "notes": [f"Counted {used.sum():,} of {counted(len(used), 'firm')}.", *table.notes],
     }

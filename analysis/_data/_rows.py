@@ -43,7 +43,8 @@ class Sheet:
     def sample(self) -> list[tuple[int, Row]]:
         """Return the first rows that are not blank, with their line numbers."""
         rows = self.rows()
-        filled = ((line, row) for line, row in enumerate(rows, 1) if "".join(row).strip())
+        top = enumerate(itertools.islice(rows, 1000 * SAMPLE), 1)
+        filled = ((line, row) for line, row in top if "".join(row).strip())
         try:
             return list(itertools.islice(filled, SAMPLE))
         finally:
@@ -96,7 +97,7 @@ def _separator(lines: list[str], names_all: Matcher) -> str:
     named = {separator: rows for separator, rows in tables.items() if any(map(names_all, rows))}
     if _ONE_COLUMN in named and len(named) > 1:
         return _ONE_COLUMN
-    scores = {}
+    scores, uniform = {}, set()
     for separator, rows in (named or tables).items():
         body = [row for row in rows if row and not is_remark(row)]
         body = body[len(body) // 2 :]
@@ -105,7 +106,11 @@ def _separator(lines: list[str], names_all: Matcher) -> str:
         # "1 0,5" is two numbers with a decimal comma, and not the cells "1 0" and "5".
         spaced = separator == "," and all(any(map(_is_two_numbers, row)) for row in body)
         scores[separator] = (usual > 1 and not spaced, widths.count(usual) >= 0.6 * len(body))
+        if len(set(widths)) == 1:
+            uniform.add(separator)
     best = max(scores, key=scores.__getitem__, default=_ONE_COLUMN)
+    if best == "\t" and best not in uniform and _SPACES in uniform:
+        return _SPACES  # The tabs line columns up, one or several at a time.
     return best if named or any(score[0] for score in scores.values()) else _ONE_COLUMN
 
 
@@ -122,7 +127,7 @@ def _split(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[Ro
 
 def _text_rows(path: Path, encoding: str, separator: str) -> Generator[Row, None, None]:
     with open_text(path, encoding) as text:
-        reader: Any = _split(text, separator, strict=separator != "\t")
+        reader: Any = _split(text, separator, strict=True)
         try:
             yield from reader
         except csv.Error as error:

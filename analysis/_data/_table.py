@@ -1,9 +1,8 @@
 """A table as people save it: where its header and data are, and its columns as numbers."""
 
+import contextlib
 import itertools
-import math
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +11,16 @@ from numpy.typing import NDArray
 from innovcore._checks import Floats, InputError, choice
 
 from . import _cells
-from ._cells import is_missing, is_numeric, key, tidy
+from ._cells import key, tidy
+from ._layout import find_footer, find_header, numeric_columns, width_of
 from ._rows import Matcher, Row, Source, is_remark, open_sheet
 from ._words import counted, listed
 
 Column = str | int
 """A column's name, or its position from 0."""
 
-_BLOCK_ROWS = 5_000
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|mean|average):?", re.IGNORECASE)
+# Small blocks stay in the processor's cache, and are gone before the garbage collector looks at them.
+_BLOCK_ROWS, _HELD_ROWS = 300, 50
 
 
 class Cells(NamedTuple):
@@ -57,14 +57,14 @@ class Table:
         sample = self._sheet.sample()
         if not sample:
             raise InputError(f"{self.name} is empty.")
-        header, first = _layout([row for _, row in sample], is_header)
+        header, first = find_header([row for _, row in sample], is_header)
         if first >= len(sample):
             raise InputError(f"{self.name} has no rows of data.")
         self._first_line = sample[first][0]
         self._body = [row for _, row in sample[first:] if not is_remark(row)]
         self.has_header = header is not None
         if header is None:
-            self.columns = [f"column {n + 1}" for n in range(max(map(_width, self._body), default=0))]
+            self.columns = [f"column {n + 1}" for n in range(max(map(width_of, self._body), default=0))]
         else:
             self.columns = self._names(sample[header][1])
         if above := [line for index, (line, _) in enumerate(sample[:first]) if index != header]:
@@ -77,7 +77,7 @@ class Table:
         if names[0].startswith("#") and len(names[0]) > 1:
             names[0] = names[0].lstrip("# ")
         # Cells past the last name would hide a row that a stray separator has shifted.
-        names = names[: _width(names)]
+        names = names[: width_of(names)]
         return [name or f"column {n + 1}" for n, name in enumerate(names)]
 
     def has(self, column: str) -> bool:
@@ -105,42 +105,44 @@ class Table:
 
     def numeric_columns(self) -> list[int]:
         """Return the positions of the columns that begin mostly with numbers."""
-        return _numeric_columns(self._body)
+        return numeric_columns(self._body)
 
     def blocks(self, *columns: Column) -> Iterator[list[Cells]]:
         """Yield the given columns, a block of rows at a time."""
-        positions, remarks, count = [self.find(column) for column in columns], [], 0
-        width, start = len(self.columns), self._first_line
-        source = self._sheet.rows()
-        rows = itertools.islice(source, start - 1, None)
-        kept: list[Row] = []
-        lines: list[int] = []
-        try:
-            for line, row in enumerate(rows, start):
-                if len(row) != width or row[0][:1] in "#`\t\xa0 ":
-                    if not "".join(row).strip():
-                        continue
-                    if is_remark(row):
-                        remarks.append(line)
-                        continue
-                    row = self._fitted(row, line)
-                kept.append(row)
-                lines.append(line)
-                # The last rows stay behind, since they may turn out to be a footer.
-                if len(kept) == 2 * _BLOCK_ROWS:
-                    yield self._cells(kept[:_BLOCK_ROWS], lines[:_BLOCK_ROWS], positions)
-                    del kept[:_BLOCK_ROWS], lines[:_BLOCK_ROWS]
-                    count += _BLOCK_ROWS
-        finally:
-            source.close()
-        end = _footer(kept)
+        positions = [self.find(column) for column in columns]
+        remarks: list[int] = []
+        # The last rows stay behind, since they may turn out to be a footer.
+        rows: list[Row] = []
+        lines = np.empty(0, np.int64)
+        for block, numbers in self._row_blocks(remarks):
+            rows, lines = rows + block, np.concatenate([lines, numbers])
+            if len(rows) > 2 * _HELD_ROWS:
+                yield self._cells(rows[:-_HELD_ROWS], lines[:-_HELD_ROWS], positions)
+                rows, lines = rows[-_HELD_ROWS:], lines[-_HELD_ROWS:]
+        if not rows:
+            raise InputError(f"{self.name} has no rows of data.")
+        end = find_footer(rows)
         if skipped := [*remarks, *lines[end:]]:
             self.notes.append(
                 f"Skipped {counted(len(skipped), 'line')} of remarks or totals: {listed(skipped)}."
             )
-        if count + end == 0:
-            raise InputError(f"{self.name} has no rows of data.")
-        yield self._cells(kept[:end], lines[:end], positions)
+        yield self._cells(rows[:end], lines[:end], positions)
+
+    def _row_blocks(self, remarks: list[int]) -> Iterator[tuple[list[Row], NDArray[np.int64]]]:
+        """Yield rows with one cell for each column, and their lines. Add the lines of remarks to `remarks`."""
+        start = self._first_line
+        with contextlib.closing(self._sheet.rows()) as source:
+            rest = itertools.islice(source, start - 1, None)
+            while block := list(itertools.islice(rest, _BLOCK_ROWS)):
+                lines, start = np.arange(start, start + len(block)), start + len(block)
+                # A blank row or a remark is short, or begins with nothing, a space or "#".
+                if set(map(len, block)) == {len(self.columns)} != {1} and min(block)[0] > "$":
+                    yield block, lines
+                    continue
+                filled = [n for n, row in enumerate(block) if "".join(row).strip()]
+                remarks += [lines[n] for n in filled if is_remark(block[n])]
+                kept = [n for n in filled if not is_remark(block[n])]
+                yield [self._fitted(block[n], lines[n]) for n in kept], lines[kept]
 
     def read(self, *columns: Column) -> list[Cells]:
         """Return the given columns whole."""
@@ -154,22 +156,23 @@ class Table:
             for part in parts
         ]
 
-    def _cells(self, rows: list[Row], lines: list[int], positions: list[int]) -> list[Cells]:
-        numbers = np.array(lines, dtype=np.int64)
-        return [Cells(self.columns[n], [row[n] for row in rows], numbers) for n in positions]
+    def _cells(self, rows: list[Row], lines: NDArray[np.int64], positions: list[int]) -> list[Cells]:
+        return [Cells(self.columns[n], [row[n] for row in rows], lines) for n in positions]
 
     def _fitted(self, row: Row, line: int) -> Row:
         """Return a row with one cell for each column, if it is clear which cell is whose."""
         width = len(self.columns)
-        if _width(row) > width or (len(row) < width and self._sheet.separator == " "):
+        if width_of(row) > width or (len(row) < width and self._sheet.separator == " "):
             raise InputError(
-                f"{self.name}, line {line}: {counted(_width(row), 'cell')} for {counted(width, 'column')}. "
+                f"{self.name}, line {line}: {counted(width_of(row), 'cell')} for {counted(width, 'column')}. "
                 "Give every column a name and a cell, and put quotes round a value that holds the separator."
             )
         return (row + [""] * width)[:width]
 
     def numbers(self, cells: Cells) -> Floats:
         """Return cells as numbers, with NaN for those that are missing."""
+        if self._decimal != "," and (values := _cells.plain_numbers(cells.texts)) is not None:
+            return values
         mark = self._decimal or self._mark(cells)
         return self._convert(cells, lambda text: _cells.to_number(text, mark), "a finite number")
 
@@ -217,63 +220,3 @@ class Table:
                     f"{tidy(text)[:40]!r}, which is not {wanted}. Correct the cell, or empty it."
                 )
         return np.array([values[text] for text in cells.texts], dtype=float)
-
-
-def _width(row: Sequence[str]) -> int:
-    return max((n + 1 for n, cell in enumerate(row) if cell.strip()), default=0)
-
-
-def _numeric_columns(rows: list[Row]) -> list[int]:
-    columns = itertools.zip_longest(*rows, fillvalue="")
-    filled = [[cell for cell in column if not is_missing(cell)] for column in columns]
-    return [n for n, cells in enumerate(filled) if cells and sum(map(is_numeric, cells)) >= len(cells) / 2]
-
-
-def _layout(rows: list[Row], is_header: Matcher) -> tuple[int | None, int]:
-    """Return which row is the header, if any, and which is the first of the data."""
-    header = next((n for n, row in enumerate(rows) if is_header(row)), None)
-    body = [row for row in rows[0 if header is None else header + 1 :] if not is_remark(row)]
-    body = body[len(body) // 2 :]
-    numeric = _numeric_columns(body)
-
-    def is_words(row: Row) -> bool:
-        cells = [cell for n, cell in enumerate(row) if n in numeric]
-        return not any(map(is_numeric, cells)) and not all(map(is_missing, cells))
-
-    if header is not None:
-        # A row of units may follow the names. "about 3" in the first row of data is no unit.
-        after = rows[header + 1] if len(body) > 1 else []
-        units = is_words(after) and not any(re.search(r"(^| )[\d.,]+( |$)", cell) for cell in after)
-        return header, header + 1 + units
-    if not body:
-        return None, len(rows)
-    width = sorted(map(_width, body))[len(body) // 2]
-    if not numeric:
-        return None, next(n for n, row in enumerate(rows) if _width(row) >= width and not is_remark(row))
-
-    def is_data(row: Row) -> bool:
-        numbers = sum(is_numeric(cell) for n, cell in enumerate(row) if n in numeric)
-        return numbers >= math.ceil(0.6 * len(numeric)) and not is_remark(row)
-
-    first = next((n for n, row in enumerate(rows) if is_data(row)), len(rows) - 1)
-    worded = [
-        n for n in range(first) if _width(rows[n]) >= width and (is_remark(rows[n]) or is_words(rows[n]))
-    ]
-    if not worded:
-        return None, next((n for n in range(first) if _width(rows[n]) > 1 and not is_remark(rows[n])), first)
-    units = len(worded) > 1 and all(re.fullmatch(r"([(\[].*[)\]])?", c.strip()) for c in rows[worded[-1]])
-    return worded[-1 - units], worded[-1] + 1
-
-
-def _footer(rows: list[Row]) -> int:
-    """Return where the totals and footnotes below the data begin."""
-    end = len(rows)
-    while end > max(len(rows) - 10, 1):
-        row = rows[end - 1]
-        footnote = len(row) > 1 and _width(row) == 1 and " " in row[0].strip() and not is_numeric(row[0])
-        labels = [n for n, cell in enumerate(row) if _TOTAL.fullmatch(cell.strip())]
-        total = any(all(other[n] != row[n] for other in rows[: end - 1]) for n in labels)
-        if not (footnote or total):
-            break
-        end -= 1
-    return end

@@ -73,6 +73,7 @@ def tree_curve(
         "long_name": "tips per branch",
         "Q": float(branching + 1),
         "orientation": "reversed",
+        "loss": "log",
         "notes": notes,
     }
     if values[-1] < _SMALLEST < values[0]:

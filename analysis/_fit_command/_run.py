@@ -116,9 +116,10 @@ def _locate_jump(mutations: xr.DataArray, out: Destination) -> int:
     found = mutation_jump(mutations)
     unit = mutations["generation"].attrs["long_name"]
     if found["significant"]:
+        joint, seen = (_figures.moment(mutations, found[name]) for name in ("generation", "first_seen"))
         print(
-            f"The rate changes at {unit} {_figures.moment(mutations, found['generation'])}, from {found['rate_before']:.3g} to "
-            f"{found['rate_after']:.3g} mutations per {unit}. The next sample is at {_figures.moment(mutations, found['first_seen'])}."
+            f"The rate changes near {unit} {joint}, from {found['rate_before']:.3g} to "
+            f"{found['rate_after']:.3g} mutations per {unit}. The next sample is at {seen}."
         )
     else:
         print("No jump: two rates fit the tips no better than one.")

@@ -66,6 +66,8 @@ def fit(
         raise InputError("No profile in the search reaches the curve's points. Check the horizon and offset.")
     q, best = 1 / (problem.Q - 1), search.best
     model = Model.at(problem, best.model)
+    if not 1e-300 < model.b < 1e300:
+        raise InputError("The curve's values are too near the limits of a float. Rescale them toward 1.")
     within = [*search.interval(threshold(best.squares, int(problem.fitted.sum()), level)), *also]
     ends = sorted((end.model for end in within), key=distance)
     low, high = q * distance(ends[0]), q * distance(ends[-1])
@@ -140,9 +142,10 @@ def _rms(residuals: Floats) -> float:
 
 
 def _marked(curve: xr.DataArray, problem: Problem) -> xr.DataArray:
-    dim = curve.dims[0]
+    position = curve[curve.dims[0]]
+    dim = f"{position.name}_s" if position.name in ("fitted", "predicted") else position.name
     coords = {
-        dim: (dim, problem.s, curve[dim].attrs),
+        dim: (dim, problem.s, position.attrs),
         "fitted": (dim, problem.fitted),
         "predicted": (dim, problem.later),
     }

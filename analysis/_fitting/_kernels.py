@@ -86,7 +86,7 @@ def misfit(points: Points, delta: float, v: float, L: float, sites: float, out: 
     for i in range(n):
         out[i] = shape_from(modes, L - points.offset - sites * t[i] if points.reverse else sites * t[i], L)
         top = max(top, out[i])
-    if not 0 < top < 1e300:
+    if not 0 < top < 1e250:  # Leaves room for the height b.
         return math.inf
     total = 0.0
     if points.log:

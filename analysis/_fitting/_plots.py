@@ -27,7 +27,7 @@ def plot_fit(result: FitResult, *, ax: Axes | None = None, label: str | None = N
     """
     ax, curve = axes(ax), result.curve
     s, y, fitted = curve[curve.dims[0]], curve.values, curve.fitted.values
-    shown = (y > 0) | (result.loss == "linear")
+    shown = fitted | (y > 1e-250) | (result.loss == "linear")  # A log axis needs room below its last point.
     colour = ax.plot(s[fitted], y[fitted], "o", label=None if label is None else literal(label))[
         0
     ].get_color()
@@ -37,13 +37,13 @@ def plot_fit(result: FitResult, *, ax: Axes | None = None, label: str | None = N
         if high > low:
             fine = np.linspace(low, high, 300)
             model = result.predict(fine)
-            visible = (model > 0) | (result.loss == "linear")
+            visible = (model > 1e-280) | (result.loss == "linear")
             ax.plot(fine[visible], model[visible], line, color=colour)
     if result.loss == "log":
         ax.set_yscale("log")
         # A prediction may plunge at the lattice's end, so only the data set the lower limit.
         data = np.concatenate([line.get_ydata() for line in ax.lines if line.get_marker() == "o"])
-        margin = max(np.exp(0.05 * np.ptp(np.log(data[data > 0]))), 1.3)
+        margin = np.exp(0.05 * np.ptp(np.log(data[data > 0]))).clip(1.3, 1e3)
         ax.set_ylim(data[data > 0].min() / margin, data.max() * margin)
         _plain_ticks(ax.yaxis, plain=data.max() < 1000 * data[data > 0].min())
     if (s % 1 == 0).all():
@@ -63,9 +63,7 @@ def plot_phase_plane(fits: xr.Dataset | FitResult, *, ax: Axes | None = None, le
     v = np.geomspace(max(min(0.5, x.min() / 1.3), 0.01), 2, 100)
     ax.fill_between(v, -0.06, 2 - v, color="0.9", linewidth=0)
     ax.plot(v, 2 - v, color="0.4", linewidth=0.8)
-    ax.text(
-        0.02, 0.04, "$\\Delta<0$: runaway\nin the linear theory", c="0.3", size=7.5, transform=ax.transAxes
-    )
+    ax.text(0.02, 0.04, "runaway\n(linear\ntheory)", c="0.3", size=7.5, transform=ax.transAxes)
     for n, row in enumerate(rows.itertuples()):
         ax.plot(max(x.iloc[n], v[0]), y.iloc[n], label=literal(row.name), clip_on=False, **_marker(row))
     ax.set(xscale="log", xlim=(v[0], max(4, 1.3 * x.max())), ylim=(-0.06, 2.06))
@@ -107,10 +105,10 @@ def plot_profile(result: FitResult, ax: Axes) -> None:
     ax.plot(profile.delta, profile, color=COLOURS[0])
     ax.plot(result.delta, result.rms, "o", color=COLOURS[0], clip_on=False)
     ax.axvspan(*result.delta_interval, color="0.9", linewidth=0, label=f"{100 * result.level:g}% interval")
-    limit = result.rms * np.sqrt(threshold(1.0, result.points, result.level))
+    problem = result._model.problem
+    limit = problem.rms(threshold((result.rms / problem.rms(1.0)) ** 2, result.points, result.level))
     ax.axhline(limit, color="0.4", linestyle="--", linewidth=0.8, label="F test's limit")
-    if limit > result.rms:
-        ax.set_ylim(max(result.rms - (limit - result.rms) / 2, 0), limit + 2 * (limit - result.rms))
+    ax.set_ylim(max(result.rms - (limit - result.rms) / 2, 0), limit + 2 * (limit - result.rms))
     _distance_axis(ax, float(result.profile.delta.max()))
     ax.set(xlabel=_DISTANCE, ylabel="least RMS residual" + " (log)" * (result.loss == "log"))
     ax.legend()

@@ -84,6 +84,8 @@ def problems(
     offset = number("offset", setting("offset", offset, 0.0))
     if offset > MIN_LENGTH - 1:
         raise InputError(f"offset must be {MIN_LENGTH - 1:g} sites or fewer, not {offset:g}.")
+    if (Q := number("Q", setting("Q", Q, 2.0), low=1.0, strict=True)) > 1e6:
+        raise InputError(f"Q must be 1e6 or less, not {Q:g}.")
     first, last = _window(setting("window", window, (None, None)))
 
     notes = []
@@ -104,7 +106,7 @@ def problems(
         loss=loss,
         offset=0.0,
         horizon=None if horizon is None else number("horizon", horizon, low=-np.inf),
-        Q=number("Q", setting("Q", Q, 2.0), low=1.0, strict=True),
+        Q=Q,
         origin=float(s[fitted][0]) if fitted.any() else 0.0,
         notes=tuple(notes),
     )

@@ -119,14 +119,14 @@ class Search:
             few = points
         # Irrational steps fill the cube evenly, and give each distance other samples.
         index = np.arange(len(_DISTANCES) * _BANDS * _SAMPLES).reshape(-1, _BANDS, _SAMPLES, 1)
-        cube: Floats = (0.5 + index * 1.2207440846057596 ** -np.arange(1.0, 4.0)) % 1
+        cube = (0.5 + index * 1.2207440846057596 ** -np.arange(1.0, 4.0)) % 1
         models = np.empty((*cube.shape[:-1], 4))
         excess = np.minimum(np.arcsinh(math.sqrt(2) * _DISTANCES / box.EXCESS_UNIT), HIGH[EXCESS])
         models[..., EXCESS] = excess[:, None, None]
         models[..., GROWTH] = cube[..., 0] ** 0.7
         band = (np.arange(_BANDS)[:, None] + cube[..., 1]) / _BANDS
         models[..., LENGTH] = LOW[LENGTH] + band**1.5 * (HIGH[LENGTH] - LOW[LENGTH])
-        models[..., STRETCH] = stretches(points, cube[..., 2])
+        models[..., STRETCH] = stretches(points, cube[..., 2].astype(float))
         pinned: list[Optimum] = []
         free: list[Optimum] = []
         for bands in models:

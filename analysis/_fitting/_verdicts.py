@@ -42,8 +42,8 @@ def on_shape(residuals: Floats, r_squared: float) -> list[str]:
         return ["The model does not describe the curve, which is flat: it shows nothing of a profile."]
     if r_squared < MIN_R_SQUARED:
         return [
-            f"The model does not describe the curve: it explains {max(r_squared, 0):.0%} of the variance. "
-            "Do not rely on its parameters."
+            "The model does not describe the curve, or noise hides its shape: it explains "
+            f"{max(r_squared, 0):.0%} of the variance. Do not rely on its parameters."
         ]
     if 1 - r_squared < _NEGLIGIBLE**2:
         return []

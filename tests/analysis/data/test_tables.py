@@ -1,0 +1,173 @@
+import datetime
+import gzip
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from analysis import read_curve
+from analysis._data import _rows
+from innovcore import InputError
+
+CLEAN = "age,rate\n0,0.5\n1,1.25\n2,1500.5\n3,0.125\n"
+VALUES = [0.5, 1.25, 1500.5, 0.125]
+HEADER, BODY = CLEAN.split("\n", 1)
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+SAVED = {
+    "clean": CLEAN,
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "tabs that line up": CLEAN.replace(",", "\t\t").replace("2\t\t", "2\t"),
+    "pipes": CLEAN.replace(",", "|"),
+    "decimal commas": GERMAN,
+    "decimal commas and spaces": GERMAN.replace(";", " "),
+    "thousands with points": GERMAN.replace("1500", "1.500"),
+    "thousands with commas": CLEAN.replace("1500.5", '"1,500.5"'),
+    "thousands with thin spaces": GERMAN.replace("1500", "1\u202f500"),
+    "stated separator": "sep=;\n" + GERMAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "legacy": ("Données\n" + CLEAN).encode("cp1252"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "old line ends": CLEAN.replace("\n", "\r"),
+    "windows line ends": CLEAN.replace("\n", "\r\n"),
+    "titles": "Table 1: rates of some articles, by age\nExported,2024-01-01\n\n" + CLEAN,
+    "comments": "# saved by my script\n# age rate\n" + BODY.replace(",", " ") + "# the end\n",
+    "units": f"{HEADER}\n(years),(1/year)\n{BODY}",
+    "blank rows": CLEAN.replace("\n", "\n\n,\n  \n"),
+    "case and spaces": f" AGE , Rate \n{BODY}",
+    "unsorted": "age,rate\n3,0.125\n1,1.25\n0,0.5\n2,1500.5\n",
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "totals": CLEAN + "Total,1502.375\nSource: our survey\n",
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "full-width digits": CLEAN.replace("1.25", "１.２５"),
+}
+
+
+@pytest.mark.parametrize("columns", [{"x": "age", "y": "rate"}, {}], ids=["named", "guessed"])
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_a_table_reads_the_same_however_it_was_saved(write, content, columns):
+    curve = read_curve(write(content), **columns)
+    assert curve.values.tolist() == VALUES
+    assert curve[curve.dims[0]].values.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("above", ["", "My rates by age\n\n"])
+@pytest.mark.parametrize("separator", [",", " ", "\t"])
+def test_a_table_without_a_header_keeps_its_first_row(write, separator, above):
+    path = write(above + BODY.replace(",", separator))
+    assert read_curve(path).values.tolist() == VALUES
+    assert read_curve(path, 1, 0).values.tolist() == [3, 0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        (HEADER, "no rows of data"),
+        (BODY, "no header"),
+        (CLEAN.replace("rate", "value"), "no column rate. Its columns are age, value"),
+        (CLEAN.replace("1.25", "#DIV/0!"), "line 3: rate is '#DIV/0!'"),
+        (CLEAN.replace("0,0.5", "0,about 0.5"), "line 2: rate is 'about 0.5'"),
+        (CLEAN.replace("1.25", "inf"), "line 3: .* not a finite number"),
+        (CLEAN.replace("1.25", "1,25"), "line 3: 3 cells for 2 columns"),
+        (CLEAN.replace("1.25", '"1,25"'), "line 3: rate mixes decimal marks"),
+        (CLEAN.replace("1.25", '"1.25'), "quotation mark"),
+        (CLEAN.replace("\n1,", "\n,"), "line 3: a rate without its age"),
+        (CLEAN + "1,7\n", "repeats age 1, on lines 3, 6"),
+        ('age,rate\n1,"1,250"\n2,900\n', "line 2: rate 1,250 could have decimals or thousands"),
+        ("age;rate\n0,5;1.250\n2;900\n", "could have decimals or thousands"),
+        ("age,rate,Rate \n1,2,3\n".replace("rate,", "RATE,"), "2 columns named rate"),
+        (gzip.compress(CLEAN.encode())[:-12], "damaged or incomplete"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "NUL bytes"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old or encrypted Excel"),
+        (b"PK\x03\x04 cut short", "damaged workbook"),
+    ],
+)
+def test_a_fault_is_named(write, content, message):
+    with pytest.raises(InputError, match=message):
+        read_curve(write(content), "age", "rate")
+
+
+def test_options_settle_what_is_in_doubt(write):
+    path = write('age,rate\n1,"1,250"\n2,900\n')
+    assert read_curve(path, decimal=".").values.tolist() == [1250, 900]
+    assert read_curve(path, decimal=",").values.tolist() == [1.25, 900]
+    path = write(CLEAN.replace("age", "возраст").encode("cp1251"))
+    with pytest.raises(InputError, match="set encoding"):
+        read_curve(path, "возраст", "rate")
+    assert read_curve(path, "возраст", "rate", encoding="cp1251").dims == ("возраст",)
+
+
+def test_one_stray_byte_does_not_garble_utf8(write):
+    curve = read_curve(
+        write("é ü ñ".encode() + b"\xff\n" + CLEAN.replace("age", "âge").encode()), "âge", "rate"
+    )
+    assert "a few bytes" in curve.notes[0]
+
+
+def test_what_is_skipped_is_noted(write):
+    curve = read_curve(write(f"A title\n{CLEAN}4,n/a\nTotal,9\n"), "age", "rate")
+    np.testing.assert_array_equal(curve, [*VALUES, np.nan])
+    assert [note.rsplit(": ")[1] for note in curve.notes] == ["1.", "8.", "7."]
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%d.%m.%Y", "%b %d %Y", "%Y-%m-%dT%H:%M:%SZ"])
+def test_dates_become_years(write, form):
+    rows = "".join(f"{datetime.datetime(2000 + n, 2, 1):{form}},{n}\n" for n in range(3))
+    assert read_curve(write("year,n\n" + rows), "year", "n").year.values.tolist() == [2000, 2001, 2002]
+
+
+def test_day_numbers_are_not_taken_for_years(write):
+    with pytest.raises(InputError, match="day number"):
+        read_curve(write("year,n\n36527,1\n36893,2\n"))
+
+
+def test_groups_are_in_natural_order_and_keep_their_text(write):
+    curves = read_curve(write("kind,x,y\n20-39,1,5\n5-9,2,6\n5-9,1,7\nNA,1,8\n30 ℃,1,9\n"), group="kind")
+    assert curves.kind.values.tolist() == ["5-9", "20-39", "30 ℃", "NA"]
+    np.testing.assert_array_equal(curves, [[7, 6], [5, np.nan], [9, np.nan], [8, np.nan]])
+
+
+def test_a_long_table_keeps_its_rows_and_line_numbers(write):
+    rows = [f"{n},{n}" for n in range(2000)]
+    rows[700:700] = ["", "# a remark"]
+    text = "\n".join(["x,y", *rows, "Total,1"])
+    assert read_curve(write(text)).values.tolist() == list(range(2000))
+    with pytest.raises(InputError, match="line 1504: y is 'oops'"):
+        read_curve(write(text.replace("1500,1500", "1500,oops")))
+
+
+def test_a_workbook_is_searched_for_the_columns(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
+    book.active.append(["About these data"])
+    page = book.create_sheet("Rates")
+    for row in [["A title"], [], [None, "Age", "Rate"], *([None, n, y] for n, y in enumerate(VALUES))]:
+        page.append(row)
+    book.save(path)
+    assert read_curve(path, "age", "rate").values.tolist() == VALUES
+    book.copy_worksheet(page)
+    book.save(path)
+    with pytest.raises(InputError, match="Set sheet"):
+        read_curve(path, "age", "rate")
+    assert read_curve(path, sheet="rates").values.tolist() == VALUES
+
+
+def test_a_data_frame_is_read_exactly():
+    values = [1 / 3, 1.234, 1e-300, np.nan]
+    np.testing.assert_array_equal(read_curve(pd.DataFrame({"x": range(4), "y": values})), values)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_past_the_limit_is_refused(write, monkeypatch, pack):
+    monkeypatch.setattr(_rows, "MAX_TEXT_BYTES", 1_000_000)
+    with pytest.raises(InputError, match="limit of 1 MB"):
+        read_curve(write(pack(b"1,2\n" * 300_000)))
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"nothing\.csv does not exist"):
+        read_curve(tmp_path / "nothing.csv")
