@@ -28,11 +28,13 @@ def number(name: str, value: Any, *, low: float = 0.0, strict: bool = False) -> 
     return result + 0.0  # Turns -0.0 into 0.0.
 
 
-def whole(name: str, value: Any, *, low: int = 0) -> int:
-    """Return `value` as an int of at least `low`. 1e3 counts as whole."""
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or float(value) < low:
-        raise InputError(f"{name} must be a whole number of {low} or more, not {_show(value)}.")
-    return int(value)  # type: ignore[call-overload]
+def whole(name: str, value: Any, *, low: int = 0, high: float = math.inf) -> int:
+    """Return `value` as an int from `low` to `high`. 1e3 counts as whole."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) < math.inf and value % 1 == 0 and low <= value <= high):
+        bound = f"of {low} or more" if high == math.inf else f"from {low} to {high:,}"
+        raise InputError(f"{name} must be a whole number {bound}, not {_show(value)}.")
+    return int(value)
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:

@@ -23,22 +23,31 @@ def kernel(function: F) -> F:
     numba's own cache misses an edit to a callee in another file. So the cache folder is named after
     the sources in the kernel's folder and in the folders of the kernels that its module imports by name.
     """
-    root = _cache_root()
-    if root is None:
-        return cast(F, numba.njit(**_OPTIONS)(function))
-    imported = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
-    folders = frozenset(Path(each.__code__.co_filename).parent for each in [function, *imported])
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(folders))
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = previous
+    return _compile(function, _OPTIONS)
+
+
+def hot_kernel(function: F) -> F:
+    """Like `kernel`, without reference counts, which are costly in a short call. It cannot make arrays."""
+    return _compile(function, _OPTIONS | {"_nrt": False})
 
 
 def inline(function: F) -> F:
     """Compile a small helper into the kernels that call it."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _compile(function: F, options: dict[str, Any]) -> F:
+    root = _cache_root()
+    if root is None:
+        return cast(F, numba.njit(**options)(function))
+    imported = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
+    folders = frozenset(Path(each.__code__.co_filename).parent for each in [function, *imported])
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(folders))
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    finally:
+        config.CACHE_DIR = previous
 
 
 @functools.cache

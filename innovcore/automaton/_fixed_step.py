@@ -7,7 +7,7 @@ as in the runs behind the paper's figures, so the effective replication rate is 
 from typing import Any
 
 from .._jit import inline, kernel
-from ._random import uniform
+from ._random import next_word, to_unit
 from ._state import (
     BUFFER_FULL,
     DONE,
@@ -66,4 +66,4 @@ def advance_fixed_step(state: Record, rules: Record, buffers: Buffers, rng: Any,
 def _happens(state: Record, bits: Any, probability: float) -> bool:
     if probability > 1.0:
         state.saturated += 1
-    return uniform(bits) < probability
+    return to_unit(next_word(bits)) < probability

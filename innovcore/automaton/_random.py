@@ -37,10 +37,10 @@ def to_unit(bits: Word) -> float:
 
 
 @inline
-def uniform(state: Any) -> float:
-    """Return a float in [0, 1) from a generator whose state is an array."""
+def next_word(state: Any) -> Word:
+    """Return 64 random bits from a generator whose state is an array."""
     bits, state[0], state[1], state[2], state[3] = sfc64(state[0], state[1], state[2], state[3])
-    return to_unit(bits)
+    return bits
 
 
 @intrinsic

@@ -16,8 +16,7 @@ MAX_LENGTH = 1000
 
 def check_limits(*, max_length: int, max_events: float, accuracy: float, dt: float | None) -> None:
     """Raise `InputError` unless the limits and step settings are in range."""
-    if whole("max_length", max_length, low=2) > 10**9:
-        raise InputError(f"max_length must be 1e9 or less, not {max_length:g}.")
+    whole("max_length", max_length, low=2, high=10**9)
     whole("max_events", max_events, low=1)
     if number("accuracy", accuracy, strict=True) > 1:
         raise InputError(f"accuracy must be 1 or less, not {accuracy}. Smaller is more accurate.")

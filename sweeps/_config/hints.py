@@ -10,7 +10,6 @@ import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
-from omegaconf.errors import ConfigAttributeError, ConfigKeyError
 
 from innovcore._checks import InputError, suggestion
 
@@ -77,9 +76,9 @@ def explain(error: BaseException) -> str:
     if isinstance(cause, yaml.YAMLError):
         return f"A config file is not valid YAML: {' '.join(str(cause).split())}"
     key = re.search(r"full_key: (\S+)", f"{outer}\n{cause}")
-    if key and isinstance(cause, ConfigKeyError | ConfigAttributeError):
+    if key and re.search(r"Key '.*' (is )?not in", f"{outer}\n{cause}"):
         return unknown_key(key[1])
-    first = (str(cause).strip() or outer.strip() or type(cause).__name__).splitlines()[0]
+    first = (str(cause).strip() or outer.strip() or type(cause).__name__).replace(":\n", ": ").splitlines()[0]
     first = first.removeprefix("InputError raised while resolving interpolation: ")
     return f"{key[1]}: {first}" if key else first
 

@@ -15,10 +15,10 @@ from innovcore._checks import InputError, choice, whole
 from innovcore._params import PARAMETERS, check_parameter
 
 from .._clusters.settings import CLUSTERS, Cluster
-from .._grid import MAX_CELLS, Grid
+from .._grid import Grid
 from .._solvers import find_solvers
 from .._solvers.base import Option, Solver
-from .axes import read_axis, rounded
+from .axes import MAX_AXIS, read_axis, rounded
 from .hints import explain, unknown_key
 from .schema import Config, Model, Refine
 
@@ -79,9 +79,7 @@ def make_request(config: dict[str, Any]) -> Request:
     axes = {name: value for name, value in values.items() if isinstance(value, list)}
     pinned = {name: value for name, value in values.items() if name not in axes}
     if hasattr(solver, "replicates"):
-        if whole("solver.replicates", solver.replicates, low=1) > MAX_CELLS // 100:
-            raise InputError(f"solver.replicates is limited to {MAX_CELLS // 100:,}. Ask for fewer.")
-        axes["replicate"] = list(range(solver.replicates))
+        axes["replicate"] = list(range(whole("solver.replicates", solver.replicates, low=1, high=MAX_AXIS)))
     config = config | {"model": {name: values[name] for name in PARAMETERS}}
     grid = Grid.of(axes)
     return Request(config, solver, cluster, grid, pinned, _refined_axes(config["refine"], grid))

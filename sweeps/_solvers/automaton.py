@@ -12,7 +12,7 @@ from innovcore._params import PARAMETERS, Params
 from innovcore._timeline import epochs, sample_times
 from innovcore.automaton import _settings as settings
 
-from .base import Cells, Coordinate, Option, Solver, Variable
+from .base import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
 
 _SECONDS_PER_TIME = 2e-6  # A typical run, per unit of simulated time.
 
@@ -50,7 +50,8 @@ class Automaton(Solver):
         )
         settings.initial_agents(self.initial, self.max_length)
         epochs(Params(G=0, r=1, r_d=0, r_o=0, I=0), self.shocks, self.t_max)
-        whole("solver.snapshots", self.snapshots, low=1)
+        whole("solver.max_length", self.max_length, low=2, high=MAX_SITES)
+        whole("solver.snapshots", self.snapshots, low=1, high=10**6)
 
     def variables(self) -> dict[str, Variable]:
         return {

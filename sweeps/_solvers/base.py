@@ -8,6 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+MAX_SITES = 10**7
+"""The longest lattice that a store holds."""
+
 Cells = Mapping[str, NDArray[Any]]
 """A block of cells: for each model parameter and each of the solver's `options`, one value per cell."""
 

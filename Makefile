@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: run test lint verify bench bench-scale test-slurm
+
+run: $(VENV)/.base
+	$(BIN)/python -m sweeps +experiment=critical
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+verify: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m verify
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks
+
+bench-scale: $(VENV)/.bench
+	$(BIN)/python -m benchmarks scale
+
+# As root, with Slurm installed: see docs/clusters.md. The namespace keeps Slurm off every network.
+test-slurm: $(VENV)/.test
+	unshare --net $(BIN)/python -m pytest -m slurm -v
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[$*]'
+	touch $@
