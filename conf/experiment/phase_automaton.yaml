@@ -6,8 +6,8 @@ defaults:
 model:
   G: 10
   r: 1
-  r_d: ${linspace:0,2,31}
-  r_o: ${linspace:0,5,41}
+  r_d: ${linspace:0,2,21}
+  r_o: ${linspace:0,4.5,37}
   I: 1
 
 solver:

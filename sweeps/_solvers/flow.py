@@ -53,7 +53,7 @@ class Flow(Solver):
         }
 
     def coordinates(self) -> dict[str, Coordinate]:
-        origin = "the far end" if self.mirrored else "the innovation front"
+        origin = "the newest idea, with the driving front last" if self.mirrored else "the innovation front"
         return {
             "time": Coordinate("time", sample_times(self.t_max, self.sample_every)),
             "x": Coordinate(f"sites from {origin}", np.arange(self.max_length)),

@@ -49,7 +49,7 @@ class MeanField(Solver):
     def coordinates(self) -> dict[str, Coordinate]:
         if not self.profile:
             return {}
-        origin = "the far end" if self.mirrored else "the innovation front"
+        origin = "the newest idea, with the driving front last" if self.mirrored else "the innovation front"
         return {"x": Coordinate(f"sites from {origin}", np.arange(self.max_length))}
 
     def cells_per_task(self) -> tuple[int, int]:
