@@ -14,6 +14,9 @@ from ._data import tree_curve as tree_curve
 from ._fitting import FitResult as FitResult
 from ._fitting import fit as fit
 from ._fitting import fit_groups as fit_groups
+from ._fitting import plot_distances as plot_distances
+from ._fitting import plot_fit as plot_fit
+from ._fitting import plot_phase_plane as plot_phase_plane
 from ._fitting import rank_cells as rank_cells
 from ._flags import has_flag as has_flag
 from ._phases import mean_profile as mean_profile

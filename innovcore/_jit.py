@@ -14,7 +14,7 @@ from numba.extending import is_jitted
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it would let results differ between processors.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: F) -> F:
@@ -40,7 +40,7 @@ def _compile(function: F, options: dict[str, Any]) -> F:
     root = _cache_root()
     if root is None:
         return cast(F, numba.njit(**options)(function))
-    imported = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
+    imported: list[Any] = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
     folders = frozenset(Path(each.__code__.co_filename).parent for each in [function, *imported])
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(folders))

@@ -82,7 +82,8 @@ def _locate(
     seed: int,
 ) -> tuple[float, float, float]:
     """Return the value and its interval on one line of cells. `lengths` is NaN unless a cell is steady."""
-    axis, away, lengths, runs = (each[runs > 0] for each in (axis, away, lengths, runs))
+    known = runs > 0
+    axis, away, lengths, runs = axis[known], away[known], lengths[known], runs[known]
     if axis.size < 2:
         return math.nan, math.nan, math.nan
     sign = 1

@@ -42,13 +42,7 @@ class Store:
             try:
                 array = self.arrays[name] = zarr.open_array(self.path / name, mode="r")
                 if name in root["pinned"] or self.dims_of(name) == (name,):
-                    if array.nchunks_initialized < math.ceil(
-                        root["sizes"].get(name, array.size) / math.prod(array.chunks)
-                    ):
-                        raise ValueError("a chunk is missing")
-                    values = array[: root["sizes"].get(name)] if array.ndim else array[...]
-                    values = np.asarray(values)
-                    self.coords[name] = np.array(values.tolist()) if values.dtype.kind in "OT" else values
+                    self.coords[name] = _read_coordinate(array, root["sizes"].get(name))
             except (OSError, ValueError, RuntimeError, KeyError, TypeError) as error:
                 raise StoreError(
                     f"{name} in {self.name} is damaged ({error}). Recompute the store with: "
@@ -139,3 +133,10 @@ class Store:
                 f"version {NEWEST_VERSION}. Upgrade idea-engines."
             )
         return attrs
+
+
+def _read_coordinate(array: Any, committed: int | None) -> NDArray[Any]:
+    if array.nchunks_initialized < math.ceil((committed or array.size) / math.prod(array.chunks)):
+        raise ValueError("a chunk is missing")
+    values = np.asarray(array[:committed] if array.ndim else array[...])
+    return np.array(values.tolist()) if values.dtype.kind in "OT" else values

@@ -43,8 +43,7 @@ def next_word(state: Any) -> Word:
     return bits
 
 
-@intrinsic
-def multiply_wide(context: Any, a: Any, b: Any) -> Any:
+def _multiply_wide(context: Any, a: Any, b: Any) -> Any:
     """Return the high and low words of the 128-bit product of two uint64."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -54,6 +53,9 @@ def multiply_wide(context: Any, a: Any, b: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, words)
 
     return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), generate
+
+
+multiply_wide: Any = intrinsic(_multiply_wide)
 
 
 @inline

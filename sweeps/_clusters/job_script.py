@@ -1,19 +1,25 @@
 """The batch job of each scheduler, as options for dask-jobqueue."""
 
+import importlib
 import math
 import shlex
+import signal
 import sys
 from typing import Any
 
 from dask.utils import parse_bytes
-from dask_jobqueue.lsf import LSFJob
-from dask_jobqueue.pbs import PBSJob
-from dask_jobqueue.sge import SGEJob
-from dask_jobqueue.slurm import SLURMJob
 
 from .settings import JobQueue
 
-JOB_CLASSES: dict[str, Any] = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, "lsf": LSFJob}
+
+def job_class(scheduler: str) -> Any:
+    """Return dask-jobqueue's class for one job of a scheduler."""
+    handler = signal.getsignal(signal.SIGINT)
+    module = importlib.import_module(f"dask_jobqueue.{scheduler}")
+    # Importing dask-jobqueue makes Ctrl-C exit with code 0, as if the sweep had finished.
+    if signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+    return getattr(module, f"{scheduler.upper()}Job")
 
 
 def job_options(settings: JobQueue) -> dict[str, Any]:
@@ -62,7 +68,7 @@ def job_options(settings: JobQueue) -> dict[str, Any]:
 def job_script(settings: JobQueue) -> str:
     """Return the script of one job, without starting anything."""
     options = job_options(settings)
-    job = JOB_CLASSES[settings.name](
+    job = job_class(settings.name)(
         f"{options['protocol'] or 'tcp'}://SCHEDULER:PORT", name="job0", **options
     )
     return str(job.job_script())

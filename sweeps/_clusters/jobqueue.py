@@ -22,7 +22,7 @@ from distributed import Client, Scheduler, SpecCluster
 from .._errors import SweepError, one_line
 from .._progress import say
 from .dask_pool import DaskPool, quiet_dask
-from .job_script import JOB_CLASSES, job_options
+from .job_script import job_class, job_options
 from .settings import JobQueue, dashboard_options
 
 _GRACE_SECONDS = 10.0  # For a job to restart a worker that died, or for new tasks to reach an idle one.
@@ -42,7 +42,7 @@ _ENDED = {
 @contextlib.contextmanager
 def jobqueue_pool(settings: JobQueue) -> Iterator[DaskPool]:
     """Start a scheduler here. Jobs are submitted as tasks need them, and cancelled on the way out."""
-    submit = JOB_CLASSES[settings.name].submit_command
+    submit = job_class(settings.name).submit_command
     if shutil.which(submit) is None:
         raise SweepError(
             f"cluster={settings.name} needs {submit}, which is not on the PATH. "
@@ -132,7 +132,7 @@ class Fleet:
 
     async def _submit(self, name: str) -> None:
         settings = self.settings
-        job = JOB_CLASSES[settings.name](self.scheduler.address, name=name, **job_options(settings))
+        job = job_class(settings.name)(self.scheduler.address, name=name, **job_options(settings))
         try:
             await job
         except (RuntimeError, ValueError, OSError) as error:

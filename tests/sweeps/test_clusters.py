@@ -109,7 +109,7 @@ def test_a_script_needs_no_main_guard(tmp_path, expected):
     ("name", "directives"),
     [
         ("slurm", ["-p long", "-A lab", "--cpus-per-task=4", "--mem=8G", "-t 36:30:00", "-o dask-logs/%j.log"]),
-        ("pbs", ["-q long", "-A lab", "-l select=1:ncpus=4:mem=8GB", "-l walltime=36:30:00"]),
+        ("pbs", ["-q long", "-A lab", "-l select=1:ncpus=4:mem=8192MB", "-l walltime=36:30:00"]),
         ("sge", ["-q long", "-P lab", "-pe smp 4", "-l mem_free=2048M", "-l h_rt=36:30:00"]),
         ("lsf", ["-q long", '-P "lab"', "-n 4", "-W 36:30"]),
     ],
@@ -140,3 +140,12 @@ def test_a_missing_or_refusing_scheduler_is_reported(tmp_path, monkeypatch, caps
     os.chmod(tmp_path / "sbatch", 0o755)
     assert main(overrides) == 1
     assert "sbatch refused the job: invalid partition" in capsys.readouterr().err
+
+
+def test_dask_jobqueue_does_not_take_over_ctrl_c():
+    script = (
+        "import signal, sweeps; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "sweeps.run(['cluster=slurm', 'dry_run=true'])\n"
+        "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)

@@ -48,7 +48,7 @@ def slurm(tmp_path_factory):
     assert not missing, "Install Slurm first: apt-get install slurmctld slurmd slurm-client munge iproute2"
     assert not output("ip", "-o", "address"), "Run `make test-slurm`, which makes an empty network namespace."
     # Slurm resolves names only on a host that has an address besides loopback.
-    for command in ("link set lo up", "link add a type veth peer name b", "address add 192.0.2.1/24 dev a", "link set a up", "link set b up"):
+    for command in ("link set lo up", "link add near type veth peer name far", "address add 192.0.2.1/24 dev near", "link set near up", "link set far up"):
         subprocess.run(["ip", *command.split()], check=True)
     folder = tmp_path_factory.mktemp("slurm")
     (folder / "slurm.conf").write_text(CONFIG.format(folder=folder))
@@ -93,13 +93,16 @@ def test_workers_retire_before_their_walltime_and_are_replaced_under_tls(tmp_pat
     one_minute = ["cluster.jobs=1", "cluster.cores=2", "cluster.walltime=00:01:00"]
     with started(*SLOW, "solver.replicates=2000", *SLURM, *one_minute, *tls, "store=a.zarr") as driver:
         (first,) = wait_until(lambda: jobs("running"))
-        wait_until(lambda: first in jobs("completed"))
+        wait_until(lambda: first not in jobs())
+        log = (tmp_path / "dask-logs" / f"{first}.log").read_text()
+        assert "worker-lifetime-reached" in log
+        assert "TIME LIMIT" not in log
         done = finished_tasks("a.zarr")
         wait_until(lambda: finished_tasks("a.zarr") > done > 0)
         assert jobs("running") != [first]
         os.killpg(driver.pid, signal.SIGINT)
         errors = driver.communicate(timeout=60)[1]
-    assert driver.returncode == 130
+    assert driver.returncode == 130, errors
     assert "Traceback" not in errors
 
 

@@ -1,0 +1,97 @@
+"""The project as a whole: its imports, its kernel cache, its wheel and its notebooks."""
+
+import ast
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import analysis
+import innovcore
+import sweeps
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports(package):
+    found = set()
+    for file in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                found |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                found.add(node.module.partition(".")[0])
+    return found - sys.stdlib_module_names - {package}
+
+
+def python(*arguments, cwd, **environment):
+    done = subprocess.run([sys.executable, *arguments], cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_imports_run_one_way():
+    assert imports("innovcore") == {"numpy", "scipy", "numba", "llvmlite", "lazy_loader"}
+    assert "innovcore" in imports("analysis")
+    assert not {"sweeps", "hydra", "distributed"} & imports("analysis")
+
+
+@pytest.mark.parametrize("package", [analysis, innovcore, sweeps], ids=lambda package: package.__name__)
+def test_every_public_name_loads_and_is_documented(package):
+    manual = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "docs").glob("*.md"))
+    for name in package.__all__:
+        assert getattr(package, name).__doc__
+        assert name in manual
+
+
+def test_the_kernel_cache_is_used_is_never_stale_and_is_optional(tmp_path):
+    (tmp_path / "callee.py").write_text("from innovcore._jit import kernel\n@kernel\ndef value(): return 1")
+    caller = "from innovcore._jit import kernel\nfrom callee import value\n@kernel\ndef call(): return value()"
+    (tmp_path / "caller.py").write_text(caller)
+
+    def run(preamble="", cache=tmp_path / "cache"):
+        script = f"{preamble}from caller import call; print(call(), len(call.stats.cache_hits))"
+        homes = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], str(cache))
+        return python("-B", "-c", script, cwd=tmp_path, **homes).split()
+
+    assert run() == ["1", "0"]
+    assert run() == ["1", "1"]
+    (tmp_path / "callee.py").write_text("from innovcore._jit import kernel\n@kernel\ndef value(): return 2")
+    assert run() == ["2", "0"]
+    assert run("import tempfile; tempfile.tempdir = '/dev/null/no'; ", cache="/dev/null/no") == ["2", "0"]
+
+
+def test_the_wheel_runs_beside_a_users_own_conf(tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, cwd=ROOT)
+    site, work = tmp_path / "site", tmp_path / "work"
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(site)
+    assert {path.name for path in site.iterdir() if "dist-info" not in path.name} == {"analysis", "innovcore", "sweeps"}
+    assert len(list(site.glob("*/py.typed"))) == len(list(site.glob("*/__init__.pyi"))) == 3
+    (work / "conf").mkdir(parents=True)
+    (work / "conf" / "__init__.py").write_text("raise SystemExit('the wrong conf')")
+    (work / "conf" / "config.yaml").write_text("wrong: true")
+    installed = {"cwd": work, "PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+    before = set(site.rglob("*"))
+
+    assert python("-c", "from sweeps._config.compose import CONF; print(CONF)", **installed).strip() == str(site / "sweeps" / "conf")
+    short = ["solver.t_max=500", "solver.replicates=2", "solver.max_length=40", "cluster.workers=1"]
+    assert "Critical point" in python("-m", "sweeps", "+experiment=critical", *short, **installed)
+    python("-m", "analysis", "fit", "--example", **installed)
+    assert len(list(work.rglob("*.png"))) > 1
+    assert set(site.rglob("*")) == before
+
+
+@pytest.mark.parametrize("name", ["explore", "client", "fit"])
+def test_notebooks_run_and_are_stored_without_outputs(tmp_path, name):
+    notebook = shutil.copy(ROOT / "docs" / "notebooks" / f"{name}.ipynb", tmp_path)
+    cells = [cell for cell in json.loads(Path(notebook).read_bytes())["cells"] if cell["cell_type"] == "code"]
+    assert cells
+    assert not any(cell["outputs"] or cell["execution_count"] for cell in cells)
+    script = "import sys, nbclient, nbformat; nbclient.execute(nbformat.read(sys.argv[1], 4), timeout=300)"
+    python("-c", script, notebook, cwd=tmp_path, PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
