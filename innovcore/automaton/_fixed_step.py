@@ -6,7 +6,7 @@ as in the runs behind the paper's figures, so the effective replication rate is 
 
 from typing import Any
 
-from .._jit import inline, kernel
+from .._jit import hot_kernel, inline
 from ._random import next_word, to_unit
 from ._state import (
     BUFFER_FULL,
@@ -22,7 +22,7 @@ from ._state import (
 )
 
 
-@kernel
+@hot_kernel
 def advance_fixed_step(state: Record, rules: Record, buffers: Buffers, rng: Any, work_limit: int) -> int:
     """Run until ``rules.until``, or until the work done reaches `work_limit`, and say why it stopped."""
     sites, thinning, times, samples, bits = buffers

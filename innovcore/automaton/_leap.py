@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
-from .._jit import inline, kernel
+from .._jit import hot_kernel, inline
 from ._random import deaths, poisson
 from ._state import (
     HUGE,
@@ -39,7 +39,7 @@ def longest_leap(rules: Record) -> float:
     return min(rules.dt, rules.accuracy / max(rules.birth, rules.death))
 
 
-@kernel
+@hot_kernel
 def advance_leap(state: Record, rules: Record, buffers: Buffers, rng: Any, work_limit: int) -> int:
     """Run until ``rules.until``, or until the work done reaches `work_limit`, and say why it stopped."""
     sites, thinning, times, samples, _ = buffers
@@ -91,7 +91,7 @@ def _step_and_bound(state: Record, rules: Record, sites: Floats, step: float) ->
         step /= min(1e10, max(1.5, math.pow(bound * step, 1.0 / (1.0 + rules.alpha))))
 
 
-@kernel
+@hot_kernel
 def _leap(state: Record, rules: Record, sites: Floats, thinning: Floats, rng: Any, step: float) -> float:
     """Advance the agents of a fixed lattice by `step`, and return their number."""
     hazard = rules.death * step

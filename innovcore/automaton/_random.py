@@ -7,11 +7,8 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from .._jit import inline
+from .._jit import hot_kernel, inline
 
 Word = Any  # A uint64.
 
@@ -43,21 +40,6 @@ def next_word(state: Any) -> Word:
     return bits
 
 
-def _multiply_wide(context: Any, a: Any, b: Any) -> Any:
-    """Return the high and low words of the 128-bit product of two uint64."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide, word = ir.IntType(128), ir.IntType(64)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        words = [builder.trunc(builder.lshr(product, wide(64)), word), builder.trunc(product, word)]
-        return context.make_tuple(builder, signature.return_type, words)
-
-    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), generate
-
-
-multiply_wide: Any = intrinsic(_multiply_wide)
-
-
 @inline
 def _nearly_normal(z: float, mean: float, variance: float, skew: float) -> float:
     # Rounding adds 1/12 to the variance and the skew term adds skew**2 / 18, so both come off.
@@ -67,9 +49,33 @@ def _nearly_normal(z: float, mean: float, variance: float, skew: float) -> float
 
 @inline
 def poisson(rng: Any, mean: float) -> float:
-    """Return a Poisson count, as a float, at a cost that does not grow with the mean."""
+    """Return a nearly Poisson count, as a float, for a mean of any size."""
     if mean >= _NORMAL_FROM:
         return _nearly_normal(rng.standard_normal(), mean, mean, 1.0)
+    return float(_small_poisson(rng, mean))
+
+
+@hot_kernel
+def exact_poisson(rng: Any, mean: float) -> int:
+    """Return a Poisson count by Hörmann's transformed rejection. numba's own allocates memory in each draw."""
+    if mean < _NORMAL_FROM:
+        return _small_poisson(rng, mean)
+    width = 0.931 + 2.53 * math.sqrt(mean)
+    tails = 0.02483 * width - 0.059
+    while True:
+        offset, height = rng.random() - 0.5, rng.random()
+        margin = 0.5 - abs(offset)
+        count = np.floor((2.0 * tails / margin + width) * offset + mean + 0.43)
+        if margin >= 0.07 and height <= 0.9277 - 3.6224 / (width - 2.0):
+            return int(count)
+        if count >= 0.0 and (margin >= 0.013 or height <= margin):
+            hat = (1.1239 + 1.1328 / (width - 3.4)) / (tails / (margin * margin) + width)
+            if math.log(height * hat) <= count * math.log(mean) - mean - math.lgamma(count + 1.0):
+                return int(count)
+
+
+@inline
+def _small_poisson(rng: Any, mean: float) -> int:
     count = 0
     if mean > 0.0:
         term = math.exp(-mean)
@@ -78,7 +84,7 @@ def poisson(rng: Any, mean: float) -> float:
             term *= mean * _RECIPROCALS[count]
             left -= term
             count += 1
-    return float(count)
+    return count
 
 
 @inline

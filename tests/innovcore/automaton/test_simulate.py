@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from innovcore import InputError, Params, simulate
 from innovcore._jit import kernel
@@ -202,3 +203,16 @@ def test_random_numbers(mean):
         for power, moment in ((1, 0), (2, variance), (3, variance * (1 - 2 * share))):
             terms = (sample - centre) ** power
             assert abs(terms.mean() - moment) < 4 * terms.std() / np.sqrt(terms.size)
+
+
+@kernel
+def _draw_exactly(rng, mean):
+    return np.array([_random.exact_poisson(rng, mean) for _ in range(2_000_000)])
+
+
+@pytest.mark.parametrize("mean", [0.7, 11.9, 12, 45.5, 4096])
+def test_the_count_of_trials_is_poisson(mean):
+    counts = _draw_exactly(np.random.default_rng(0), float(mean))
+    low, high = stats.poisson.ppf([1e-5, 1 - 1e-5], mean).astype(int)
+    expected = np.diff([0, *stats.poisson.cdf(np.arange(low, high), mean), 1]) * counts.size
+    assert stats.chisquare(np.bincount(counts.clip(low, high) - low), expected).pvalue > 1e-3
