@@ -44,8 +44,9 @@ def _paper_steps(start: Floats, steps: int, dt: float, rates: tuple[float, ...])
     return sites / steps
 
 
-def _seconds(params: Params, t_max: float, **options: Any) -> float:
-    return best_seconds(lambda: simulate(params, t_max, seed=0, max_length=10**5, **options)) / t_max
+def _seconds(params: Params, t_max: float, repeats: int = 3, **options: Any) -> float:
+    """Return the processor time per unit of simulated time."""
+    return best_seconds(lambda: simulate(params, t_max, seed=0, max_length=10**5, **options), repeats) / t_max
 
 
 def _beside_fixed_step() -> Row:
@@ -93,7 +94,9 @@ def _leaps() -> list[Row]:
         fast = _seconds(p, 20_000, engine="leap", initial=steady)
         detail = f"{steady.sum():.2g} agents on {steady.size} sites"
         if start is not None:
-            exact, leap = (simulate(p, 300, seed=1, engine=e, initial=steady).N.mean() for e in ("exact", "leap"))
+            exact, leap = (
+                simulate(p, 300, seed=1, engine=e, initial=steady).N.mean() for e in ("exact", "leap")
+            )
             detail += f"; means differ by {abs(leap / exact - 1):.2%}"
         found.append(Row(f"leap, 1e6 agents, {name} lattice", "exact", slow / fast, 100, detail))
     return found
@@ -106,15 +109,20 @@ def _typical_lattice(p: Params, start: Floats | None) -> Floats:
 
 
 def _auto() -> Row:
-    """Time per agent and unit of time, so that runs which happen to be more crowded do not count as slower."""
+    """On a fixed lattice of 30 sites, so that all three engines see the same population."""
     ratios = {}
     for agents in (10, 100, 300, 1e3, 2e3, 3e3, 5e3, 1e4, 1e5, 1e6):
         p = Params(G=agents / 33, r=0.39, r_d=0.4, r_o=0, I=0)
         steady = _typical_lattice(p, np.zeros(30))
         spans = {"exact": min(3e5, 4e7 / agents), "leap": 3e4, "auto": max(3e4, min(3e5, 4e7 / agents))}
-        seconds = {engine: _seconds(p, span, engine=engine, initial=steady) for engine, span in spans.items()}
+        # The engines take turns, so that a slow spell of the machine does not fall on one of them.
+        turns = [
+            {e: _seconds(p, span, 1, engine=e, initial=steady) for e, span in spans.items()} for _ in range(3)
+        ]
+        seconds = {engine: min(turn[engine] for turn in turns) for engine in spans}
         ratios[agents] = seconds["auto"] / min(seconds["exact"], seconds["leap"])
-        print(agents, steady.sum(), seconds)
     worst = max(ratios, key=lambda agents: ratios[agents])
     detail = f"worst of {len(ratios)} sizes, at {worst:g} agents"
-    return Row("auto's time, 10 to 1e6 agents", "the faster of the two", ratios[worst], 1.3, detail, at_most=True)
+    return Row(
+        "auto's time, 10 to 1e6 agents", "the faster of the two", ratios[worst], 1.3, detail, at_most=True
+    )

@@ -84,7 +84,4 @@ def _ladder(folder: Path) -> Row:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        _read_citations(*sys.argv[1:])
-    else:
-        print(*rows(), sep="\n")
+    _read_citations(*sys.argv[1:])  # In a process of its own, so that its peak memory can be read.

@@ -62,7 +62,3 @@ def rows() -> list[Row]:
         )
         for what, seconds, target in timings
     ]
-
-
-if __name__ == "__main__":
-    print(*rows(), sep="\n")

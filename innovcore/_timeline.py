@@ -38,9 +38,7 @@ def epochs(params: Params, shocks: Shocks, t_max: float) -> list[tuple[float, Pa
         raise InputError("shocks must be a list, such as [{t: 100, I: 2.0}].")
     for shock in shocks:
         if not isinstance(shock, Mapping) or "t" not in shock or len(shock) < 2:
-            raise InputError(
-                f"A shock needs a time and a value, as in {{t: 100, I: 2.0}}, not {shock}."
-            )
+            raise InputError(f"A shock needs a time and a value, as in {{t: 100, I: 2.0}}, not {shock}.")
         number("A shock's t", shock["t"])
         for name in shock.keys() - {"t", *PARAMETERS}:
             raise InputError(f"A shock cannot set {name}. {suggestion(str(name), PARAMETERS)}")

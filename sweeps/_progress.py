@@ -1,18 +1,26 @@
 """Progress: a bar on a terminal or in a notebook, and plain lines in a log file."""
 
+import contextlib
 import sys
 import time
 from types import TracebackType
 
 from tqdm import tqdm
 
+from ._task import Outcome
+
 _SHOWN_FAILURES = 10
 
 
 def say(message: str) -> None:
     """Print a line to standard error, above the bar if there is one."""
-    tqdm.write(message, file=sys.stderr)
-    sys.stderr.flush()
+    with contextlib.suppress(OSError):  # A closed pipe or a full log must not cost a sweep.
+        tqdm.write(message, file=sys.stderr)
+        sys.stderr.flush()
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 class Progress:
@@ -21,6 +29,7 @@ class Progress:
     def __init__(self, cells: int, cost: float) -> None:
         self.cells, self.cost = cells, cost
         self.done, self.cost_done, self.failed = 0, 0.0, 0
+        self.solver_seconds = 0.0
         self.start = self.shown = time.monotonic()
         self.bar = None
         if sys.stderr.isatty() or "ipykernel" in sys.modules:
@@ -39,12 +48,13 @@ class Progress:
         if self.bar is not None:
             self.bar.close()
 
-    def advance(self, cells: int, cost: float, errors: dict[str, str]) -> None:
+    def advance(self, cells: int, cost: float, outcome: Outcome) -> None:
         """Count a finished task, and show its failures at once."""
         first = not self.done
         self.done += cells
         self.cost_done += cost
-        for cell, error in errors.items():
+        self.solver_seconds += outcome.seconds
+        for cell, error in outcome.errors.items():
             self.failed += 1
             if self.failed <= _SHOWN_FAILURES:
                 say(f"failed: {cell}: {error}")
@@ -74,4 +84,6 @@ class Progress:
         line = f"{self.done:,}/{self.cells:,} cells, {tqdm.format_interval(elapsed)} elapsed"
         if 0 < self.done < self.cells and self.cost_done > 0:
             line += f", about {tqdm.format_interval(elapsed * (self.cost / self.cost_done - 1))} left"
+        elif self.done == self.cells:
+            line += f", {self.solver_seconds:.1f} s in the solver"
         return line + (f", {self.failed:,} failed" if self.failed else "")

@@ -13,7 +13,7 @@ from ._clusters.settings import JobQueue, Local
 from ._config.request import Request
 from ._errors import SweepError
 from ._plan import Plan, Work, make_plan
-from ._progress import Progress, say
+from ._progress import Progress, counted, say
 from ._provenance import new_record
 from ._store import arrays
 from ._store.chunks import Chunks
@@ -57,7 +57,6 @@ class Session:
     def __init__(self, request: Request, client: "Client | None") -> None:
         self.request, self.client = request, client
         self.failed = 0
-        self.solver_seconds = 0.0
         self._resources = contextlib.ExitStack()
         self._pool: Pool | None = None
 
@@ -106,18 +105,17 @@ class Session:
             arrays.extend(plan.store, request, plan.old, plan.layout.grid, record, writer)
         asked = math.prod(int(along.sum()) for along in plan.wanted)
         if not work:
-            say(f"All {asked:,} cells are in {request.store} already: nothing to compute.")
+            say(f"Nothing to compute: {request.store} already holds the {counted(asked, 'cell')}.")
             return
         pool = self._pool_for(work)
         kept = f" ({asked - cells:,} are there already)" if cells < asked else ""
-        say(f"Computing {cells:,} cells in {len(work):,} tasks {pool.where} into {request.store}{kept}.")
+        say(f"Computing {counted(cells, 'cell')} in {counted(len(work), 'task')} {pool.where}{kept}.")
         by_chunk = {each.chunk: each for each in work}
         with Progress(cells, sum(each.seconds for each in work)) as progress:
             tasks = (plan.task(each.chunk, writer) for each in work)
             for task, outcome in pool.run(tasks, len(work), progress.tick):
-                progress.advance(by_chunk[task.index].cells, by_chunk[task.index].seconds, outcome.errors)
+                progress.advance(by_chunk[task.index].cells, by_chunk[task.index].seconds, outcome)
                 self.failed += len(outcome.errors)
-                self.solver_seconds += outcome.seconds
 
     def _pool_for(self, work: list[Work]) -> Pool:
         if self._pool is None:
@@ -138,4 +136,4 @@ def _discard_damage(plan: Plan) -> None:
         damaged = sum(
             chunks.discard_if_damaged(index, old.chunk(chunks.shape, index).shape) for index in indices
         )
-        say(f"Found {damaged:,} damaged chunks.")
+        say(f"Found {counted(damaged, 'damaged chunk')}.")

@@ -26,4 +26,6 @@ def time_averages(p, t_max, runs, *, first_seed=0, **options):
 def assert_agree(ours, theirs, slack=0.0):
     """Check two (mean, error) pairs to within 4 combined standard errors and a relative `slack`."""
     allowed = 4 * np.hypot(ours[1], theirs[1]) + slack * np.abs(theirs[0])
-    assert np.all(np.abs(ours[0] - theirs[0]) <= allowed), f"{ours[0]} against {theirs[0]}, allowing {allowed}"
+    assert np.all(np.abs(ours[0] - theirs[0]) <= allowed), (
+        f"{ours[0]} against {theirs[0]}, allowing {allowed}"
+    )

@@ -30,7 +30,9 @@ def imports(package):
 
 
 def python(*arguments, cwd, **environment):
-    done = subprocess.run([sys.executable, *arguments], cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -51,7 +53,9 @@ def test_every_public_name_loads_and_is_documented(package):
 
 def test_the_kernel_cache_is_used_is_never_stale_and_is_optional(tmp_path):
     (tmp_path / "callee.py").write_text("from innovcore._jit import kernel\n@kernel\ndef value(): return 1")
-    caller = "from innovcore._jit import kernel\nfrom callee import value\n@kernel\ndef call(): return value()"
+    caller = (
+        "from innovcore._jit import kernel\nfrom callee import value\n@kernel\ndef call(): return value()"
+    )
     (tmp_path / "caller.py").write_text(caller)
 
     def run(preamble="", cache=tmp_path / "cache"):
@@ -71,7 +75,11 @@ def test_the_wheel_runs_beside_a_users_own_conf(tmp_path):
     site, work = tmp_path / "site", tmp_path / "work"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
-    assert {path.name for path in site.iterdir() if "dist-info" not in path.name} == {"analysis", "innovcore", "sweeps"}
+    assert {path.name for path in site.iterdir() if "dist-info" not in path.name} == {
+        "analysis",
+        "innovcore",
+        "sweeps",
+    }
     assert len(list(site.glob("*/py.typed"))) == len(list(site.glob("*/__init__.pyi"))) == 3
     (work / "conf").mkdir(parents=True)
     (work / "conf" / "__init__.py").write_text("raise SystemExit('the wrong conf')")
@@ -79,7 +87,9 @@ def test_the_wheel_runs_beside_a_users_own_conf(tmp_path):
     installed = {"cwd": work, "PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
     before = set(site.rglob("*"))
 
-    assert python("-c", "from sweeps._config.compose import CONF; print(CONF)", **installed).strip() == str(site / "sweeps" / "conf")
+    assert python("-c", "from sweeps._config.compose import CONF; print(CONF)", **installed).strip() == str(
+        site / "sweeps" / "conf"
+    )
     short = ["solver.t_max=500", "solver.replicates=2", "solver.max_length=40", "cluster.workers=1"]
     assert "Critical point" in python("-m", "sweeps", "+experiment=critical", *short, **installed)
     python("-m", "analysis", "fit", "--example", **installed)
@@ -94,4 +104,10 @@ def test_notebooks_run_and_are_stored_without_outputs(tmp_path, name):
     assert cells
     assert not any(cell["outputs"] or cell["execution_count"] for cell in cells)
     script = "import sys, nbclient, nbformat; nbclient.execute(nbformat.read(sys.argv[1], 4), timeout=300)"
-    python("-c", script, notebook, cwd=tmp_path, PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    python(
+        "-c",
+        script,
+        notebook,
+        cwd=tmp_path,
+        PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    )

@@ -58,7 +58,14 @@ def advance_exact(state: Record, rules: Record, buffers: Buffers, rng: Any, work
 
 @hot_kernel
 def _run_windows(
-    state: Record, rules: Record, buffers: Buffers, rng: Any, work_limit: int, counts: Any, agents: Any, size: int
+    state: Record,
+    rules: Record,
+    buffers: Buffers,
+    rng: Any,
+    work_limit: int,
+    counts: Any,
+    agents: Any,
+    size: int,
 ) -> int:
     _, thinning, times, samples, bits = buffers
     stale = 0
@@ -85,7 +92,9 @@ def _run_windows(
         reaches_stop = rate * (stop - state.t) <= expected
         duration = stop - state.t if reaches_stop else expected / rate
         trials = exact_poisson(rng, rate * duration)
-        used, broke, size, stale = run_trials(state, rules, counts, agents, thinning, bits, window, trials, size, stale)
+        used, broke, size, stale = run_trials(
+            state, rules, counts, agents, thinning, bits, window, trials, size, stale
+        )
         state.work += used + 1
         if broke:
             state.t = min(stop, state.t + duration * rng.beta(float(used), float(trials - used + 1)))

@@ -36,7 +36,17 @@ def run_trials(
         oldest, front = state.oldest, state.front
         lowest = oldest if rules.d == 1.0 else front + 1  # Thinning makes every agent's trial special.
         used, events, size, slot = _common_trials(
-            counts, agents, bits, left, size, window.room, window.slots, birth_below, lowest, front, window.n0_limit
+            counts,
+            agents,
+            bits,
+            left,
+            size,
+            window.room,
+            window.slots,
+            birth_below,
+            lowest,
+            front,
+            window.n0_limit,
         )
         left -= used
         state.events += events
@@ -74,7 +84,7 @@ def run_trials(
 
 
 @inline
-def _add_agents(state: Record, counts: Any, agents: Any, size: int, site: int, one_or_none: int) -> int:
+def _add_agents(state: Record, counts: Any, agents: Any, size: int, site: Any, one_or_none: int) -> int:
     counts[site] += one_or_none
     agents[size] = site
     state.events += 1
@@ -83,9 +93,9 @@ def _add_agents(state: Record, counts: Any, agents: Any, size: int, site: int, o
 
 @hot_kernel
 def _common_trials(
-    counts: Any, agents: Any, bits: Any, trials: int, size: int, room: int, slots: Any,
+    counts: Any, agents: Any, bits: Any, trials: int, size: Any, room: int, slots: Any,
     birth_below: Any, lowest: int, front: int, n0_limit: int,
-) -> tuple[int, int, int, Any]:  # fmt: skip
+) -> tuple[Any, Any, Any, Any]:  # fmt: skip
     """Run births, deaths and rejections until the trials run out, a bound breaks or a trial is special.
 
     Nearly all the time is spent here. No branch depends on which of the three a trial is, since the
@@ -96,7 +106,7 @@ def _common_trials(
     """
     never_inline()
     a, b, c, counter = bits[0], bits[1], bits[2], bits[3]
-    last, events = counter + np.uint64(trials), 0
+    last, events = counter + np.uint64(trials), np.int64(0)
     while True:
         word, a, b, c, counter = sfc64(a, b, c, counter)
         a, b, c, counter = in_register(a), in_register(b), in_register(c), in_register(counter)
@@ -120,4 +130,4 @@ def _common_trials(
             break
     used = np.int64(counter - bits[3])
     bits[0], bits[1], bits[2], bits[3] = a, b, c, counter
-    return int(used), events, size, np.int64(slot)
+    return used, events, size, np.int64(slot)

@@ -68,7 +68,5 @@ def job_options(settings: JobQueue) -> dict[str, Any]:
 def job_script(settings: JobQueue) -> str:
     """Return the script of one job, without starting anything."""
     options = job_options(settings)
-    job = job_class(settings.name)(
-        f"{options['protocol'] or 'tcp'}://SCHEDULER:PORT", name="job0", **options
-    )
+    job = job_class(settings.name)(f"{options['protocol'] or 'tcp'}://SCHEDULER:PORT", name="job0", **options)
     return str(job.job_script())

@@ -20,7 +20,7 @@ from typing import Any
 from distributed import Client, Scheduler, SpecCluster
 
 from .._errors import SweepError, one_line
-from .._progress import say
+from .._progress import counted, say
 from .dask_pool import DaskPool, quiet_dask
 from .job_script import job_class, job_options
 from .settings import JobQueue, dashboard_options
@@ -71,7 +71,7 @@ def jobqueue_pool(settings: JobQueue) -> Iterator[DaskPool]:
         stack.callback(cluster.sync, fleet.close)
         yield DaskPool(
             client,
-            f"on up to {settings.jobs} {settings.name} jobs",
+            f"on up to {counted(settings.jobs, settings.name + ' job')}",
             threads=settings.jobs * settings.cores,
             timeout=settings.timeout,
             supervise=lambda left: cluster.sync(fleet.supervise, left),

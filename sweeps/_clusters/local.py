@@ -13,6 +13,7 @@ from typing import Any
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from .._progress import counted
 from .dask_pool import DaskPool, quiet_dask
 from .settings import Local, dashboard_options
 
@@ -38,7 +39,7 @@ def local_pool(settings: Local, most_tasks: int | None) -> Iterator[DaskPool]:
             stack.callback(cluster.sync, _stop_workers, cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))
         dashboard = f" (dashboard: {cluster.dashboard_link})" if settings.dashboard else ""
-        yield DaskPool(client, f"on {workers} local worker{'s' * (workers > 1)}{dashboard}", threads=workers)
+        yield DaskPool(client, f"on {counted(workers, 'local worker')}{dashboard}", threads=workers)
 
 
 async def _stop_workers(cluster: Any) -> None:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from analysis._report.names import FIGURES
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from analysis._report.names import FIGURES
 from innovcore._checks import InputError, choice, whole
 from innovcore._params import PARAMETERS, check_parameter
 

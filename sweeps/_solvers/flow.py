@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 import innovcore
-from innovcore._checks import lattice
+from innovcore._checks import lattice, whole
 from innovcore._params import PARAMETERS
 from innovcore._timeline import epochs, sample_times
 from innovcore.meanfield._names import FLOW_STATUSES
 from innovcore.meanfield._settings import TOLERANCE, check_flow
 
-from .base import Cells, Coordinate, Option, Solver, Variable
+from .base import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
 
 _LENGTHS = ("free", "initial", "exact", "linear", "first_order", "second_order")
 
@@ -40,6 +40,7 @@ class Flow(Solver):
 
     def check(self) -> None:
         sample_times(self.t_max, self.sample_every)
+        whole("solver.max_length", self.max_length, low=2, high=MAX_SITES)
         check_flow(self.initial, None, self.max_length, self.tolerance)
         epochs(innovcore.Params(G=1, r=1, r_d=1, r_o=1, I=1), self.shocks, self.t_max)
 

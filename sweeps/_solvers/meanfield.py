@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from innovcore._checks import whole
 from innovcore.meanfield._names import METHODS, REGIMES, STEADY_STATUSES
 
-from .base import Cells, Coordinate, Option, Solver, Variable
+from .base import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
 
 # Rough seconds a cell. The methods that are not listed are solved in compiled blocks.
 _SECONDS = {"iterative": 5e-5, "flow": 3e-3}
@@ -32,7 +32,7 @@ class MeanField(Solver):
     vectorised: ClassVar[bool] = True
 
     def check(self) -> None:
-        whole("solver.max_length", self.max_length, low=1)
+        whole("solver.max_length", self.max_length, low=1, high=MAX_SITES)
 
     def variables(self) -> dict[str, Variable]:
         variables = {

@@ -18,7 +18,9 @@ def die_at(moment):
     changes = itertools.count()
 
     def hook(event, arguments):
-        changing = event in ("os.rename", "os.link") or (event == "open" and str(arguments[0]).endswith(".partial"))
+        changing = event in ("os.rename", "os.link") or (
+            event == "open" and str(arguments[0]).endswith(".partial")
+        )
         if changing and next(changes) == moment:
             os.kill(os.getpid(), signal.SIGKILL)
 

@@ -11,9 +11,21 @@ from pathlib import Path
 
 import sweeps
 
-SMALL = ["solver.t_max=20", "solver.replicates=2", "solver.max_length=40", "solver.snapshots=2", "report=false"]
+SMALL = [
+    "solver.t_max=20",
+    "solver.replicates=2",
+    "solver.max_length=40",
+    "solver.snapshots=2",
+    "report=false",
+]
 # Long enough to be caught in the act: 24 tasks of some 50 ms.
-SLOW = [*SMALL, "solver.t_max=3e4", "solver.sample_every=300", "solver.max_length=500", "model.G=${linspace:4,5,12}"]
+SLOW = [
+    *SMALL,
+    "solver.t_max=3e4",
+    "solver.sample_every=300",
+    "solver.max_length=500",
+    "model.G=${linspace:4,5,12}",
+]
 PLANE = ["solver=meanfield", "model.r=1", "report=false"]
 
 
@@ -23,7 +35,9 @@ def serial(store, *overrides):
 
 def files(store):
     """Return a store's bytes by file, without the provenance that differs between any two runs."""
-    found = {str(file.relative_to(store)): file.read_bytes() for file in Path(store).rglob("*") if file.is_file()}
+    found = {
+        str(file.relative_to(store)): file.read_bytes() for file in Path(store).rglob("*") if file.is_file()
+    }
     root = json.loads(found["zarr.json"])
     del root["attributes"]["runs"], root["attributes"]["writer"]
     return found | {"zarr.json": root}

@@ -35,14 +35,25 @@ def dask_cluster(folder, *shared, **worker_options):
     arguments = [*LOOPBACK, "--scheduler-file", file, *shared]
     with (
         started("scheduler", "--port", 0, *arguments, module="dask", **SILENT),
-        started("worker", "--nthreads", 2, "--no-nanny", *arguments, module="dask", **SILENT, **worker_options),
+        started(
+            "worker", "--nthreads", 2, "--no-nanny", *arguments, module="dask", **SILENT, **worker_options
+        ),
     ):
         yield f"cluster.scheduler_file={file}"
 
 
 def test_a_notebooks_client_is_used_sparingly_and_left_running(tmp_path, expected, monkeypatch):
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **options) as cluster, Client(cluster) as client:
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **options
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         ahead, submit = [], client.submit
 
         def counting(*arguments, **options):
@@ -54,7 +65,17 @@ def test_a_notebooks_client_is_used_sparingly_and_left_running(tmp_path, expecte
         assert len(ahead) == 16
         assert max(ahead) <= 5
         assert ds["L"].min().compute() == 1
-        assert main([*LINE, f"store={tmp_path / 'b'}", "cluster=existing", f"cluster.address={cluster.scheduler_address}"]) == 0
+        assert (
+            main(
+                [
+                    *LINE,
+                    f"store={tmp_path / 'b'}",
+                    "cluster=existing",
+                    f"cluster.address={cluster.scheduler_address}",
+                ]
+            )
+            == 0
+        )
         assert client.submit(abs, -1).result() == 1
     assert files(tmp_path / "a") == files(tmp_path / "b") == expected
 
@@ -65,7 +86,9 @@ def test_a_scheduler_file_with_tls(tmp_path, expected):
     command = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=localhost"
     subprocess.run([*command.split(), "-keyout", key, "-out", cert], check=True, capture_output=True)
     tls = [f"cluster.tls.ca_file={cert}", f"cluster.tls.cert={cert}", f"cluster.tls.key={key}"]
-    with dask_cluster(tmp_path, "--protocol", "tls", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key) as found:
+    with dask_cluster(
+        tmp_path, "--protocol", "tls", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key
+    ) as found:
         assert main([*LINE, f"store={tmp_path / 'a'}", "cluster=existing", found, *tls]) == 0
         assert main([*LINE, f"store={tmp_path / 'b'}", "cluster=existing", found, "cluster.timeout=2"]) == 1
     assert files(tmp_path / "a") == expected
@@ -74,7 +97,10 @@ def test_a_scheduler_file_with_tls(tmp_path, expected):
 
 @pytest.mark.parametrize(
     ("edit", "message"),
-    [("# Another version.", "runs another version of the code"), ("import absent", "cannot import idea-engines")],
+    [
+        ("# Another version.", "runs another version of the code"),
+        ("import absent", "cannot import idea-engines"),
+    ],
 )
 def test_a_worker_with_other_code_computes_nothing(tmp_path, capsys, edit, message):
     copy = shutil.copytree(Path(sweeps.__file__).parent, tmp_path / "code" / "sweeps")
@@ -108,7 +134,10 @@ def test_a_script_needs_no_main_guard(tmp_path, expected):
 @pytest.mark.parametrize(
     ("name", "directives"),
     [
-        ("slurm", ["-p long", "-A lab", "--cpus-per-task=4", "--mem=8G", "-t 36:30:00", "-o dask-logs/%j.log"]),
+        (
+            "slurm",
+            ["-p long", "-A lab", "--cpus-per-task=4", "--mem=8G", "-t 36:30:00", "-o dask-logs/%j.log"],
+        ),
         ("pbs", ["-q long", "-A lab", "-l select=1:ncpus=4:mem=8192MB", "-l walltime=36:30:00"]),
         ("sge", ["-q long", "-P lab", "-pe smp 4", "-l mem_free=2048M", "-l h_rt=36:30:00"]),
         ("lsf", ["-q long", '-P "lab"', "-n 4", "-W 36:30"]),
@@ -116,16 +145,27 @@ def test_a_script_needs_no_main_guard(tmp_path, expected):
 )
 def test_job_scripts(name, directives, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    settings = "queue=long account=lab cores=4 memory=8GiB walltime=1-12:30:00 interface=ib0 directives=[--extra]"
+    settings = (
+        "queue=long account=lab cores=4 memory=8GiB walltime=1-12:30:00 interface=ib0 directives=[--extra]"
+    )
     quoted = ["cluster.prologue=['module load python']", "cluster.python='/my env/python; x'"]
-    assert main([f"cluster={name}", "dry_run=true", *(f"cluster.{each}" for each in settings.split()), *quoted]) == 0
+    assert (
+        main([f"cluster={name}", "dry_run=true", *(f"cluster.{each}" for each in settings.split()), *quoted])
+        == 0
+    )
     script = capsys.readouterr().out.partition("at once:\n")[2]
     prefix = {"slurm": "#SBATCH", "pbs": "#PBS", "sge": "#$", "lsf": "#BSUB"}[name]
     lines = script.strip().splitlines()
     assert {f"{prefix} {each}" for each in [*directives, "--extra"]} <= set(lines)
     assert lines[-2] == "module load python"
     assert shlex.split(lines[-1])[0] == "/my env/python; x"
-    for option in ("--nworkers 4", "--nthreads 1", "--interface ib0", "--lifetime 131100s", "--lifetime-stagger 75s"):
+    for option in (
+        "--nworkers 4",
+        "--nthreads 1",
+        "--interface ib0",
+        "--lifetime 131100s",
+        "--lifetime-stagger 75s",
+    ):
         assert option in lines[-1]
     subprocess.run(["bash", "-n"], input=script, text=True, check=True)
 

@@ -71,7 +71,10 @@ def _in_empty_folder(tmp_path, monkeypatch):
         ("-m model.r=0.1,0.2 seed=3", "Type: python -m sweeps 'model.r=[0.1,0.2]' seed=3"),
         ("model.G=range(1,4)", "'model.G=[1,2,3]'"),
         ("--multirun seed=1,2", "raise solver.replicates"),
-        ("model.G=${linspace:1,2,9999} model.r=${linspace:1,2,9999} model.I=${linspace:1,2,99}", "the limit is 1,000,000,000"),
+        (
+            "model.G=${linspace:1,2,9999} model.r=${linspace:1,2,9999} model.I=${linspace:1,2,99}",
+            "the limit is 1,000,000,000",
+        ),
         ("solver.replicates=900000 solver.t_max=1e7", "check_disk=false"),
     ],
 )
@@ -85,12 +88,16 @@ def test_bad_input_is_refused_in_one_line(typed, message, capsys, tmp_path):
 
 def test_a_config_error_loads_nothing_heavy():
     script = "import sys; from sweeps.__main__ import main; main(['model.r=-1']); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert not {"numba", "scipy", "dask", "distributed", "zarr", "xarray", "matplotlib"} & set(loaded)
 
 
 def test_axes_are_flattened_rounded_and_sorted():
-    request = make_request(compose(["model.G=[2,0.3,${linspace:0,1,11}]", "model.I=[1]", "model.r=0.30000000000000004"]))
+    request = make_request(
+        compose(["model.G=[2,0.3,${linspace:0,1,11}]", "model.I=[1]", "model.r=0.30000000000000004"])
+    )
     assert request.grid.axes["G"].tolist() == [step / 10 for step in range(11)] + [2]
     assert list(request.grid.axes) == ["G", "I", "replicate"]
     assert request.pinned["r"] == 0.3
@@ -121,7 +128,13 @@ def test_a_users_own_experiments(tmp_path, capsys):
     assert "16 (2 r × 8 replicate)" in capsys.readouterr().out
     assert main(["+experiment=mine"]) == 2
     assert "add: --config-dir conf" in capsys.readouterr().err
-    messages = ["# @package _global_", "Rename your file", "Did you mean model.r_d?", "not valid YAML", "in quotes"]
+    messages = [
+        "# @package _global_",
+        "Rename your file",
+        "Did you mean model.r_d?",
+        "not valid YAML",
+        "in quotes",
+    ]
     for name, message in zip(list(texts)[1:], messages, strict=True):
         assert main([f"+experiment={name}", "--config-dir", "conf"]) == 2
         assert message in capsys.readouterr().err

@@ -41,7 +41,11 @@ def test_kills_between_writes(tmp_path, first, request_, changes, kills):
             store = tmp_path / f"killed{moment}"
             if first:
                 shutil.copytree(tmp_path / "start", store)
-            print(json.dumps([moment, [*request_, "cluster=serial", f"store={store}"]]), file=killer.stdin, flush=True)
+            print(
+                json.dumps([moment, [*request_, "cluster=serial", f"store={store}"]]),
+                file=killer.stdin,
+                flush=True,
+            )
             assert int(killer.stdout.readline()) == -signal.SIGKILL
             if first:
                 assert analysis.open_sweep(store).sel(dict(old.indexes)).equals(old)
@@ -57,7 +61,9 @@ def uninterrupted(tmp_path_factory):
 
 
 def workers_of(driver):
-    return [child for child in psutil.Process(driver.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+    return [
+        child for child in psutil.Process(driver.pid).children() if "spawn_main" in " ".join(child.cmdline())
+    ]
 
 
 @pytest.mark.parametrize("victim", ["driver", "everything", "worker", "ctrl-c", "sigterm"])

@@ -48,16 +48,29 @@ def slurm(tmp_path_factory):
     assert not missing, "Install Slurm first: apt-get install slurmctld slurmd slurm-client munge iproute2"
     assert not output("ip", "-o", "address"), "Run `make test-slurm`, which makes an empty network namespace."
     # Slurm resolves names only on a host that has an address besides loopback.
-    for command in ("link set lo up", "link add near type veth peer name far", "address add 192.0.2.1/24 dev near", "link set near up", "link set far up"):
+    for command in (
+        "link set lo up",
+        "link add near type veth peer name far",
+        "address add 192.0.2.1/24 dev near",
+        "link set near up",
+        "link set far up",
+    ):
         subprocess.run(["ip", *command.split()], check=True)
     folder = tmp_path_factory.mktemp("slurm")
     (folder / "slurm.conf").write_text(CONFIG.format(folder=folder))
     (folder / "munge.key").write_bytes(os.urandom(128))
     (folder / "munge.key").chmod(0o600)
-    munge = [f"--{name}={folder}/munge.{name.removesuffix('-file')}" for name in ("socket", "key-file", "pid-file", "seed-file")]
+    munge = [
+        f"--{name}={folder}/munge.{name.removesuffix('-file')}"
+        for name in ("socket", "key-file", "pid-file", "seed-file")
+    ]
     with contextlib.ExitStack() as stack, (folder / "daemons.log").open("w") as log:
         stack.enter_context(pytest.MonkeyPatch.context()).setenv("SLURM_CONF", str(folder / "slurm.conf"))
-        for command in (["munged", "-F", "--force", *munge], ["slurmctld", "-D"], ["slurmd", "-D", "-N", "localhost"]):
+        for command in (
+            ["munged", "-F", "--force", *munge],
+            ["slurmctld", "-D"],
+            ["slurmd", "-D", "-N", "localhost"],
+        ):
             stack.callback(stack.enter_context(subprocess.Popen(command, stdout=log, stderr=log)).terminate)
             wait_until((folder / "munge.socket").exists)
         wait_until(lambda: output("sinfo", "--noheader", "--format=%t").strip() == "idle", 60)
@@ -108,7 +121,9 @@ def test_workers_retire_before_their_walltime_and_are_replaced_under_tls(tmp_pat
 
 def test_work_starts_with_the_first_job_and_adapts():
     """The node fits one such job, so the others wait until they are released."""
-    with started(*SLOW, *SLURM, "cluster.jobs=3", "cluster.cores=3", "cluster.adaptive=true", "store=a.zarr") as driver:
+    with started(
+        *SLOW, *SLURM, "cluster.jobs=3", "cluster.cores=3", "cluster.adaptive=true", "store=a.zarr"
+    ) as driver:
         wait_until(lambda: len(jobs("pending")) == 2 and finished_tasks("a.zarr"))
         driver.communicate(timeout=300)
     serial("b.zarr", *SLOW)

@@ -58,7 +58,12 @@ def test_plain_xarray_opens_a_store(store):
 
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_a_cell_holds_its_own_run(store, mirrored):
-    settings = ["model.r_o=[0,0.5]", "solver.max_length=9", "solver.initial=[3,0,1]", f"solver.mirrored={mirrored}"]
+    settings = [
+        "model.r_o=[0,0.5]",
+        "solver.max_length=9",
+        "solver.initial=[3,0,1]",
+        f"solver.mirrored={mirrored}",
+    ]
     cell = serial(store, *SMALL, *settings, "seed=7").sel(r_o=0, replicate=1).load()
     p, order = Params(G=4, r=0.395, r_d=0.4, r_o=0, I=0.9), -1 if mirrored else 1
     seed = cell_seed(7, vars(p) | {"replicate": 1})
@@ -91,9 +96,18 @@ def test_a_finished_sweep_computes_and_writes_nothing(store, computed):
     ("first", "more", "added"),
     [
         (LINE, ["model.r=[0.2,0.3,0.35,0.4]", "solver.replicates=3"], 8),
-        ([*SMALL, "solver.engine=[leap]", "solver.founder=[true]"], ["solver.engine=[leap,exact]", "solver.founder=[true,false]"], 6),
         (
-            [*PLANE, "model.r_o=${linspace:0,2,201}", "model.r_d=${linspace:0,2,101}", "solver.method=[linear]"],
+            [*SMALL, "solver.engine=[leap]", "solver.founder=[true]"],
+            ["solver.engine=[leap,exact]", "solver.founder=[true,false]"],
+            6,
+        ),
+        (
+            [
+                *PLANE,
+                "model.r_o=${linspace:0,2,201}",
+                "model.r_d=${linspace:0,2,101}",
+                "solver.method=[linear]",
+            ],
             ["model.r_o=${linspace:0,2,401}", "solver.method=[exact,linear]"],
             (802 - 201) * 101,
         ),
@@ -111,7 +125,9 @@ def test_extension_equals_a_fresh_run(tmp_path, store, computed, first, more, ad
 
 def test_extension_leaves_old_chunks_untouched(store):
     serial(store, *LINE)
-    before = {file: stamp for file, stamp in stamps(store).items() if file.match("L/c*") or file.match("status/c*")}
+    before = {
+        file: stamp for file, stamp in stamps(store).items() if file.match("L/c*") or file.match("status/c*")
+    }
     serial(store, *LINE, "model.r=[0.35]", "solver.replicates=3")
     assert before.items() <= stamps(store).items()
     ds = analysis.open_sweep(store).sel(r=[0.3, 0.4], replicate=2)
@@ -121,12 +137,22 @@ def test_extension_leaves_old_chunks_untouched(store):
 
 @pytest.mark.parametrize(
     "change",
-    ["seed=1", "model.G=5", "model.G=[4,5]", "model.r=0.3", "solver.t_max=30", "solver.engine=leap", "solver.shocks=[{t:1,I:2}]"],
+    [
+        "seed=1",
+        "model.G=5",
+        "model.G=[4,5]",
+        "model.r=0.3",
+        "solver.t_max=30",
+        "solver.engine=leap",
+        "solver.shocks=[{t:1,I:2}]",
+    ],
 )
 def test_a_different_request_is_refused_with_overrides_that_work(store, change):
     serial(store, *LINE)
     before = stamps(store)
-    with pytest.raises(InputError, match=f"holds another sweep: its {change.partition('=')[0]} is") as refusal:
+    with pytest.raises(
+        InputError, match=f"holds another sweep: its {change.partition('=')[0]} is"
+    ) as refusal:
         serial(store, *LINE, change)
     serial(store, *LINE, change, *shlex.split(str(refusal.value).partition("add to this one with ")[2]))
     assert stamps(store) == before
@@ -137,7 +163,7 @@ def test_another_solver_or_kernel_version_is_refused(store, monkeypatch):
     with pytest.raises(InputError, match="its solver is automaton"):
         serial(store, *PLANE)
     monkeypatch.setattr(Automaton, "version", 99)
-    with pytest.raises(InputError, match="kernel version is 1, not 99. Start a new store with .*a b-2.zarr"):
+    with pytest.raises(InputError, match=r"kernel version is 1, not 99. Start a new store with .*a b-2.zarr"):
         serial(store, *LINE)
 
 
@@ -166,8 +192,13 @@ def test_a_newer_format_is_refused(store):
             attempt()
 
 
-@pytest.mark.parametrize(("solver", "overrides", "count"), [(Automaton, LINE, 2), (MeanField, [*PLANE, "model.r=${linspace:0.1,1,10}"], 1)])
-def test_failing_cells_are_recorded_and_retried(tmp_path, store, monkeypatch, capsys, solver, overrides, count):
+@pytest.mark.parametrize(
+    ("solver", "overrides", "count"),
+    [(Automaton, LINE, 2), (MeanField, [*PLANE, "model.r=${linspace:0.1,1,10}"], 1)],
+)
+def test_failing_cells_are_recorded_and_retried(
+    tmp_path, store, monkeypatch, capsys, solver, overrides, count
+):
     compute = solver.compute
 
     def fragile(self, cells, seeds):
@@ -208,7 +239,10 @@ def test_a_full_disk_loses_nothing(tmp_path, store, monkeypatch, writes):
     assert files(store) == files(tmp_path / "clean")
 
 
-@pytest.mark.parametrize(("name", "harm"), [("n0/c.1.0.0", "flip"), ("n0/c.1.0.0", "empty"), ("n0/c.1.0.0", "delete"), ("status/c.1.0", "flip")])
+@pytest.mark.parametrize(
+    ("name", "harm"),
+    [("n0/c.1.0.0", "flip"), ("n0/c.1.0.0", "empty"), ("n0/c.1.0.0", "delete"), ("status/c.1.0", "flip")],
+)
 def test_damage_is_named_and_repaired(store, computed, capsys, name, harm):
     serial(store, *LINE)
     whole, content = files(store), bytearray((store / name).read_bytes())
@@ -221,7 +255,16 @@ def test_damage_is_named_and_repaired(store, computed, capsys, name, harm):
     assert analyse(["status", str(store)]) == 1
     assert "1 damaged" in capsys.readouterr().out
     computed.clear()
-    assert main([*shlex.split(str(error.value).partition("python -m sweeps")[2]), "cluster=serial", "report=false"]) == 0
+    assert (
+        main(
+            [
+                *shlex.split(str(error.value).partition("python -m sweeps")[2]),
+                "cluster=serial",
+                "report=false",
+            ]
+        )
+        == 0
+    )
     assert computed == [1]
     assert files(store) == whole
 
@@ -262,7 +305,9 @@ def test_stores_of_format_1_open_extend_and_replay(tmp_path, name):
     ds = analysis.open_sweep(store).load()
     assert ds["r"].values.tolist() == [0.3, 0.35, 0.39]
     assert ds["L"].notnull().all()
-    xr.testing.assert_allclose(serial(tmp_path / "new.zarr", f"replay={store}", "report=false"), ds, rtol=1e-12)
+    xr.testing.assert_allclose(
+        serial(tmp_path / "new.zarr", f"replay={store}", "report=false"), ds, rtol=1e-12
+    )
     root = json.loads((store / "zarr.json").read_text())
     root["attributes"]["runs"][0]["config"]["model"]["r"] = [0.32]
     (store / "zarr.json").write_text(json.dumps(root))

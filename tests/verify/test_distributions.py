@@ -51,7 +51,10 @@ def homogeneity(a, b):
 @pytest.mark.parametrize("case", CASES)
 def test_states_have_the_same_distribution(case, engine):
     p, options, t_max = CASES[case]
-    runs = (simulate(p, t_max, sample_every=t_max / 2, seed=seed, engine=engine, **options) for seed in range(RUNS))
+    runs = (
+        simulate(p, t_max, sample_every=t_max / 2, seed=seed, engine=engine, **options)
+        for seed in range(RUNS)
+    )
     fast, slow = np.array([[run.L[1:], run.n0[1:], run.N[1:]] for run in runs]), slow_sample(case)
     for position, name in enumerate(["L", "n0", "N"]):
         ours, theirs = fast[:, position], slow[:, position]
@@ -64,7 +67,10 @@ def test_states_have_the_same_distribution(case, engine):
 def test_times_to_runaway_have_the_same_distribution(engine):
     p, rng = Params(G=4, r=0.6, r_d=0.4, r_o=0.2, I=0.2), np.random.default_rng(2)
     slow = [slow_run(p, [1e4], rng, max_length=8)[1] for _ in range(RUNS)]
-    fast = [simulate(p, 1e4, sample_every=1e4, seed=seed, engine=engine, max_length=8).t_end for seed in range(RUNS)]
+    fast = [
+        simulate(p, 1e4, sample_every=1e4, seed=seed, engine=engine, max_length=8).t_end
+        for seed in range(RUNS)
+    ]
     assert stats.ks_2samp(slow, fast).pvalue > LEAST_P
 
 
@@ -74,7 +80,9 @@ def test_the_comparison_notices_an_error_of_one_percent():
     assert homogeneity(np.array(wrong), slow_sample("critical")[:, 2, 1]) < LEAST_P
 
 
-@pytest.mark.parametrize("p", [EXAMPLE, Params(G=4, r=0.395, r_d=0.4, r_o=0.192, I=0.05)], ids=["example", "critical"])
+@pytest.mark.parametrize(
+    "p", [EXAMPLE, Params(G=4, r=0.395, r_d=0.4, r_o=0.192, I=0.05)], ids=["example", "critical"]
+)
 def test_leap_has_the_steady_means_of_exact(p):
     leap, exact = (time_averages(p, 3e5, 20, engine=engine) for engine in ("leap", "exact"))
     assert_agree(leap, exact, slack=0.002)

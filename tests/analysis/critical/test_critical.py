@@ -20,7 +20,12 @@ def sweep(series, statuses="done", every=1.0):
     codes = np.broadcast_to(np.vectorize(MEANINGS.index)(statuses), series.shape[:2])
     flags = {"flag_values": list(range(5)), "flag_meanings": " ".join(MEANINGS)}
     dims = ("r", "replicate", "time")
-    coords = {"r": 1.0 + np.arange(len(series)), "time": every * np.arange(series.shape[2]), "r_o": 9.0, "I": 1.0}
+    coords = {
+        "r": 1.0 + np.arange(len(series)),
+        "time": every * np.arange(series.shape[2]),
+        "r_o": 9.0,
+        "I": 1.0,
+    }
     variables = {"L": (dims, series), "n0": (dims, series), "status": (dims[:2], codes, flags)}
     return xr.Dataset(variables, coords, {"solver": "automaton"}).chunk(r=50, replicate=3)
 
@@ -29,7 +34,9 @@ def test_runaway_and_stopped_runs_are_marked_and_kept_apart():
     nan, steady = np.nan, [99, 99, 99, 99, 1, 3, 1, 3]
     away = [0, 0, 10, 30, nan, nan, nan, nan]
     statuses = [["done", "runaway", "overflow"], ["runaway"] * 3, ["pending", "failed", "pending"]]
-    order = analysis.order_parameter(sweep([[steady, away, away], [away] * 3, [[nan] * 8] * 3], statuses), burn_in=0.5)
+    order = analysis.order_parameter(
+        sweep([[steady, away, away], [away] * 3, [[nan] * 8] * 3], statuses), burn_in=0.5
+    )
     np.testing.assert_allclose(order["fano"], [0.5, 5, nan])
     np.testing.assert_allclose(order["fano_runaway"], [5, 5, nan])
     np.testing.assert_allclose(order["runaway_fraction"], [1 / 3, 1, nan])
@@ -86,7 +93,9 @@ def test_unfinished_spells_are_censored():
 def test_the_tail_exponent_is_recovered(exponent, cutoff):
     rng, runs = np.random.default_rng(1), []
     for _ in range(30):
-        spells = np.ceil(np.minimum(3 * rng.random(9000) ** (-1 / exponent), rng.exponential(cutoff, 9000))).astype(int)
+        spells = np.ceil(
+            np.minimum(3 * rng.random(9000) ** (-1 / exponent), rng.exponential(cutoff, 9000))
+        ).astype(int)
         runs.append(np.concatenate([[1] + [2] * spell for spell in spells])[:20_000])
     tail = analysis.tail_exponent(sweep([runs])).squeeze()
     assert tail["exponent_low"] < exponent < tail["exponent_high"]
@@ -97,7 +106,12 @@ def test_the_tail_exponent_is_recovered(exponent, cutoff):
 def test_estimates_work_over_further_axes_and_on_selections(tmp_path):
     axes = ["model.r=[0.2,0.3,0.9]", "model.G=[3,4]", "solver.engine=[auto,leap]", "solver.t_max=400"]
     ds = serial(tmp_path / "a", *SMALL, *axes)
-    for estimate in (analysis.order_parameter, analysis.critical_point, analysis.survival, analysis.tail_exponent):
+    for estimate in (
+        analysis.order_parameter,
+        analysis.critical_point,
+        analysis.survival,
+        analysis.tail_exponent,
+    ):
         where = {"G": 4, "engine": "leap"}
         xr.testing.assert_allclose(estimate(ds).sel(where), estimate(ds.sel(where).load()))
     assert analysis.order_parameter(ds.isel(replicate=0))["fano"].dims == ("G", "r", "engine")
@@ -107,9 +121,21 @@ def test_estimates_work_over_further_axes_and_on_selections(tmp_path):
         critical_report(ds)
 
 
-@pytest.mark.parametrize("overrides", [["model.r=[0.2]"], ["model.r=[2,3]"], ["model.r=[0.1,0.2,3]", "solver.t_max=1"], ["model.G=0"]], ids=str)
+@pytest.mark.parametrize(
+    "overrides",
+    [["model.r=[0.2]"], ["model.r=[2,3]"], ["model.r=[0.1,0.2,3]", "solver.t_max=1"], ["model.G=0"]],
+    ids=str,
+)
 def test_the_report_survives_a_users_overrides(tmp_path, overrides):
-    serial(tmp_path / "a.zarr", "+experiment=critical", *SMALL, "solver.t_max=300", "model.r=[0.3,0.5]", *overrides, "report=true")
+    serial(
+        tmp_path / "a.zarr",
+        "+experiment=critical",
+        *SMALL,
+        "solver.t_max=300",
+        "model.r=[0.3,0.5]",
+        *overrides,
+        "report=true",
+    )
     assert (tmp_path / "a.png").stat().st_size > 10_000
 
 
@@ -117,7 +143,9 @@ def test_the_critical_experiment(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["+experiment=critical", "cluster=serial"]) == 0
     assert "Critical point: r* = 0." in capsys.readouterr().out
-    assert {file.name for file in (tmp_path / "results").glob("c*")} == {f"critical.{end}" for end in ("zarr", "csv", "png", "pdf")}
+    assert {file.name for file in (tmp_path / "results").glob("c*")} == {
+        f"critical.{end}" for end in ("zarr", "csv", "png", "pdf")
+    }
     found = analysis.critical_point(analysis.open_sweep("results/critical.zarr"), along="r")
     assert abs(found.value - 0.4) < 0.002
     assert found.low <= 0.4 <= found.high
@@ -134,7 +162,12 @@ def test_the_critical_experiment(tmp_path, monkeypatch, capsys):
 
 
 def test_the_transition_moves_with_the_death_rate(tmp_path):
-    overrides = ["model.r_d=0.424", "model.r=${linspace:0.37,0.45,9}", "solver.sample_every=10", "report=false"]
+    overrides = [
+        "model.r_d=0.424",
+        "model.r=${linspace:0.37,0.45,9}",
+        "solver.sample_every=10",
+        "report=false",
+    ]
     found = analysis.critical_point(serial(tmp_path / "a", "+experiment=critical", *overrides))
     assert abs(found.value - 0.424) < 0.002
     assert found.low < 0.424 < found.high

@@ -89,7 +89,16 @@ def test_limits_are_reported(p, options, status):
 @pytest.mark.parametrize("engine", ["exact", "leap", "auto"])
 @pytest.mark.parametrize(
     "changes",
-    [{"G": 0}, {"r_d": 0}, {"r_o": 1e9}, {"I": 1e6}, {"r": 1e-30, "r_d": 0}, {"r_d": 300}, {"alpha": 6}, {"alpha": 1e-3}],
+    [
+        {"G": 0},
+        {"r_d": 0},
+        {"r_o": 1e9},
+        {"I": 1e6},
+        {"r": 1e-30, "r_d": 0},
+        {"r_d": 300},
+        {"alpha": 6},
+        {"alpha": 1e-3},
+    ],
     ids=str,
 )
 def test_extreme_rates_end_well(engine, changes):
@@ -145,7 +154,9 @@ def test_ctrl_c_stops_an_endless_run():
         "from innovcore import Params, simulate; p = Params(4, 0.395, 0.4, 0.5, 0.9); simulate(p, 1)\n"
         "print(flush=True); simulate(p, 1e12, sample_every=1e11, max_events=1e18)"
     )
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         try:
             process.stdout.readline()
             with pytest.raises(subprocess.TimeoutExpired):
@@ -177,7 +188,9 @@ def test_bad_arguments_are_named(options, message):
         simulate(EXAMPLE, **{"t_max": 10} | options)
 
 
-@pytest.mark.parametrize("changes", [{"r": 0}, {"G": -1}, {"Q": 1}, {"I": np.inf}, {"d": 0.5}, {"alpha": "1"}], ids=str)
+@pytest.mark.parametrize(
+    "changes", [{"r": 0}, {"G": -1}, {"Q": 1}, {"I": np.inf}, {"d": 0.5}, {"alpha": "1"}], ids=str
+)
 def test_bad_parameters_are_named(changes):
     with pytest.raises(InputError, match=f"^{next(iter(changes))} must be"):
         replace(EXAMPLE, **changes)
@@ -189,7 +202,11 @@ def _draw(bits, rng, mean):
     words = [_random.next_word(bits) for _ in range(100)]
     births = np.array([_random.poisson(rng, mean) for _ in range(400_000)])
     n = np.ceil(mean / chance)
-    return words, births, np.array([_random.deaths(rng, n, 0.2, chance, np.expm1(0.2)) for _ in range(400_000)])
+    return (
+        words,
+        births,
+        np.array([_random.deaths(rng, n, 0.2, chance, np.expm1(0.2)) for _ in range(400_000)]),
+    )
 
 
 @pytest.mark.parametrize("mean", [0.3, 11.5, 12.5, 1e3, 1e12])

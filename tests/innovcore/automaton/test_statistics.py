@@ -92,7 +92,10 @@ def test_distributions_match_the_slow_simulator(engine):
 def test_leap_means_converge_at_second_order_or_better():
     """At 1e18 agents there is no noise. With r = r_d, each site holds G / (L r_d) more than the one behind."""
     p = Params(G=4e18, r=1, r_d=1, r_o=0, I=0)
-    fronts = [simulate(p, 60, seed=0, engine="leap", initial=[0] * 4, accuracy=step).n0[-1] for step in (1, 0.5, 0.25, 0.125)]
+    fronts = [
+        simulate(p, 60, seed=0, engine="leap", initial=[0] * 4, accuracy=step).n0[-1]
+        for step in (1, 0.5, 0.25, 0.125)
+    ]
     errors = np.abs(np.array(fronts) / 4e18 - 1)
     assert np.all(np.log2(errors[:-1] / errors[1:]) > 1.9)
     assert errors[2] < 1e-3
@@ -103,7 +106,10 @@ def test_leap_variances_converge():
     p = Params(G=2e4, r=1, r_d=1, r_o=0, I=0)
 
     def fano(accuracy):
-        runs = [simulate(p, 2e5, seed=seed, engine="leap", initial=[2e4, 1e4], accuracy=accuracy) for seed in range(16)]
+        runs = [
+            simulate(p, 2e5, seed=seed, engine="leap", initial=[2e4, 1e4], accuracy=accuracy)
+            for seed in range(16)
+        ]
         return mean_and_error([run.n0.var() / run.n0.mean() for run in runs])
 
     coarse, fine = fano(1), fano(0.25)
@@ -115,7 +121,10 @@ def test_fixed_step_bias_is_first_order_as_predicted():
     """Death before replication makes the effective r smaller by the factor 1 - r_d dt."""
     p = Params(G=1, r=1, r_d=1, r_o=0, I=0)
     for dt in (0.1, 0.05, 0.025):
-        means = [simulate(p, 4e4, seed=seed, engine="fixed_step", initial=[0, 0], dt=dt, warn=False).n0.mean() for seed in range(12)]
+        means = [
+            simulate(p, 4e4, seed=seed, engine="fixed_step", initial=[0, 0], dt=dt, warn=False).n0.mean()
+            for seed in range(12)
+        ]
         assert_agree(mean_and_error(means), (1 - dt / 2, 0))
         assert abs(np.mean(means) - 1) > dt / 4
 
@@ -123,7 +132,9 @@ def test_fixed_step_bias_is_first_order_as_predicted():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_shock_changes_the_rates_at_its_time(engine):
     p, shocks = replace(EXAMPLE, I=0, G=0), [{"t": 7.5, "G": 0}, {"t": 2.5, "G": 40}]
-    runs = [simulate(p, 10, sample_every=2.5, seed=seed, engine=engine, shocks=shocks).n0 for seed in range(300)]
+    runs = [
+        simulate(p, 10, sample_every=2.5, seed=seed, engine=engine, shocks=shocks).n0 for seed in range(300)
+    ]
     peak = 100 * (1 - np.exp(-2))
     assert_agree(mean_and_error(runs), (np.array([0, 0, 100 * (1 - np.exp(-1)), peak, peak / np.e]), 0))
 
