@@ -46,7 +46,7 @@ def rows() -> list[Row]:
 
 
 def scale_rows() -> list[Row]:
-    """The critical experiment from cold, two workers against one, and ten million cells."""
+    """The critical experiment from cold, two workers against one, ten million cells, and a large report."""
     with tempfile.TemporaryDirectory() as cache:
         cold = _run("-m", "sweeps", "+experiment=critical", NUMBA_CACHE_DIR=cache)
     sweep = [
@@ -100,7 +100,23 @@ def scale_rows() -> list[Row]:
             at_most=True,
         ),
         Row("largest process at 1e7 cells", "", ten.megabytes, 1000, "", at_most=True, unit="MB"),
+        _large_analysis(),
     ]
+
+
+def _large_analysis() -> Row:
+    with tempfile.TemporaryDirectory() as folder:
+        store = f"{folder}/large.zarr"
+        settings = [
+            "model.r=${linspace:0.3,0.39,10}",
+            "solver.replicates=160",
+            "solver.sample_every=0.1",
+            "solver.t_max=1e4",
+        ]
+        _run("-m", "sweeps", "+experiment=critical", *settings, "report=false", f"store={store}")
+        report = _run("-m", "analysis", "report", store)
+    detail = f"{report.seconds:.0f} s"
+    return Row("peak memory of a report on 4 GB", "", report.megabytes, 1000, detail, at_most=True, unit="MB")
 
 
 def _plane(columns: int, rows: int) -> list[str]:

@@ -136,7 +136,7 @@ class Store:
 
 
 def _read_coordinate(array: Any, committed: int | None) -> NDArray[Any]:
-    if array.nchunks_initialized < math.ceil((committed or array.size) / math.prod(array.chunks)):
+    if array.nchunks_initialized * math.prod(array.chunks) < (committed or array.size):
         raise ValueError("a chunk is missing")
     values = np.asarray(array[:committed] if array.ndim else array[...])
     return np.array(values.tolist()) if values.dtype.kind in "OT" else values

@@ -16,7 +16,7 @@ from .._config.request import Request
 from .._grid import Grid
 from .layout import FORMAT, FORMAT_VERSION, PENDING, Layout, status_meanings
 
-_AXIS_CHUNK = 2**16
+_LEAST_AXIS_CHUNK = 1024  # Room for an axis to grow.
 
 
 def create(store: Path, request: Request, layout: Layout, record: dict[str, Any], writer: str) -> None:
@@ -131,7 +131,7 @@ def _coordinate(path: Path, values: NDArray[Any], long_name: str) -> None:
     dtype, fill = {"f": ("float64", np.nan), "i": ("int64", -1), "b": ("bool", False), "U": (str, "")}[
         values.dtype.kind
     ]
-    dims, chunks = [path.name] * values.ndim, (_AXIS_CHUNK,) * values.ndim
+    dims, chunks = [path.name] * values.ndim, (max(values.size, _LEAST_AXIS_CHUNK),) * values.ndim
     _array(path, dims, values.shape, chunks, dtype, fill, _cf(long_name))
     open_for_writing(path)[...] = values
 

@@ -55,19 +55,15 @@ def read_attrs(store: Path) -> dict[str, Any] | None:
 
 def read_layout(store: Path, attrs: dict[str, Any]) -> Layout:
     """Return the grid as last committed. An interrupted extension may have left the arrays larger."""
+    axes = {}
     try:
-        axes = {
-            name: np.array(
-                np.asarray(zarr.open_array(store / name, mode="r")[: attrs["sizes"][name]]).tolist()
-            )
-            for name in attrs["cell_dimensions"]
-        }
-        chunks = zarr.open_array(store / "status", mode="r").chunks
-        whole = all((store / name / "c.0").exists() for name in axes)
-    except (FileNotFoundError, ValueError, RuntimeError, KeyError):
-        whole = False
-    if not whole:
+        for name in attrs["cell_dimensions"]:
+            array, size = zarr.open_array(store / name, mode="r"), attrs["sizes"][name]
+            if array.nchunks_initialized * array.chunks[0] < size:
+                raise ValueError(f"a chunk of {name} is missing")
+            axes[name] = np.array(np.asarray(array[:size]).tolist())
+        return Layout(Grid(axes), zarr.open_array(store / "status", mode="r").chunks)
+    except (FileNotFoundError, ValueError, RuntimeError, KeyError) as error:
         raise InputError(
-            f"The axes or metadata of {store} are damaged. Recompute it with replay={store} store=NEW.zarr."
-        )
-    return Layout(Grid(axes), chunks)
+            f"The axes or metadata of {store} are damaged ({error}). Recompute it with replay={store} store=NEW.zarr."
+        ) from None

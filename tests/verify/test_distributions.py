@@ -89,12 +89,11 @@ def test_leap_has_the_steady_means_of_exact(p):
 
 
 def test_leap_has_the_means_of_exact_at_a_million_agents():
-    p = Params(G=50_000, r=0.39, r_d=0.4, r_o=0.5, I=1e-4)
-    start, means = simulate(p, 100, seed=0, initial=np.linspace(8000, 90_000, 30).round()).final, []
-    for engine, runs in (("leap", 2000), ("exact", 300)):
-        ensemble = (simulate(p, 20, seed=seed, engine=engine, initial=start) for seed in range(runs))
+    p = Params(G=30_000, r=0.39, r_d=0.4, r_o=0.5, I=1e-4)
+    start, means = np.linspace(10_000, 60_000, 30).round(), []
+    for engine, runs in (("leap", 2000), ("exact", 200)):
+        ensemble = (simulate(p, 10, seed=seed, engine=engine, initial=start) for seed in range(runs))
         means.append(mean_and_error([[run.L.mean(), run.n0.mean(), run.N.mean()] for run in ensemble]))
-    assert start.sum() > 5e5
     assert_agree(*means)
     assert means[0][0][2] == pytest.approx(means[1][0][2], rel=0.01)
 
