@@ -17,7 +17,10 @@ from .order import run_moments
 from .runs import check_confidence, ensemble
 
 _RESAMPLES = 1000
-_FITTED_CELLS = 6
+_FITTED_CELLS = 5
+_EXPONENTS = np.linspace(0.2, 1.5, 27)
+
+Counts = NDArray[np.int64]
 
 
 def critical_point(
@@ -28,8 +31,10 @@ def critical_point(
     The axis is cut where the fewest runs fall on the wrong side. The interval holds the two cells beside
     the cut in `confidence` of the bootstrap samples over replicates. It then reaches back to the last cell
     that is steady by the rule of `regimes`, since a run that is too short may be running away unseen.
-    Within it, the value is the pole of ⟨L⟩ = a + b / distance, fitted to the nearest steady cells, or the
-    cut if ⟨L⟩ shows no such rise.
+
+    The value lies between the two cells beside the cut, where power laws in the distance fit best: one
+    for the mean length as it diverges on the steady side, and one for the time to runaway on the other.
+    It is the middle if neither side shows a divergence.
 
     Parameters
     ----------
@@ -49,16 +54,19 @@ def critical_point(
     along = numeric_axis(ds, along)
     if not ds.indexes[along].is_monotonic_increasing:
         ds = ds.sortby(along)
-    lengths = run_moments(ds["L"], check_burn_in(burn_in))[1].mean("replicate")
-    status, lengths, regime = dask.compute(ds["status"], lengths, regimes(ds))
+    samples, lengths, _ = run_moments(ds["L"], check_burn_in(burn_in))
+    status, samples, lengths, regime = dask.compute(ds["status"], samples, lengths, regimes(ds))
+    finished = has_flag(status, "done", "runaway")
     locate = functools.partial(
         _locate, axis=ds[along].values, confidence=check_confidence(confidence), seed=whole("seed", seed)
     )
     found = by_chunk(
         locate,
         (has_flag(status, "runaway").sum("replicate"), [along]),
-        (has_flag(status, "done", "runaway").sum("replicate"), [along]),
-        (lengths.where(has_flag(regime, "collapsed", "balanced")), [along]),
+        (finished.sum("replicate"), [along]),
+        (has_flag(regime, "collapsed", "balanced"), [along]),
+        (lengths.where(finished).mean("replicate"), [along]),
+        (samples.where(finished).mean("replicate"), [along]),
         outputs=3,
         vectorize=True,
     )
@@ -74,58 +82,56 @@ def critical_point(
 
 
 def _locate(
-    away: NDArray[np.int64],
-    runs: NDArray[np.int64],
+    away: Counts,
+    runs: Counts,
+    steady: NDArray[np.bool_],
     lengths: Floats,
+    durations: Floats,
     axis: Floats,
     confidence: float,
     seed: int,
 ) -> tuple[float, float, float]:
-    """Return the value and its interval on one line of cells. `lengths` is NaN unless a cell is steady."""
-    known = runs > 0
-    axis, away, lengths, runs = axis[known], away[known], lengths[known], runs[known]
-    if axis.size < 2:
+    """Return the value and its interval on one line of cells."""
+    cells = np.flatnonzero(runs)
+    if cells.size < 2:
         return math.nan, math.nan, math.nan
-    sign = 1
-    if _errors(away[::-1], runs[::-1]).min() < _errors(away, runs).min():
-        sign, axis, away, lengths, runs = -1, -axis[::-1], away[::-1], lengths[::-1], runs[::-1]
-    # Cut k has cells up to k - 1 on the steady side.
+    if _errors(away[cells[::-1]], runs[cells[::-1]]).min() < _errors(away[cells], runs[cells]).min():
+        cells = cells[::-1]  # From here on, runaway comes last.
+    axis, away, runs = axis[cells], away[cells], runs[cells]
     errors = _errors(away, runs)
-    cut = 1 + int(errors[1:-1].argmin())
+    cut = 1 + int(errors[1:-1].argmin())  # The first cell on the runaway side.
     if errors[cut] > min(errors[0], errors[-1]):
         return math.nan, math.nan, math.nan
 
-    resampled = _errors(
-        np.random.default_rng(seed).binomial(runs, away / runs, (_RESAMPLES, runs.size)), runs
-    )[:, 1:-1]
-    tail = (1 - confidence) / 2
+    drawn = np.random.default_rng(seed).binomial(runs, away / runs, (_RESAMPLES, runs.size))
+    resampled, tail = _errors(drawn, runs)[:, 1:-1], (1 - confidence) / 2
     first = min(cut - 1, int(np.quantile(resampled.argmin(axis=1), tail, method="lower")))
     last = max(cut, runs.size - 1 - int(np.quantile(resampled[:, ::-1].argmin(axis=1), tail, method="lower")))
-    steady = np.flatnonzero(np.isfinite(lengths[: first + 1]))[-_FITTED_CELLS:]
-    low, high = axis[steady[-1] if steady.size else 0], axis[last]
-    value = _pole(axis[steady], lengths[steady], low, high)
-    if value is None:
-        value = (axis[cut - 1] + axis[cut]) / 2
-    return (value, low, high) if sign > 0 else (-value, -high, -low)
+    first = max(np.flatnonzero(steady[cells][: first + 1]), default=0)
+
+    poles = np.linspace(axis[cut - 1], axis[cut], 101)[1:-1]
+    before, after = np.arange(cut)[::-1][:_FITTED_CELLS], np.arange(cut, cells.size)[:_FITTED_CELLS]
+    misfit = _misfit(poles, axis[before], lengths[cells[before]], offset=True)
+    misfit += _misfit(poles, axis[after], durations[cells[after]], offset=False)
+    value = poles[misfit.argmin()] if misfit.any() else poles.mean()
+    return value, min(axis[first], axis[last]), max(axis[first], axis[last])
 
 
-def _errors(away: NDArray[np.int64], runs: NDArray[np.int64]) -> NDArray[np.int64]:
+def _errors(away: Counts, runs: Counts) -> Counts:
     """Return, for each cut, the runaway runs before it plus the other runs after it."""
     steps = np.cumsum(2 * away - runs, axis=-1)
     return (runs - away).sum(axis=-1, keepdims=True) + np.concatenate([0 * steps[..., :1], steps], axis=-1)
 
 
-def _pole(positions: Floats, lengths: Floats, low: float, high: float) -> float | None:
-    if positions.size < 4 or lengths[-1] < 1.3 * lengths[0]:
-        return None
-    poles = np.linspace(low, high, 201)[1:]
-    # A mean length's error grows about as its square.
-    weights = lengths**-2.0
+def _misfit(poles: Floats, positions: Floats, values: Floats, *, offset: bool) -> Floats:
+    """Return, for each pole, the least squared relative error of values = [a +] b / distance**exponent.
 
-    def misfit(pole: float) -> float:
-        design = np.stack([weights, weights * (high - low) / (pole - positions)], axis=1)
-        return float(
-            np.sum((design @ np.linalg.lstsq(design, weights * lengths)[0] - weights * lengths) ** 2)
-        )
-
-    return float(min(poles, key=misfit))
+    The cell nearest the pole comes first. The result is 0 unless enough values show a divergence.
+    """
+    if values.size < 3 + offset or not (values.min() > 0 and values[0] > 1.3 * values[-1]):
+        return np.zeros(poles.size)
+    distance = np.abs(positions - poles[:, None]) / abs(positions[-1] - positions[0])
+    power = distance ** -_EXPONENTS[:, None, None]
+    design = np.stack([power, np.ones_like(power)][: 1 + offset], axis=-1) / values[:, None]
+    fitted = (design @ np.linalg.pinv(design)).sum(axis=-1)
+    return np.sum((fitted - 1) ** 2, axis=-1).min(axis=0)

@@ -71,7 +71,8 @@ def test_cells_that_still_drift_widen_the_interval():
     series = np.random.default_rng(0).poisson(9, (6, 4, 200)).astype(float)
     series[2:] += np.arange(200)
     found = analysis.critical_point(sweep(series, np.array(["done"] * 4 + ["runaway"] * 2)[:, None]))
-    assert (found.low, found.value, found.high) == (2, 4.5, 5)
+    assert (found.low, found.high) == (2, 5)
+    assert 4 < found.value < 5
 
 
 @pytest.mark.parametrize("status", ["done", "runaway", "pending"])
@@ -164,7 +165,7 @@ def test_the_critical_experiment(tmp_path, monkeypatch, capsys):
 def test_the_transition_moves_with_the_death_rate(tmp_path):
     overrides = [
         "model.r_d=0.424",
-        "model.r=${linspace:0.37,0.45,9}",
+        "model.r=${linspace:0.35,0.47,13}",
         "solver.sample_every=10",
         "report=false",
     ]
