@@ -69,7 +69,8 @@ def report(store: str | os.PathLike[str], *, figure: str | None = None) -> Repor
     name = None if figure is None else choice("figure", figure, FIGURES)
     ds, notes = open_sweep(store), []
     name = name or ds.attrs["runs"][-1]["config"].get("figure", "auto")
-    path = Path(os.path.abspath(store))
+    path = Path(store).expanduser()
+    path = path.resolve() if path.name in ("", "..") else path
     stem = path.with_suffix("") if path.suffix == ".zarr" else path
     with style():
         made = None
