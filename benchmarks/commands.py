@@ -53,7 +53,7 @@ def scale_rows() -> list[Row]:
         "-m",
         "sweeps",
         "+experiment=critical",
-        "solver.t_max=6.5e5",
+        "solver.t_max=1e6",
         "solver.sample_every=10",
         "solver.replicates=16",
         "report=false",

@@ -9,7 +9,7 @@ from ._leap import advance_leap, longest_leap
 from ._state import PAUSED, Buffers, Record, innovation_rate, population
 
 # Costs in units of one exact event. They are constants, not timings, so that runs are reproducible.
-_SITE_COST = 11.0
+_SITE_COST = 15.0
 _LEAP_COST = 15.0
 _SAMPLE_COST = 12.0
 _SPECIAL_COST = 4.0  # An entry, obsolescence or innovation.

@@ -32,6 +32,8 @@ def quiet_dask() -> Iterator[None]:
         # Workers die for reasons that are not the task's: walltime, pre-emption, a user's kill.
         "distributed.scheduler.allowed-failures": 5,
         "distributed.worker.profile.enabled": False,
+        # Dask's default hands memory back at once, so each task would pay to fault its arrays in again.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     }
     with dask.config.set(config):
         for logger in loggers:

@@ -74,7 +74,7 @@ class Automaton(Solver):
         }
 
     def cells_per_task(self) -> tuple[int, int]:
-        return 1, int(np.clip(2.0 / (_SECONDS_PER_TIME * self.t_max), 1, 2048))
+        return 1, int(np.clip(10.0 / (_SECONDS_PER_TIME * self.t_max), 1, 2048))
 
     def seconds(self, cells: Cells) -> Floats:
         # Lattices grow long as replication nears death from below. Above, runs end at max_length,
