@@ -53,9 +53,11 @@ def _beside_fixed_step() -> Row:
     p, steady = EXAMPLE, simulate(EXAMPLE, 5000, seed=0).final
     paper = functools.partial(_paper_steps, steady, 3_000_000, 1e-3, (p.G, p.r, p.r_d, p.r_o, p.I))
     run = simulate(p, 2e5, seed=0, engine="exact", initial=steady)
+    # The two take turns, so that a slow spell of the machine does not fall on one of them.
+    turns = [(best_seconds(paper, 1), _seconds(p, 2e5, engine="exact", initial=steady)) for _ in range(3)]
+    slow, fast = np.min(turns, axis=0)
     # The baseline's cost goes with L, and its short run sees another mean length than the long one.
-    slow = best_seconds(paper, repeats=1) / 3000 * run.L.mean() / paper()
-    fast = _seconds(p, 2e5, engine="exact", initial=steady)
+    slow *= run.L.mean() / paper() / 3000
     detail = f"{fast * 2e5 / run.events * 1e9:.1f} ns an event; baseline {slow * 1e6:.0f} µs a unit of time"
     return Row("exact, first example", "numba steps, dt=1e-3", slow / fast, 400, detail)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.codecs import BloscCodec, Crc32cCodec
 
 from innovcore._params import PARAMETERS
 
@@ -145,7 +145,7 @@ def _array(path: Path, dims: list[str], shape: Any, chunks: Any, dtype: Any, fil
         fill_value=fill,
         dimension_names=dims,
         attributes=attrs,
-        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        compressors=[BloscCodec(cname="lz4", shuffle="shuffle"), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         zarr_format=3,
     )
