@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import logging
+import os
 import signal
 import sys
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from typing import Any
+from unittest import mock
 
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
@@ -55,7 +57,10 @@ def _interrupts_blocked() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    resource_tracker.ensure_running()  # Its first start would unblock the signal.
+    # The tracker's first start would unblock the signal. It also removes the semaphore that Blosc leaves
+    # in a stopped worker, which needs no warning.
+    with mock.patch.dict(os.environ, PYTHONWARNINGS="ignore"):
+        resource_tracker.ensure_running()
     previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

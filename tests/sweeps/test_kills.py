@@ -85,6 +85,7 @@ def test_kills_of_a_local_cluster(tmp_path, uninterrupted, victim):
         wait_until(lambda: not any(each.is_running() and each.status() != "zombie" for each in workers))
     assert driver.returncode == {"worker": 0, "ctrl-c": 130, "sigterm": 130}.get(victim, -signal.SIGKILL)
     assert "Traceback" not in errors
+    assert "Warning" not in errors
     if victim != "worker":
         assert finished_tasks(store) < 24
         serial(store, *SLOW)
@@ -111,3 +112,29 @@ def test_a_running_sweep_is_readable_locked_and_on_loopback(tmp_path, uninterrup
     assert " left\n" in log
     assert "24/24 cells" in log
     assert files(store) == uninterrupted
+
+
+def test_a_task_that_keeps_killing_workers_is_recorded_as_failed(tmp_path):
+    store, seen = tmp_path / "a.zarr", set()
+    endless = [
+        *SMALL,
+        "solver.replicates=1",
+        "solver.t_max=1e9",
+        "solver.sample_every=1e8",
+        "solver.max_length=999",
+    ]
+
+    def computing(worker):
+        return any("llvmlite" in area.path for area in worker.memory_maps())
+
+    with started(*endless, f"store={store}") as driver:
+        while len(seen) < 6:
+            (worker,) = wait_until(
+                lambda: [each for each in workers_of(driver) if each not in seen and computing(each)]
+            )
+            seen.add(worker)
+            worker.kill()
+            wait_until(lambda worker=worker: not worker.is_running())
+        assert "Workers died again and again" in driver.communicate(timeout=120)[1]
+    assert driver.returncode == 1
+    assert analysis.has_flag(analysis.open_sweep(store)["status"], "failed").all()
