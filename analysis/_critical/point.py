@@ -107,7 +107,7 @@ def _locate(
     resampled, tail = _errors(drawn, runs)[:, 1:-1], (1 - confidence) / 2
     first = min(cut - 1, int(np.quantile(resampled.argmin(axis=1), tail, method="lower")))
     last = max(cut, runs.size - 1 - int(np.quantile(resampled[:, ::-1].argmin(axis=1), tail, method="lower")))
-    first = max(np.flatnonzero(steady[cells][: first + 1]), default=0)
+    first = int(np.flatnonzero(steady[cells][: first + 1]).max(initial=0))
 
     poles = np.linspace(axis[cut - 1], axis[cut], 101)[1:-1]
     before, after = np.arange(cut)[::-1][:_FITTED_CELLS], np.arange(cut, cells.size)[:_FITTED_CELLS]
