@@ -19,10 +19,6 @@ def say(message: str) -> None:
         sys.stderr.flush()
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 class Progress:
     """Counts cells done. The time left follows the tasks' guessed costs, since the costly ones come first."""
 

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from dask.utils import format_bytes
 
+from innovcore._words import counted
+
 from ._clusters.pools import Pool, Serial, start_pool
 from ._clusters.settings import JobQueue, Local
 from ._config.request import Request
 from ._errors import SweepError
 from ._plan import Plan, Work, make_plan
-from ._progress import Progress, counted, say
+from ._progress import Progress, say
 from ._provenance import new_record
 from ._store import arrays
 from ._store.chunks import Chunks

@@ -78,7 +78,7 @@ def run_remotely(task: Task) -> Outcome:
 
 def run_task(task: Task) -> Outcome:
     """Compute and write a chunk. A cell that raises is recorded as failed, and the others go on."""
-    return _fill(task, lambda cells, seeds: task.solver.compute(cells, seeds))
+    return _fill(task, task.solver.compute)
 
 
 def record_failure(task: Task, reason: str) -> Outcome:
@@ -115,9 +115,8 @@ def _fill(task: Task, compute: Callable[[Cells, list[np.random.SeedSequence]], A
                 array[block] = codes[np.asarray(result[name], int)] if name == "status" else result[name]
         except Exception as error:
             if block.size > 1:
-                blocks += np.array_split(block, 2)[
-                    ::-1
-                ]  # Halve the block until the failing cells stand alone.
+                # Halve the block until the failing cells stand alone.
+                blocks += np.array_split(block, 2)[::-1]
                 continue
             for name, array in flat.items():
                 array[block] = FAILED if name == "status" else np.nan

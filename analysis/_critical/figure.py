@@ -11,9 +11,10 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from innovcore import InputError
 from innovcore._params import PARAMETERS
 
-from .._flags import has_flag
+from .._flags import flag_codes, has_flag
 from .._output import COLOURS, symbol
 from .._phases._sweep import axes_of
+from .._report.cells import tally
 from .._report.layout import finish, panels
 from .flourishing import survival, tail_exponent
 from .order import order_parameter
@@ -38,7 +39,7 @@ def critical_report(ds: xr.Dataset) -> tuple[Figure, pd.DataFrame, str]:
         raise InputError("It needs runs that have finished.")
     critical, tails = critical_point(ds, along), tail_exponent(ds)
 
-    examples = _examples(order, lengths["average"], along)
+    examples = _examples(order, lengths["average"])
     steady = [cell for cell in examples if order["steady"][cell]]
     figure, ((top, right), (bottom, last)) = panels(2, 2)
     for colour, cell in reversed(list(zip(COLOURS, examples, strict=False))):
@@ -47,8 +48,8 @@ def critical_report(ds: xr.Dataset) -> tuple[Figure, pd.DataFrame, str]:
     right.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
     right.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     tail = tails.isel({along: steady[-1]}) if steady else None
-    if steady:
-        _draw_survival(last, survival(ds.isel({along: steady})), tails.isel({along: steady[-1]}))
+    if tail is not None:
+        _draw_survival(last, survival(ds.isel({along: steady})), tail)
     handles = [
         Line2D(
             [],
@@ -72,7 +73,7 @@ def critical_report(ds: xr.Dataset) -> tuple[Figure, pd.DataFrame, str]:
     )
 
 
-def _examples(order: xr.Dataset, lengths: xr.DataArray, along: str) -> list[int]:
+def _examples(order: xr.Dataset, lengths: xr.DataArray) -> list[int]:
     """Return up to three wholly steady cells, from short lattices to long, and one that ran away."""
     steady = np.flatnonzero((order["runaway_fraction"] == 0) & order["fano"].notnull())
     away = np.flatnonzero(~order["steady"] & order["fano"].notnull())
@@ -121,12 +122,8 @@ def _summary(
     ds: xr.Dataset, order: xr.Dataset, critical: xr.Dataset, tail: xr.Dataset | None, along: str
 ) -> str:
     status = ds["status"].compute()
-    counts = {how: int(has_flag(status, how).sum()) for how in status.attrs["flag_meanings"].split()}
-    lines = [
-        f"{ds.sizes[along]} values of {along} × {ds.sizes['replicate']} replicates: "
-        + ", ".join(f"{count:,} {how}" for how, count in counts.items() if count)
-        + "."
-    ]
+    ends = tally({how: has_flag(status, how) for how in flag_codes(status)})
+    lines = [f"{ds.sizes[along]} values of {along} × {ds.sizes['replicate']} replicates: {ends}."]
     value, low, high = (critical[name].item() for name in ("value", "low", "high"))
     if np.isfinite(value):
         lines.append(f"Critical point: {along}* = {value:#.4g} (95% interval {low:g} to {high:g}).")

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from innovcore._checks import Floats, InputError
+from innovcore._words import counted, listed
 
 from ._cells import is_missing, tidy
 from ._rows import Source
 from ._table import Cells, Column, Table, naming
-from ._words import counted, listed
 
 MISSING, UNKNOWN = -2, -1
 

@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from innovcore._checks import Floats, InputError, choice, whole
+from innovcore._words import counted, listed
 
 from ._citation_lists import MISSING, UNKNOWN, Citations, with_papers, with_years
 from ._rows import Source
 from ._table import Column
-from ._words import counted, listed
 
 _RATES = {
     "references": "citations per document, over references per document",

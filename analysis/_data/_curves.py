@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from innovcore._checks import InputError
+from innovcore._words import counted, listed
 
 from ._cells import key, tidy, year_of_date
 from ._rows import Source
 from ._table import Cells, Column, Table, naming
-from ._words import counted, listed
 
 MAX_GROUPS = 1000
 MAX_VALUES = 20_000_000

@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from innovcore._checks import Floats, InputError, choice, number, whole
+from innovcore._words import counted, listed
 
 from ._curves import group_labels
 from ._rows import Row, Source
 from ._table import Column, Table, naming
-from ._words import counted, listed
 
 MAX_BINS = 5000
 FENCE = 3.0

@@ -15,10 +15,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from innovcore._checks import InputError
+from innovcore._words import listed
 
 from ._cells import key
 from ._files import File, existing, find_encoding, open_bytes, open_text, too_large
-from ._words import listed
 
 MAX_TEXT_BYTES = 2_000_000_000
 MAX_WORKBOOK_BYTES = 500_000_000

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from innovcore._checks import Floats, InputError, choice
+from innovcore._words import counted, listed
 
 from . import _cells
 from ._cells import key, tidy
 from ._layout import find_footer, find_header, numeric_columns, width_of
 from ._rows import Matcher, Row, Source, is_remark, open_sheet
-from ._words import counted, listed
 
 Column = str | int
 """A column's name, or its position from 0."""

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from innovcore._checks import Floats, InputError, number
+from innovcore._words import counted, listed
 
 from ._files import File
 from ._tree_files import Tree, read_tree
-from ._words import counted, listed
 
 _GENERATION = r"(?i)(\d+)[ _]?gen"
 

@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from innovcore._checks import Floats, InputError, choice, number
+from innovcore._words import counted, listed
 
-from .._data._words import counted, listed
 from ._kernels import MIN_LENGTH, Points
 from ._search import PARAMETERS
 

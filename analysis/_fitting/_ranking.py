@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from innovcore._checks import Floats, InputError, whole
+from innovcore._words import counted
 
-from .._data._words import counted
 from . import _kernels as box
 from ._problem import Problem, Window, problems
 from ._result import Model

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from innovcore._params import PARAMETERS
+from innovcore._words import counted
 
 from .._flags import flag_codes, has_flag
 from .._phases import pseudogap, regimes, runaway_distance
@@ -91,15 +92,15 @@ def describe(cells: xr.Dataset) -> str:
     """Return the count of each regime, anything that went amiss, and a line for each of a few cells."""
     regime = cells["regime"]
     counts = {name: has_flag(regime, name) for name in flag_codes(regime)} | {"unfinished": regime.isnull()}
-    lines = [f"{regime.size:,} {'cell' if regime.size == 1 else 'cells'}: {_counted(counts)}."]
+    lines = [f"{counted(regime.size, 'cell')}: {tally(counts)}."]
     if "status" in cells:
         usual = ("pending", "done", "runaway")
         ends = {name: has_flag(cells["status"], name) for name in flag_codes(cells["status"])}
-        if unusual := _counted({name: ends[name] for name in ends if name not in usual}):
+        if unusual := tally({name: ends[name] for name in ends if name not in usual}):
             lines.append(f"Cells with another status than done: {unusual}.")
     else:
         ends = {str(name)[5:]: cells[name] for name in cells.data_vars if str(name).startswith("runs_")}
-        lines.append(f"Runs: {_counted(ends)}. Means cover the second half of the runs that are done.")
+        lines.append(f"Runs: {tally(ends)}. Means cover the second half of the runs that are done.")
         if saturated := float(cells["saturated"].sum()):
             lines.append(
                 f"A probability of the fixed step passed 1 in {saturated:,.0f} trials. Lower solver.dt."
@@ -131,7 +132,8 @@ def _time_mean(series: xr.DataArray) -> xr.DataArray:
     return by_chunk(np.mean, (series, ["time"]), kwargs={"axis": -1})
 
 
-def _counted(counts: dict[str, xr.DataArray]) -> str:
+def tally(counts: dict[str, xr.DataArray]) -> str:
+    """Return the total of each count that is not 0, with its name."""
     return ", ".join(f"{int(count.sum()):,} {name}" for name, count in counts.items() if count.any())
 
 

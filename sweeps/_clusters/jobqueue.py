@@ -19,8 +19,10 @@ from typing import Any
 
 from distributed import Client, Scheduler, SpecCluster
 
+from innovcore._words import counted
+
 from .._errors import SweepError, one_line
-from .._progress import counted, say
+from .._progress import say
 from .dask_pool import DaskPool, quiet_dask
 from .job_script import job_class, job_options
 from .settings import JobQueue, dashboard_options

@@ -15,7 +15,8 @@ from unittest import mock
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
-from .._progress import counted
+from innovcore._words import counted
+
 from .dask_pool import DaskPool, quiet_dask
 from .settings import Local, dashboard_options
 
