@@ -60,10 +60,16 @@ def uninterrupted(tmp_path_factory):
     return files(store)
 
 
+def shows(process, field, text):
+    """Whether a field of a process holds some text. One that ends while we look shows nothing."""
+    try:
+        return text in str(getattr(process, field)())
+    except psutil.NoSuchProcess:
+        return False
+
+
 def workers_of(driver):
-    return [
-        child for child in psutil.Process(driver.pid).children() if "spawn_main" in " ".join(child.cmdline())
-    ]
+    return [child for child in psutil.Process(driver.pid).children() if shows(child, "cmdline", "spawn_main")]
 
 
 @pytest.mark.parametrize("victim", ["driver", "everything", "worker", "ctrl-c", "sigterm"])
@@ -82,7 +88,7 @@ def test_kills_of_a_local_cluster(tmp_path, uninterrupted, victim):
             os.killpg(driver.pid, signal.SIGINT if victim == "ctrl-c" else signal.SIGKILL)
         errors = driver.communicate(timeout=120)[1]
         assert len(workers) == 2
-        wait_until(lambda: not any(each.is_running() and each.status() != "zombie" for each in workers))
+        wait_until(lambda: all(not each.is_running() or shows(each, "status", "zombie") for each in workers))
     assert driver.returncode == {"worker": 0, "ctrl-c": 130, "sigterm": 130}.get(victim, -signal.SIGKILL)
     assert "Traceback" not in errors
     assert "Warning" not in errors
@@ -125,7 +131,7 @@ def test_a_task_that_keeps_killing_workers_is_recorded_as_failed(tmp_path):
     ]
 
     def computing(worker):
-        return any("llvmlite" in area.path for area in worker.memory_maps())
+        return shows(worker, "memory_maps", "llvmlite")
 
     with started(*endless, f"store={store}") as driver:
         while len(seen) < 6:

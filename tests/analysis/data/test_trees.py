@@ -29,7 +29,7 @@ AUSPICE = json.dumps({"tree": node(5, node(6, node(7), node(8)), node(5, node(5)
         NEWICK.replace("a:", "al\npha:").replace("b:", "'b (c:d)':").replace("d:3", "it's:3[&x=(1]"),
         NEWICK.replace("b", "a").replace("):", ")100:"),
         NEWICK.encode("utf-16"),
-        gzip.compress(NEWICK.encode()),
+        gzip.compress(NEWICK.encode(), mtime=0),
         f"#nexus\nbegin trees;\ntree one = [&R] {NEWICK}\nend;",
         AUSPICE,
     ],
