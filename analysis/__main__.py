@@ -6,6 +6,7 @@ import sys
 import analysis
 from innovcore._checks import InputError
 
+from ._console import show
 from ._report.names import FIGURES
 
 
@@ -22,11 +23,11 @@ def main(argv: list[str] | None = None) -> int:
             from ._store._status import status_lines
 
             lines, intact = status_lines(arguments.store, verify=not arguments.quick)
-            print("\n".join(lines))
+            show("\n".join(lines))
             return 0 if intact else 1
         report = analysis.report(arguments.store, figure=arguments.figure)
-        print(report.summary)
-        print("Results:", ", ".join(map(str, report.files)))
+        show(report.summary)
+        show("Results:", ", ".join(map(str, report.files)))
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

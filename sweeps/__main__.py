@@ -7,6 +7,7 @@ from pathlib import Path
 
 import yaml
 
+from analysis._console import show
 from innovcore._checks import InputError
 
 from ._config.compose import CONF, compose, options
@@ -36,7 +37,7 @@ def main(argv: list[str] | None = None) -> int:
             raise InputError(instead_of_multirun(arguments.overrides))
         if arguments.cfg:
             config = compose(arguments.overrides, arguments.config_dir)
-            print(yaml.safe_dump(config, sort_keys=False, default_flow_style=None), end="")
+            show(yaml.safe_dump(config, sort_keys=False, default_flow_style=None).rstrip("\n"))
         else:
             sweep(arguments.overrides, None, arguments.config_dir)
     except (InputError, SweepError, OSError) as error:

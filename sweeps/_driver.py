@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import analysis
+from analysis._console import show
 
 from ._config.compose import compose
 from ._config.request import Request, make_request
@@ -64,7 +65,7 @@ def sweep(
 
     last = requests[-1]
     if config["dry_run"]:
-        print("\n\n".join(describe(request) for request in requests))
+        show("\n\n".join(describe(request) for request in requests))
         return None
     with Session(last, client) as session:
         for request in requests:
@@ -77,9 +78,9 @@ def sweep(
     written = [last.store]
     if config["report"]:
         report = analysis.report(last.store, figure=last.config["figure"])
-        print(report.summary)
+        show(report.summary)
         written += report.files
-    print("Results:", ", ".join(map(str, written)))
+    show("Results:", ", ".join(map(str, written)))
     return last.store
 
 

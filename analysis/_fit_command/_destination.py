@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from innovcore._checks import InputError
 
+from .._console import show
 from .._output import save_figure, save_table
 
 _OUTPUTS = (".csv", ".png", ".pdf", "_curve.csv", "_cells.csv", "_distances.png", "_distances.pdf")
@@ -43,7 +44,7 @@ class Destination:
         with warnings.catch_warnings(record=True, action="always") as caught:
             self.written += save_figure(figure, self._named(ending))
         if caught:  # Mostly a user's label in a script that the font lacks, with one warning for each letter.
-            print(f"Check {self.written[-2]}: {caught[0].message}")
+            show(f"Check {self.written[-2]}: {caught[0].message}")
 
     def _named(self, ending: str) -> Path:
         return self._stem.with_name(self._stem.name + ending)

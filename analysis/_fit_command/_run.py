@@ -1,8 +1,6 @@
 """What the fit command does, for each kind of input."""
 
-import io
 import itertools
-import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ import analysis
 from innovcore._checks import InputError
 
 from .. import _example
+from .._console import show
 from .._data import mutation_jump
 from .._fitting import FitResult, fit, rank_cells
 from .._fitting._groups import fit_each, group_names, tabulate
@@ -28,25 +27,23 @@ _CELLS_KEPT = 100
 
 def run(arguments: Namespace) -> int:
     """Read, fit, print and write. Return the exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # A user's labels, on a console that lacks them.
     name = "example" if arguments.example else Path(arguments.file.removesuffix(".gz")).stem
     out = Destination(arguments.out, name, [arguments.file, arguments.papers])
     with style():
         code = _fit_example(arguments, out) if arguments.example else _fit_file(arguments, out)
-    print("Wrote", ", ".join(map(str, out.written)))
+    show("Wrote", ", ".join(map(str, out.written)))
     return code
 
 
 def _fit_file(arguments: Namespace, out: Destination) -> int:
     kind, curves = read(arguments)
     for note in curves.attrs["notes"]:
-        print(note)
+        show(note)
     if arguments.curve_only:
         out.table(_curve_table(curves), "_curve")
         flags = [f"--{name} {curves.attrs[name]}" for name in FITTING if name in curves.attrs]
         if flags:
-            print("To fit the saved curve, give its columns and", *flags)
+            show("To fit the saved curve, give its columns and", *flags)
         return 0
     if kind == "generations":
         return _locate_jump(curves, out)
@@ -62,7 +59,7 @@ def _fit_file(arguments: Namespace, out: Destination) -> int:
                 curve, sweep, settings | {"orientation": outcome.orientation, "loss": outcome.loss}
             )
             rankings.append(ranking.assign(group=name)[["group", *ranking]] if groups.ndim else ranking)
-    print()
+    show()
     table = tabulate(outcomes, groups)
     out.table(_curve_table(curves), "_curve")
     out.table(table)
@@ -74,7 +71,7 @@ def _fit_file(arguments: Namespace, out: Destination) -> int:
 
 def _report(name: str, outcome: FitResult | InputError) -> None:
     text = f"Not fitted. {outcome}" if isinstance(outcome, InputError) else str(outcome)
-    print("\n" + (f"{name}\n  " + text.replace("\n", "\n  ") if name else text), flush=True)
+    show("\n" + (f"{name}\n  " + text.replace("\n", "\n  ") if name else text))
 
 
 def _draw(outcomes: dict[str, Any], table: xr.Dataset, out: Destination) -> None:
@@ -82,7 +79,7 @@ def _draw(outcomes: dict[str, Any], table: xr.Dataset, out: Destination) -> None
         out.figure(_figures.single(*outcomes.values()))
         return
     if len(outcomes) > _figures.MAX_CURVES:
-        print(f"The figures show the first {_figures.MAX_CURVES} groups. The table has all.")
+        show(f"The figures show the first {_figures.MAX_CURVES} groups. The table has all.")
     shown = list(zip(outcomes.items(), itertools.cycle(COLOURS), strict=False))[: _figures.MAX_CURVES]
     shown = [(item, colour) for item, colour in shown if isinstance(item[1], FitResult)]
     if not shown:
@@ -103,9 +100,9 @@ def _rank(curve: xr.DataArray, sweep: xr.Dataset, settings: dict[str, Any]) -> p
     ranked = rank_cells(curve, sweep, **settings)
     rows = frame(ranked.drop_vars(["delta_min", "delta_max", "delta_std"]).head(_CELLS_KEPT))
     shown = ["rank", "r_o_over_r", "r_d_over_r", "L", "delta", "rms", "refined_delta", "refined_rms"]
-    print(f"\n{ranked.attrs['notes'][0]}")
-    print(rows[shown].head(5).to_string(index=False, float_format="{:.4g}".format))
-    print(
+    show(f"\n{ranked.attrs['notes'][0]}")
+    show(rows[shown].head(5).to_string(index=False, float_format="{:.4g}".format))
+    show(
         f"These cells have Delta from {ranked['delta_min']:.3g} to {ranked['delta_max']:.3g}, with standard "
         f"deviation {ranked['delta_std']:.2g}. That spread reflects the grid, and is no confidence interval."
     )
@@ -117,12 +114,12 @@ def _locate_jump(mutations: xr.DataArray, out: Destination) -> int:
     unit = mutations["generation"].attrs["long_name"]
     if found["significant"]:
         joint, seen = (_figures.moment(mutations, found[name]) for name in ("generation", "first_seen"))
-        print(
+        show(
             f"The rate changes near {unit} {joint}, from {found['rate_before']:.3g} to "
             f"{found['rate_after']:.3g} mutations per {unit}. The next sample is at {seen}."
         )
     else:
-        print("No jump: two rates fit the tips no better than one.")
+        show("No jump: two rates fit the tips no better than one.")
     out.table(_curve_table(mutations), "_curve")
     out.table(found)
     out.figure(_figures.jump(mutations, found))
@@ -131,7 +128,7 @@ def _locate_jump(mutations: xr.DataArray, out: Destination) -> int:
 
 def _fit_example(arguments: Namespace, out: Destination) -> int:
     refuse(arguments, set(vars(arguments)) - {"example", "out"}, "--example")
-    print(_example.CAVEAT)
+    show(_example.CAVEAT)
     results, contents = {}, []
     for letter, example in zip("abcd", _example.EXAMPLES, strict=True):
         fits = {label: fit(curve, **settings) for label, curve, settings in _example.curves(example)}
@@ -140,7 +137,7 @@ def _fit_example(arguments: Namespace, out: Destination) -> int:
             results[f"{example.name} {label}".strip()] = result
     for name, result in results.items():
         _report(name, result)
-    print()
+    show()
     table = tabulate(list(results.values()), xr.DataArray(range(len(results)), {"system": list(results)}))
     out.table(table)
     out.figure(_figures.panels(contents, (COLOURS * 2)[: len(results)]))

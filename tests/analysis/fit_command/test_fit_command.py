@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from analysis import _example
 from analysis.__main__ import main
 
 PUBLIC = Path(__file__).parents[4] / "shared" / "data" / "public"
+COMMAND = [sys.executable, "-m", "analysis", "fit"]
 CURVE = "x,y\n" + "".join(f"{x},{y}\n" for x, y in enumerate([1, 2, 3, 4, 4.5, 4, 2]))
 
 
@@ -89,6 +91,23 @@ def test_odd_group_names_stay_text_and_a_bad_group_is_reported(capsys):
     assert "Not fitted. Too few points" in capsys.readouterr().out
     assert pd.read_csv("out.csv").iloc[:, 0].tolist() == [r"$\oops$", "'=1+1", "_中", "short"]
     assert Path("out_distances.pdf").exists()
+
+
+def test_files_are_written_when_the_reader_of_the_output_has_left():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe:
+        done = subprocess.run([*COMMAND, "data.csv"], stdout=pipe, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 0
+    assert "pipe" not in done.stderr.lower()
+    assert len(pd.read_csv("results/data_fit.csv")) == 1
+    assert Path("results/data_fit.pdf").exists()
+
+
+def test_a_console_that_lacks_a_letter_gets_its_escape():
+    Path("data.csv").write_text(CURVE.replace("x,y", "x,中"), encoding="utf-8")
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert rb"\u4e2d as y" in subprocess.check_output([*COMMAND, "data.csv", "--curve-only"], env=ascii_only)
 
 
 def test_a_sweep_is_ranked():
