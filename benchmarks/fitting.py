@@ -12,6 +12,7 @@ import numpy as np
 
 import analysis
 from analysis import _example
+from analysis._fitting._problem import MAX_POINTS
 
 from .fit_coverage import DESIGNS, noisy, synthetic
 from .timing import Row, best_seconds
@@ -20,7 +21,7 @@ CITATIONS, DOCUMENTS, TIPS = 10_000_000, 1_000_000, 100_000
 
 
 def rows() -> list[Row]:
-    """Return the slowest fits of the example and of a long curve, and the readers' time and memory."""
+    """Return the slowest fits of the example and of long curves, and the readers' time and memory."""
     with tempfile.TemporaryDirectory() as folder:
         return [*_fits(), *_citations(Path(folder)), _ladder(Path(folder))]
 
@@ -31,14 +32,23 @@ def _fits() -> list[Row]:
         for example in _example.EXAMPLES
         for _, curve, settings in _example.curves(example)
     ]
-    design, rng = DESIGNS["firms"]._replace(points=200), np.random.default_rng(0)
-    curve = noisy(synthetic(design, rng)[0], design, rng)
-    auto = best_seconds(partial(analysis.fit, curve, orientation="auto"), repeats=1)
     detail = f"slowest of {len(times)}; median {np.median(times):.2f} s"
-    return [
-        Row("fit with its interval, example curves", "", max(times), 3, detail, at_most=True, unit="s"),
-        Row("fit with its interval, 200 points", "", auto, 3, "both orientations", at_most=True, unit="s"),
-    ]
+    example = Row("fit with its interval, example curves", "", max(times), 3, detail, at_most=True, unit="s")
+    return [example, *map(_long_fit, (200, 1000, MAX_POINTS))]
+
+
+def _long_fit(points: int) -> Row:
+    design, rng = DESIGNS["firms"]._replace(points=points), np.random.default_rng(0)
+    curve = noisy(synthetic(design, rng)[0], design, rng)
+    both, one = (
+        best_seconds(partial(analysis.fit, curve, orientation=each), repeats=1)
+        for each in ("auto", "forward")
+    )
+    what, detail = (
+        f"fit with its interval, {points:,} points",
+        f"both orientations; forward alone {one:.2g} s",
+    )
+    return Row(what, "", both, 3, detail, at_most=True, unit="s")
 
 
 def _citations(folder: Path) -> list[Row]:
