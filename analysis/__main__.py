@@ -5,8 +5,8 @@ import sys
 
 import analysis
 from innovcore._checks import InputError
+from innovcore._console import show
 
-from ._console import show
 from ._report.names import FIGURES
 
 

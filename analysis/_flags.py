@@ -21,3 +21,9 @@ def has_flag(variable: xr.DataArray, *meanings: str) -> xr.DataArray:
     codes = flag_codes(variable)
     found = variable.isin([codes[meaning] for meaning in meanings if meaning in codes])
     return found.drop_attrs(deep=False)
+
+
+def share(status: xr.DataArray, *meanings: str) -> xr.DataArray:
+    """Return the share of each cell's finished runs that ended in one of the given ways."""
+    finished = (~has_flag(status, "pending", "failed")).sum("replicate")
+    return has_flag(status, *meanings).sum("replicate") / finished.where(finished > 0)

@@ -28,6 +28,13 @@ def number(name: str, value: Any, *, low: float = 0.0, strict: bool = False) -> 
     return result + 0.0  # Turns -0.0 into 0.0.
 
 
+def probability(name: str, value: Any) -> float:
+    """Return `value` as a float strictly between 0 and 1, as a confidence level is."""
+    if number(name, value, strict=True) >= 1:
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.95, not {value}.")
+    return float(value)
+
+
 def whole(name: str, value: Any, *, low: int = 0, high: float = math.inf) -> int:
     """Return `value` as an int from `low` to `high`. 1e3 counts as whole."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)

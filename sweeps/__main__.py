@@ -7,8 +7,8 @@ from pathlib import Path
 
 import yaml
 
-from analysis._console import show
 from innovcore._checks import InputError
+from innovcore._console import show
 
 from ._config.compose import CONF, compose, options
 from ._config.hints import instead_of_multirun

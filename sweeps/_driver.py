@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import analysis
-from analysis._console import show
+from innovcore._console import show
 
 from ._config.compose import compose
 from ._config.request import Request, make_request

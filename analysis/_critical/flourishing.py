@@ -11,11 +11,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from innovcore._checks import Floats, InputError, number
+from innovcore._checks import Floats, InputError, number, probability
 
-from .._flags import has_flag
+from .._flags import has_flag, share
 from .._phases._sweep import by_chunk, check_burn_in, labelled
-from .runs import after_burn_in, check_confidence, counted, ensemble, share
+from .runs import after_burn_in, counted, ensemble
 
 _LEAST_SPELLS = 20
 
@@ -120,7 +120,7 @@ def tail_exponent(
     start = 10 if shortest is None else max(1, round(number("shortest", shortest, strict=True) / interval))
     table, marks = _by_cell(ds, burn_in, functools.partial(_fit_tail, start=start), 3)
     exponent, error, cutoff = (table.isel(value=position) for position in range(3))
-    margin = error * special.ndtri((1 + check_confidence(confidence)) / 2)
+    margin = error * special.ndtri((1 + probability("confidence", confidence)) / 2)
     variables = {
         "exponent": labelled(exponent, ds, long_name="tail exponent of flourishing periods"),
         "exponent_low": labelled(exponent - margin, ds, long_name="lower end of its interval"),

@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from innovcore._checks import Floats, choice, whole
+from innovcore._checks import Floats, choice, probability, whole
 
-from .._flags import has_flag
+from .._flags import has_flag, share
 from .._phases._sweep import by_chunk, check_burn_in, labelled
-from .runs import after_burn_in, check_confidence, counted, ensemble, resampling_weights, share
+from .runs import after_burn_in, counted, ensemble, resampling_weights
 
 
 def order_parameter(
@@ -43,7 +43,9 @@ def order_parameter(
         runs that ran away (`runaway_fraction`) or met a limit and were left out (`stopped_fraction`).
     """
     ds, variable = ensemble(ds), choice("variable", variable, ("n0", "L", "N"))
-    pool = functools.partial(_pool, confidence=check_confidence(confidence), seed=whole("seed", seed))
+    pool = functools.partial(
+        _pool, confidence=probability("confidence", confidence), seed=whole("seed", seed)
+    )
     status, *moments = dask.compute(ds["status"], *run_moments(ds[variable], check_burn_in(burn_in)))
     used, steady = counted(status)
 

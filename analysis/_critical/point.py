@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from innovcore._checks import Floats, whole
+from innovcore._checks import Floats, probability, whole
 
 from .._flags import has_flag
 from .._phases._regimes import regimes
 from .._phases._sweep import by_chunk, check_burn_in, labelled, numeric_axis
 from .order import run_moments
-from .runs import check_confidence, ensemble
+from .runs import ensemble
 
 _RESAMPLES = 1000
 _FITTED_CELLS = 5
@@ -58,7 +58,10 @@ def critical_point(
     status, samples, lengths, regime = dask.compute(ds["status"], samples, lengths, regimes(ds))
     finished = has_flag(status, "done", "runaway")
     locate = functools.partial(
-        _locate, axis=ds[along].values, confidence=check_confidence(confidence), seed=whole("seed", seed)
+        _locate,
+        axis=ds[along].values,
+        confidence=probability("confidence", confidence),
+        seed=whole("seed", seed),
     )
     found = by_chunk(
         locate,

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from innovcore._checks import Floats, InputError, number
+from innovcore._checks import Floats, InputError
 
 from .._flags import has_flag
 from .._phases._sweep import solver_of, with_replicates
@@ -30,22 +30,10 @@ def counted(status: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     return done | (has_flag(status, "runaway") & ~steady), steady
 
 
-def share(status: xr.DataArray, *meanings: str) -> xr.DataArray:
-    """Return the share of each cell's finished runs that ended in one of the given ways."""
-    finished = (~has_flag(status, "pending", "failed")).sum("replicate")
-    return has_flag(status, *meanings).sum("replicate") / finished.where(finished > 0)
-
-
 def after_burn_in(series: Floats, burn_in: float) -> Floats:
     """Return one run's samples without the first share of its own length."""
     series = series[~np.isnan(series)]
     return series[int(burn_in * series.size) :]
-
-
-def check_confidence(confidence: float) -> float:
-    if number("confidence", confidence, strict=True) >= 1:
-        raise InputError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}.")
-    return float(confidence)
 
 
 @functools.lru_cache(maxsize=4)

@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from innovcore._checks import InputError
+from innovcore._console import show
 
-from .._console import show
 from .._output import save_figure, save_table
 
 _OUTPUTS = (".csv", ".png", ".pdf", "_curve.csv", "_cells.csv", "_distances.png", "_distances.pdf")

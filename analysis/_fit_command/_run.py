@@ -10,9 +10,9 @@ import xarray as xr
 
 import analysis
 from innovcore._checks import InputError
+from innovcore._console import show
 
 from .. import _example
-from .._console import show
 from .._data import mutation_jump
 from .._fitting import FitResult, fit, rank_cells
 from .._fitting._groups import fit_each, group_names, tabulate

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from innovcore._checks import Floats, InputError, number
+from innovcore._checks import Floats, InputError, probability
 
 from . import _verdicts
 from ._kernels import MAX_DISTANCE
@@ -56,8 +56,7 @@ def fit(
     -------
     FitResult
     """
-    if number("level", level, strict=True) >= 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+    level = probability("level", level)
     options = problems(
         curve, orientation=orientation, loss=loss, offset=offset, horizon=horizon, window=window, Q=Q
     )
@@ -109,7 +108,7 @@ def fit(
         offset=problem.offset,
         horizon=problem.horizon,
         Q=problem.Q,
-        level=float(level),
+        level=level,
         curve=_marked(curve, problem),
         profile=_profile(problem, search),
         _model=model,

@@ -9,7 +9,7 @@ import xarray as xr
 from innovcore import InputError
 from innovcore._checks import Floats, number
 
-from .._flags import has_flag
+from .._flags import has_flag, share
 from ._sweep import (
     by_chunk,
     check_burn_in,
@@ -79,15 +79,13 @@ def average_lattices(
     scale = mean.where(mean > 0, 1.0)
     scatter = (((sums - mean * count) / scale) ** 2).sum("replicate", skipna=False)
     error = scale * weight * (scatter * used / (used - 1).where(used > 1)) ** 0.5
-    finished = (~has_flag(runs["status"], "pending", "failed")).sum("replicate")
-    runaway = has_flag(runs["status"], "runaway").sum("replicate") / finished.where(finished > 0)
     variables = {
         "profile": (mean, "mean agents on each site"),
         "error": (error, "standard error of the profile"),
         "L": (total_length.sum("replicate") * weight, "mean length of the lattices kept"),
         "lattices": (lattices, "lattices kept"),
         "runs": (used, "runs with a lattice kept"),
-        "runaway_fraction": (runaway, "share of finished runs that ran away"),
+        "runaway_fraction": (share(runs["status"], "runaway"), "share of finished runs that ran away"),
     }
     return xr.Dataset(
         {name: labelled(array, ds, long_name=text) for name, (array, text) in variables.items()},
