@@ -20,7 +20,7 @@ from .flourishing import survival, tail_exponent
 from .order import order_parameter
 from .plots import plot_order_parameter, plot_survival
 from .point import critical_point
-from .runs import counted, ensemble
+from .runs import ensemble, runs_that_count
 
 _DRAWN_BLOCKS = 201
 _LOADED_BYTES = 2**28
@@ -87,7 +87,7 @@ def _examples(order: xr.Dataset, lengths: xr.DataArray) -> list[int]:
 
 def _draw_run(lengths: Axes, fronts: Axes, cell: xr.Dataset, colour: str) -> None:
     """Draw one run as means over blocks of time, with the range within each block behind them."""
-    run = cell[["L", "n0"]].isel(replicate=int(counted(cell["status"])[0].values.argmax())).compute()
+    run = cell[["L", "n0"]].isel(replicate=int(runs_that_count(cell["status"])[0].values.argmax())).compute()
     size = 1 + run.sizes["time"] // _DRAWN_BLOCKS
     blocks = run.coarsen(time=size, boundary="trim")
     low, mean, high = (blocks.reduce(statistic) for statistic in (np.min, np.mean, np.max))

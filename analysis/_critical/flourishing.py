@@ -15,7 +15,7 @@ from innovcore._checks import Floats, InputError, number, probability
 
 from .._flags import has_flag, share
 from .._phases._sweep import by_chunk, check_burn_in, labelled
-from .runs import after_burn_in, counted, ensemble
+from .runs import after_burn_in, ensemble, runs_that_count
 
 _LEAST_SPELLS = 20
 
@@ -152,7 +152,7 @@ def _by_cell(
     ds: xr.Dataset, burn_in: float, statistic: Callable[[Counts, Counts, int], Floats], size: int
 ) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
     """Apply `statistic` to each cell's life table: by length, the spells that ended and those at risk."""
-    burn_in, (used, steady) = check_burn_in(burn_in), counted(ds["status"])
+    burn_in, (used, steady) = check_burn_in(burn_in), runs_that_count(ds["status"])
     samples = ds.sizes["time"]
 
     # Each run is reduced to its spells first, so that a cell's runs are never in memory together.

@@ -13,7 +13,7 @@ from innovcore._checks import Floats, choice, probability, whole
 
 from .._flags import has_flag, share
 from .._phases._sweep import by_chunk, check_burn_in, labelled
-from .runs import after_burn_in, counted, ensemble, resampling_weights
+from .runs import after_burn_in, ensemble, resampling_weights, runs_that_count
 
 
 def order_parameter(
@@ -47,7 +47,7 @@ def order_parameter(
         _pool, confidence=probability("confidence", confidence), seed=whole("seed", seed)
     )
     status, *moments = dask.compute(ds["status"], *run_moments(ds[variable], check_burn_in(burn_in)))
-    used, steady = counted(status)
+    used, steady = runs_that_count(status)
 
     def pooled(runs: xr.DataArray) -> tuple[xr.DataArray, ...]:
         inputs = ((each, ["replicate"]) for each in (runs, *moments))

@@ -20,7 +20,7 @@ def ensemble(ds: xr.Dataset) -> xr.Dataset:
     return with_replicates(ds)
 
 
-def counted(status: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+def runs_that_count(status: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """Return which runs describe each cell, and whether those are steady.
 
     They are the runs that are done. Only where there are none do the runaway runs stand in.

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .._fitting import FitResult, plot_distances, plot_fit, plot_phase_plane
-from .._fitting._plots import label_of, plot_profile
+from .._fitting._plots import label_of, plot_distance_profile
 from .._output import COLOURS, literal
 
 Panel = tuple[str, Mapping[str, FitResult]]
@@ -26,14 +26,14 @@ def single(result: FitResult) -> Figure:
         "(a) data and fit" + ("" if result.adequate else ": the model misses")
     )
     plot_phase_plane(result, ax=plane).set_title("(b) phase plane")
-    plot_profile(result, profile)
+    plot_distance_profile(result, profile)
     low, high = result.delta_interval
     verdict = "" if result.determined else ": not determined"
     profile.set_title(rf"(c) $\Delta$ from {low:.2g} to {high:.2g}{verdict}")
     return figure
 
 
-def panels(contents: Sequence[Panel], colours: Sequence[str]) -> Figure:
+def fit_figure(contents: Sequence[Panel], colours: Sequence[str]) -> Figure:
     """Return data with fits. `colours` has one for each fit, in order."""
     columns = min(len(contents), 2)
     rows = math.ceil(len(contents) / columns)

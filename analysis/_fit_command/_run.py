@@ -86,7 +86,7 @@ def _draw(outcomes: dict[str, Any], table: xr.Dataset, out: Destination) -> None
         return
     dim, fits = next(iter(table.dims)), [item for item, _ in shown]
     contents = [(f"by {dim}", dict(fits[start : start + 4])) for start in range(0, len(fits), 4)]
-    out.figure(_figures.panels(contents, [colour for _, colour in shown]))
+    out.figure(_figures.fit_figure(contents, [colour for _, colour in shown]))
     out.figure(_figures.distances(table.head(_figures.MAX_CURVES)), "_distances")
 
 
@@ -140,6 +140,6 @@ def _fit_example(arguments: Namespace, out: Destination) -> int:
     show()
     table = tabulate(list(results.values()), xr.DataArray(range(len(results)), {"system": list(results)}))
     out.table(table)
-    out.figure(_figures.panels(contents, (COLOURS * 2)[: len(results)]))
+    out.figure(_figures.fit_figure(contents, (COLOURS * 2)[: len(results)]))
     out.figure(_figures.distances(table), "_distances")
     return 0

@@ -23,12 +23,12 @@ from innovcore._jit import kernel
 from innovcore.meanfield._shape import exact_modes, shape_from
 
 EXCESS, GROWTH, LENGTH, STRETCH = range(4)
-MIN_LENGTH, MAX_LENGTH = 5.0, 1e4
+SHORTEST, LONGEST = 5.0, 1e4
 MAX_DISTANCE = 100.0
 EXCESS_UNIT = 1e-4
 
-LOW = np.array([0.0, 0.0, math.log(MIN_LENGTH), -16.0])
-HIGH = np.array([math.asinh(math.sqrt(2) * MAX_DISTANCE / EXCESS_UNIT), 1.0, math.log(MAX_LENGTH), 0.0])
+LOW = np.array([0.0, 0.0, math.log(SHORTEST), -16.0])
+HIGH = np.array([math.asinh(math.sqrt(2) * MAX_DISTANCE / EXCESS_UNIT), 1.0, math.log(LONGEST), 0.0])
 
 _INSIDE = 1 - 1e-7
 _STEP = 1e-6
@@ -70,7 +70,7 @@ def widest(points: Points, L: float) -> float:
 def decode(points: Points, model: Floats) -> tuple[float, float, float, float]:
     """Return δ, v, L and the number of sites that the fitted points span."""
     excess = EXCESS_UNIT * math.sinh(model[EXCESS])
-    L = min(max(math.exp(model[LENGTH]), MIN_LENGTH), MAX_LENGTH)
+    L = min(max(math.exp(model[LENGTH]), SHORTEST), LONGEST)
     unit, low, high = growth_axis(excess, L)
     delta = min(1 - unit * math.sinh(low + model[GROWTH] * (high - low)), 2.0)
     return delta, 2 - delta + excess, L, widest(points, L) * math.exp(model[STRETCH])

@@ -99,7 +99,7 @@ def plot_distances(fits: xr.Dataset | FitResult, *, ax: Axes | None = None) -> A
     return ax
 
 
-def plot_profile(result: FitResult, ax: Axes) -> None:
+def plot_distance_profile(result: FitResult, ax: Axes) -> None:
     """Plot the least residual against the distance, with the level that bounds the interval."""
     profile = result.profile[np.isfinite(result.profile)]
     ax.plot(profile.delta, profile, color=COLOURS[0])

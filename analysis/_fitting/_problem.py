@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from innovcore._checks import Floats, InputError, choice, number
 from innovcore._words import counted, listed
 
-from ._kernels import MIN_LENGTH, Points
-from ._search import PARAMETERS
+from ._kernels import SHORTEST, Points
+from ._search import FITTED_PARAMETERS
 
 MAX_POINTS = 5000
 _ORIENTATIONS = ("forward", "reversed", "auto")
@@ -82,8 +82,8 @@ def problems(
     if orientation == "forward" and offset:
         raise InputError("offset belongs to a reversed fit. Leave it out, or set orientation to reversed.")
     offset = number("offset", setting("offset", offset, 0.0))
-    if offset > MIN_LENGTH - 1:
-        raise InputError(f"offset must be {MIN_LENGTH - 1:g} sites or fewer, not {offset:g}.")
+    if offset > SHORTEST - 1:
+        raise InputError(f"offset must be {SHORTEST - 1:g} sites or fewer, not {offset:g}.")
     if (Q := number("Q", setting("Q", Q, 2.0), low=1.0, strict=True)) > 1e6:
         raise InputError(f"Q must be 1e6 or less, not {Q:g}.")
     first, last = _window(setting("window", window, (None, None)))
@@ -172,9 +172,9 @@ def _checked(problem: Problem, name: str) -> Problem:
             f"The curve is zero at {name} {listed(s[y == 0])}, which has no logarithm. "
             "Set loss to linear, or set a window without those points."
         )
-    if len(s) <= PARAMETERS:
+    if len(s) <= FITTED_PARAMETERS:
         raise InputError(
-            f"Too few points: {len(s)} to fit, and {PARAMETERS} parameters need at least {PARAMETERS + 1}. "
+            f"Too few points: {len(s)} to fit, and {FITTED_PARAMETERS} parameters need at least {FITTED_PARAMETERS + 1}. "
             + " ".join([*problem.notes, *(["Widen the window."] if problem.later.any() else [])])
         )
     if len(s) > MAX_POINTS:

@@ -132,7 +132,7 @@ def _cells(sweep: xr.Dataset) -> tuple[dict[str, Any], list[str]]:
     excess, slack = death + obsolescence - 2, 1e-12
     inside = (death > 0) & (death <= 2 + slack) & (obsolescence > 0)
     inside &= (excess >= -slack) & (excess <= math.sqrt(2) * box.MAX_DISTANCE)
-    inside &= (cells["L"] >= box.MIN_LENGTH) & (cells["L"] <= box.MAX_LENGTH)
+    inside &= (cells["L"] >= box.SHORTEST) & (cells["L"] <= box.LONGEST)
     steady = np.isfinite(cells["L"]) & (cells["L"] > 1)
     note = (
         f"Of the sweep's {counted(L.size, 'cell')}, {inside.sum():,} lie in the search range; left out "

@@ -11,7 +11,7 @@ from innovcore._checks import Floats
 from . import _kernels as box
 from ._kernels import EXCESS, GROWTH, HIGH, LENGTH, LOW, STRETCH, Points
 
-PARAMETERS = 5
+FITTED_PARAMETERS = 5
 
 # Residuals below this, on a curve of height 1 or in logarithms, are within the optimiser's own error.
 RESOLUTION = 1e-5
@@ -59,7 +59,7 @@ def stretches(points: Points, shares: Floats) -> Floats:
 
 def threshold(squares: float, count: int, level: float) -> float:
     """Return the largest sum of squares that an F test at `level` does not tell from the least."""
-    freedom = count - PARAMETERS
+    freedom = count - FITTED_PARAMETERS
     return max(squares * (1 + fdtri(1, freedom, level) / freedom), squares + count * RESOLUTION**2)
 
 

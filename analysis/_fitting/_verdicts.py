@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from innovcore._checks import Floats
 
-from ._kernels import GROWTH, HIGH, LENGTH, LOW, MAX_LENGTH, STRETCH
+from ._kernels import GROWTH, HIGH, LENGTH, LONGEST, LOW, STRETCH
 
 MIN_R_SQUARED = 0.8
 MAX_FACTOR = 10
@@ -28,7 +28,7 @@ def on_interval(low: float, high: float, most: float, ends: list[Floats]) -> lis
     elif high >= most:
         reason = f"reaches the edge of the search at {most:.3g}"
     elif any(end[LENGTH] >= HIGH[LENGTH] - 1e-3 for end in ends):
-        reason = f"reaches the edge of the search at L = {MAX_LENGTH:,.0f}. A longer lattice could widen it"
+        reason = f"reaches the edge of the search at L = {LONGEST:,.0f}. A longer lattice could widen it"
     elif high > MAX_FACTOR * low:
         reason = f"spans a factor of {high / low:,.0f}"
     else:

@@ -30,7 +30,7 @@ from ._state import (
     reason_to_stop,
     record,
 )
-from ._trials import Window, run_trials
+from ._trials import Bounds, run_trials
 
 MAX_AGENTS = 2**25
 _MAX_TRIALS = 4096.0  # Expected in one window.
@@ -86,7 +86,7 @@ def _run_windows(
             return OVERFLOW
         # The floor keeps the slots countable. It moves a probability by less than 1e-18 an agent.
         slot_rate = max(rules.birth + rules.death, other_rate * 2.0**-60)
-        window = Window(room, room + math.ceil(other_rate / slot_rate), slot_rate, obsolescence, n0_limit)
+        window = Bounds(room, room + math.ceil(other_rate / slot_rate), slot_rate, obsolescence, n0_limit)
 
         rate, expected = window.slots * slot_rate, min(_MAX_TRIALS, 32.0 + 16.0 * size)
         reaches_stop = rate * (stop - state.t) <= expected

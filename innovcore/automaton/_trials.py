@@ -10,7 +10,7 @@ from ._random import next_word, sfc64, to_unit
 from ._state import Record, innovation_rate, thinning_at
 
 
-class Window(NamedTuple):
+class Bounds(NamedTuple):
     """The bounds that hold within a window."""
 
     room: int  # Slots for agents, spare ones included.
@@ -23,7 +23,7 @@ class Window(NamedTuple):
 @inline
 def run_trials(
     state: Record, rules: Record, counts: Any, agents: Any, thinning: Any, bits: Any,
-    window: Window, trials: int, size: int, stale: int,
+    window: Bounds, trials: int, size: int, stale: int,
 ) -> tuple[int, bool, int, int]:  # fmt: skip
     """Return the trials used, whether the last broke a bound, and the new `size` and `stale`.
 
