@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from innovcore import Params, simulate
-from innovcore._checks import Floats
+from innovcore._support.checks import Floats
 
 from .timing import Row, best_seconds
 

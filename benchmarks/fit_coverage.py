@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
 import analysis
-from analysis._output import save_figure, style
-from innovcore.meanfield._shape import shape
+from analysis._plots.house_style import save_figure, style
+from innovcore._meanfield.shapes import shape
 
 
 class Design(NamedTuple):

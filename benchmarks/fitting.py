@@ -12,7 +12,7 @@ import numpy as np
 
 import analysis
 from analysis import _example
-from analysis._fitting._problem import MAX_POINTS
+from analysis._fitting.problem import MAX_POINTS
 
 from .fit_coverage import DESIGNS, noisy, synthetic
 from .timing import Row, best_seconds

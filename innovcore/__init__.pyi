@@ -1,8 +1,8 @@
-from ._checks import InputError as InputError
-from ._params import Params as Params
-from .automaton import Run as Run
-from .automaton import simulate as simulate
-from .meanfield import SteadyState as SteadyState
-from .meanfield import Trajectory as Trajectory
-from .meanfield import flow as flow
-from .meanfield import stationary as stationary
+from ._automaton import Run as Run
+from ._automaton import simulate as simulate
+from ._meanfield import SteadyState as SteadyState
+from ._meanfield import Trajectory as Trajectory
+from ._meanfield import flow as flow
+from ._meanfield import stationary as stationary
+from ._model import Params as Params
+from ._support import InputError as InputError

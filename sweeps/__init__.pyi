@@ -1,2 +1,2 @@
-from ._driver import run as run
-from ._errors import SweepError as SweepError
+from ._common import SweepError as SweepError
+from ._engine import run as run

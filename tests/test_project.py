@@ -52,9 +52,11 @@ def test_every_public_name_loads_and_is_documented(package):
 
 
 def test_the_kernel_cache_is_used_is_never_stale_and_is_optional(tmp_path):
-    (tmp_path / "callee.py").write_text("from innovcore._jit import kernel\n@kernel\ndef value(): return 1")
+    (tmp_path / "callee.py").write_text(
+        "from innovcore._support import kernel\n@kernel\ndef value(): return 1"
+    )
     caller = (
-        "from innovcore._jit import kernel\nfrom callee import value\n@kernel\ndef call(): return value()"
+        "from innovcore._support import kernel\nfrom callee import value\n@kernel\ndef call(): return value()"
     )
     (tmp_path / "caller.py").write_text(caller)
 
@@ -65,7 +67,9 @@ def test_the_kernel_cache_is_used_is_never_stale_and_is_optional(tmp_path):
 
     assert run() == ["1", "0"]
     assert run() == ["1", "1"]
-    (tmp_path / "callee.py").write_text("from innovcore._jit import kernel\n@kernel\ndef value(): return 2")
+    (tmp_path / "callee.py").write_text(
+        "from innovcore._support import kernel\n@kernel\ndef value(): return 2"
+    )
     assert run() == ["2", "0"]
     assert run("import tempfile; tempfile.tempdir = '/dev/null/no'; ", cache="/dev/null/no") == ["2", "0"]
 
@@ -87,7 +91,7 @@ def test_the_wheel_runs_beside_a_users_own_conf(tmp_path):
     installed = {"cwd": work, "PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
     before = set(site.rglob("*"))
 
-    assert python("-c", "from sweeps._config.compose import CONF; print(CONF)", **installed).strip() == str(
+    assert python("-c", "from sweeps._config.composing import CONF; print(CONF)", **installed).strip() == str(
         site / "sweeps" / "conf"
     )
     short = ["solver.t_max=500", "solver.replicates=2", "solver.max_length=40", "cluster.workers=1"]

@@ -1,16 +1,5 @@
 """From users' files to curves."""
 
-from ._citations import citation_curves
-from ._curves import read_curve
-from ._firms import firm_histogram
-from ._jump import mutation_jump
-from ._trees import mutations_by_generation, tree_curve
+import lazy_loader
 
-__all__ = [
-    "citation_curves",
-    "firm_histogram",
-    "mutation_jump",
-    "mutations_by_generation",
-    "read_curve",
-    "tree_curve",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,9 +1,5 @@
 """Fits of the exact steady profile to curves."""
 
-from ._fit import fit
-from ._groups import fit_groups
-from ._plots import plot_distances, plot_fit, plot_phase_plane
-from ._ranking import rank_cells
-from ._result import FitResult
+import lazy_loader
 
-__all__ = ["FitResult", "fit", "fit_groups", "plot_distances", "plot_fit", "plot_phase_plane", "rank_cells"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

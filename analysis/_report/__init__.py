@@ -1,0 +1,5 @@
+"""A figure, a table and a summary, picked by what a store holds."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,5 @@
 """A few numbers for each cell of a sweep, which make a report's table and summary."""
 
-import itertools
 import math
 from typing import Any
 
@@ -8,28 +7,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from innovcore._params import PARAMETERS
-from innovcore._words import counted
+from innovcore._model import PARAMETERS
+from innovcore._support import counted
 
-from .._flags import flag_codes, has_flag
-from .._phases import pseudogap, regimes, runaway_distance
-from .._phases._regimes import stretch
-from .._phases._sweep import axes_of, by_chunk, provenance
-
-FEW = 8
-"""So many cells are listed and drawn one by one."""
-
-BURN_IN = 0.5
+from .._dataset import (
+    BURN_IN,
+    FEW,
+    axes_of,
+    by_chunk,
+    flag_codes,
+    has_flag,
+    provenance,
+    selections,
+    shown,
+    swept,
+    word,
+)
+from .._estimators import pseudogap, regimes, runaway_distance, stretch
 
 _MOST_CELLS = 200_000
 _MOST_SAMPLES = 200_000_000
 _COLUMNS = {"automaton": {"L": "L_mean", "n0": "n0_mean"}, "flow": {"L": "L_final", "n0": "n0_final"}}
-
-
-def swept(data: xr.Dataset) -> list[str]:
-    """Return the model parameters that take several values, the most finely swept first."""
-    names = [axis for axis in axes_of(data) if axis in PARAMETERS and data.sizes[axis] > 1]
-    return sorted(names, key=lambda axis: -data.sizes[axis])
 
 
 def thin(ds: xr.Dataset, notes: list[str]) -> xr.Dataset:
@@ -110,22 +108,6 @@ def describe(cells: xr.Dataset) -> str:
     if regime.size <= FEW:
         lines += [f"  {_line(cells, where)}" for where in selections(cells, axes_of(cells))]
     return "\n".join(lines)
-
-
-def selections(data: xr.Dataset, axes: list[str]) -> list[dict[str, int]]:
-    """Return the positions of all combinations of the values of `axes`."""
-    combinations = itertools.product(*(range(data.sizes[axis]) for axis in axes))
-    return [dict(zip(axes, combination, strict=True)) for combination in combinations]
-
-
-def shown(value: Any) -> str:
-    """Return an axis value as text."""
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def word(code: xr.DataArray) -> str:
-    """Return the meaning of one code."""
-    return next((name for name, value in flag_codes(code).items() if code == value), "unfinished")
 
 
 def _time_mean(series: xr.DataArray) -> xr.DataArray:

@@ -1,4 +1,5 @@
-"""Reading stores, through their self-describing format alone (docs/store.md)."""
+"""The store's format, defined once (docs/store.md), and reading a store."""
 
-from ._format import StoreError as StoreError
-from ._open import open_sweep as open_sweep
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

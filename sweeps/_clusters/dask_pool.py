@@ -13,12 +13,10 @@ from concurrent.futures import CancelledError
 import dask
 from distributed import Client, Future, KilledWorker
 
-from innovcore._checks import InputError
+from innovcore._support import InputError
 
-from .._errors import SweepError, one_line
-from .._progress import say
-from .._provenance import fingerprint
-from .._task import Outcome, Task, record_failure
+from .._common import SweepError, fingerprint, one_line, say
+from .._worker import Outcome, Task, record_failure
 
 _POLL_SECONDS = 1.0
 
@@ -123,8 +121,8 @@ def _worker_entry(expected: str) -> Callable[[bytes], Outcome | str]:
     def sweep_chunk(pickled):  # type: ignore[no-untyped-def]
         worker = f"A worker on {socket.gethostname()}"
         try:
-            from sweeps._provenance import fingerprint
-            from sweeps._task import run_remotely
+            from .._common import fingerprint
+            from .._worker import run_remotely
         except Exception as error:
             return f"{worker} cannot import idea-engines ({error})."
         if fingerprint() != expected:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from distributed import Client
 
-from .._errors import SweepError, one_line
+from .._common import SweepError, one_line
+from .._config import Existing
 from .dask_pool import DaskPool, quiet_dask
-from .settings import Existing
 
 
 @contextlib.contextmanager

@@ -19,13 +19,12 @@ from typing import Any
 
 from distributed import Client, Scheduler, SpecCluster
 
-from innovcore._words import counted
+from innovcore._support import counted
 
-from .._errors import SweepError, one_line
-from .._progress import say
+from .._common import SweepError, one_line, say
+from .._config import JobQueue, dashboard_options
 from .dask_pool import DaskPool, quiet_dask
-from .job_script import job_class, job_options
-from .settings import JobQueue, dashboard_options
+from .scripts import job_class, job_options
 
 _GRACE_SECONDS = 10.0  # For a job to restart a worker that died, or for new tasks to reach an idle one.
 _SQUEUE_SECONDS = 15.0

@@ -15,10 +15,10 @@ from unittest import mock
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
-from innovcore._words import counted
+from innovcore._support import counted
 
+from .._config import Local, dashboard_options
 from .dask_pool import DaskPool, quiet_dask
-from .settings import Local, dashboard_options
 
 
 @contextlib.contextmanager

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Protocol
 
-from .._task import Outcome, Task, run_task
-from . import settings
+from .._config import Cluster, Existing, JobQueue, Local
+from .._worker import Outcome, Task, run_task
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -32,22 +32,22 @@ class Serial:
 
 
 def start_pool(
-    cluster: settings.Cluster, client: "Client | None", most_tasks: int | None
+    cluster: Cluster, client: "Client | None", most_tasks: int | None
 ) -> contextlib.AbstractContextManager[Pool]:
     """Return a context that starts the cluster, and stops what it started. Dask is imported only if needed."""
     if client is not None:
         from .dask_pool import DaskPool
 
         return contextlib.nullcontext(DaskPool(client, "on your Dask client"))
-    if isinstance(cluster, settings.Local):
+    if isinstance(cluster, Local):
         from .local import local_pool
 
         return local_pool(cluster, most_tasks)
-    if isinstance(cluster, settings.Existing):
+    if isinstance(cluster, Existing):
         from .existing import existing_pool
 
         return existing_pool(cluster)
-    if isinstance(cluster, settings.JobQueue):
+    if isinstance(cluster, JobQueue):
         from .jobqueue import jobqueue_pool
 
         return jobqueue_pool(cluster)

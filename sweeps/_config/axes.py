@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
-from innovcore._checks import InputError, number, whole
+from innovcore._support import InputError, number, whole
 
 MAX_AXIS = 1_000_000
 

@@ -11,10 +11,10 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
-from innovcore._checks import InputError, suggestion
+from innovcore._support import InputError, suggestion
 
-from .._clusters.settings import CLUSTERS
 from .._solvers import find_solvers
+from .clusters import CLUSTERS
 from .schema import Config, Model
 
 

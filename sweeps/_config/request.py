@@ -10,15 +10,15 @@ from typing import Any, TypeVar, cast
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from analysis._report.names import FIGURES
-from innovcore._checks import InputError, choice, whole
-from innovcore._params import PARAMETERS, check_parameter
+from analysis._report import FIGURES
+from innovcore._model import PARAMETERS, check_parameter
+from innovcore._support import InputError, choice, whole
 
-from .._clusters.settings import CLUSTERS, Cluster
-from .._grid import Grid
+from .._contract import Option, Solver
+from .._design import Grid
 from .._solvers import find_solvers
-from .._solvers.base import Option, Solver
 from .axes import MAX_AXIS, read_axis, rounded
+from .clusters import CLUSTERS, Cluster
 from .hints import explain, unknown_key
 from .schema import Config, Model, Refine
 

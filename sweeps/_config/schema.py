@@ -5,7 +5,7 @@ from typing import Any
 
 from omegaconf import MISSING
 
-from innovcore._params import PARAMETERS
+from innovcore._model import PARAMETERS
 
 Model = make_dataclass("Model", [(name, Any, MISSING) for name in PARAMETERS])
 

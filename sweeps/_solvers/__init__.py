@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 
-from .base import Solver
+from .._contract import Solver
 
 
 def find_solvers() -> dict[str, type[Solver]]:

@@ -7,12 +7,20 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._checks import Floats, whole
-from innovcore._params import PARAMETERS, Params
-from innovcore._timeline import epochs, sample_times
-from innovcore.automaton import _settings as settings
+from innovcore._automaton import (
+    ACCURACY,
+    ENGINES,
+    FIXED_STEP,
+    MAX_EVENTS,
+    MAX_LENGTH,
+    STATUSES,
+    check_limits,
+    initial_agents,
+)
+from innovcore._model import PARAMETERS, Params, epochs, sample_times
+from innovcore._support import Floats, whole
 
-from .base import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
+from .._contract import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
 
 _SECONDS_PER_TIME = 2e-6  # A typical run, per unit of simulated time.
 
@@ -25,30 +33,30 @@ class Automaton(Solver):
     t_max: float = 5000.0
     sample_every: float = 1.0
     replicates: int = 4
-    max_length: int = settings.MAX_LENGTH
+    max_length: int = MAX_LENGTH
     engine: Any = "auto"
     founder: Any = True
     initial: list[float] | None = None
     shocks: list[Any] = field(default_factory=list)
     mirrored: bool = False
     snapshots: int = 20
-    accuracy: float = settings.ACCURACY
+    accuracy: float = ACCURACY
     dt: float | None = None
-    max_events: float = settings.MAX_EVENTS
+    max_events: float = MAX_EVENTS
 
     version: ClassVar[int] = 1
-    statuses: ClassVar[tuple[str, ...]] = settings.STATUSES
+    statuses: ClassVar[tuple[str, ...]] = STATUSES
     options: ClassVar[Mapping[str, Option]] = {
-        "engine": Option("simulation engine", settings.ENGINES),
+        "engine": Option("simulation engine", ENGINES),
         "founder": Option("whether a new site starts with one agent", (False, True)),
     }
 
     def check(self) -> None:
         sample_times(self.t_max, self.sample_every)
-        settings.check_limits(
+        check_limits(
             max_length=self.max_length, max_events=self.max_events, accuracy=self.accuracy, dt=self.dt
         )
-        settings.initial_agents(self.initial, self.max_length)
+        initial_agents(self.initial, self.max_length)
         epochs(Params(G=0, r=1, r_d=0, r_o=0, I=0), self.shocks, self.t_max)
         whole("solver.max_length", self.max_length, low=2, high=MAX_SITES)
         whole("solver.snapshots", self.snapshots, low=1, high=10**6)
@@ -80,7 +88,7 @@ class Automaton(Solver):
         # Lattices grow long as replication nears death from below. Above, runs end at max_length,
         # the sooner the further out they are.
         gap = np.abs(1 - cells["r_d"] * (cells["Q"] - 1) / cells["r"])
-        stepping = np.where(cells["engine"] == "fixed_step", 0.1 / (self.dt or settings.FIXED_STEP), 1.0)
+        stepping = np.where(cells["engine"] == "fixed_step", 0.1 / (self.dt or FIXED_STEP), 1.0)
         return 1e-3 + _SECONDS_PER_TIME * self.t_max * stepping * (0.2 + 0.02 / (gap + 0.002))
 
     def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, NDArray[Any]]:

@@ -8,13 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 import innovcore
-from innovcore._checks import lattice, whole
-from innovcore._params import PARAMETERS
-from innovcore._timeline import epochs, sample_times
-from innovcore.meanfield._names import FLOW_STATUSES
-from innovcore.meanfield._settings import TOLERANCE, check_flow
+from innovcore._meanfield import FLOW_STATUSES, TOLERANCE, check_flow
+from innovcore._model import PARAMETERS, epochs, sample_times
+from innovcore._support import lattice, whole
 
-from .base import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
+from .._contract import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
 
 _LENGTHS = ("free", "initial", "exact", "linear", "first_order", "second_order")
 

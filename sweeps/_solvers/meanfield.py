@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._checks import whole
-from innovcore.meanfield._names import METHODS, REGIMES, STEADY_STATUSES
+from innovcore._meanfield import METHODS, REGIMES, STEADY_STATUSES
+from innovcore._support import whole
 
-from .base import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
+from .._contract import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
 
 # Rough seconds a cell. The methods that are not listed are solved in compiled blocks.
 _SECONDS = {"iterative": 5e-5, "flow": 3e-3}
@@ -63,7 +63,7 @@ class MeanField(Solver):
         return seconds
 
     def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> Mapping[str, NDArray[Any]]:
-        from innovcore.meanfield._steady import solve_block
+        from innovcore._meanfield import solve_block
 
         size, sites = len(cells["method"]), self.max_length if self.profile else 0
         results = {name: np.empty(size) for name in [*self.variables(), "status"]}

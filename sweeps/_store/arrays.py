@@ -10,10 +10,10 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from innovcore._params import PARAMETERS
+from innovcore._model import PARAMETERS
 
-from .._config.request import Request
-from .._grid import Grid
+from .._config import Request
+from .._design import Grid
 from .layout import FORMAT, FORMAT_VERSION, PENDING, Layout, status_meanings
 
 _LEAST_AXIS_CHUNK = 1024  # Room for an axis to grow.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._checks import InputError
+from innovcore._support import InputError
 
-from .._errors import SweepError
-from .._grid import Index, region
+from .._common import SweepError
+from .._design import Index, region
 from .arrays import open_for_writing
 from .layout import FAILED, PENDING
 

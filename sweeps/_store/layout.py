@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import zarr
 
-from innovcore._checks import InputError
+from innovcore._support import InputError
 
-from .._grid import Grid, Index
-from .._solvers.base import Solver
+from .._contract import Solver
+from .._design import Grid, Index
 
 FORMAT = "idea-engines sweep"
 FORMAT_VERSION = 1

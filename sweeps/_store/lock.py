@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from innovcore._checks import InputError
+from innovcore._support import InputError
 
 
 @contextlib.contextmanager

@@ -5,9 +5,9 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
-from innovcore._checks import InputError
+from innovcore._support import InputError
 
-from .._config.request import Request
+from .._config import Request
 
 
 def check_can_share(request: Request, attrs: dict[str, Any]) -> None:

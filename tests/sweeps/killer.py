@@ -10,8 +10,8 @@ import signal
 import sys
 
 from innovcore import Params, simulate
-from sweeps import _session  # noqa: F401  Imported once, for all the children.
 from sweeps.__main__ import main
+from sweeps._engine import session  # noqa: F401  Imported once, for all the children.
 
 
 def die_at(moment):

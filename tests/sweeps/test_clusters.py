@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import sweeps
 from sweeps.__main__ import main
-from sweeps._clusters.settings import Tls
+from sweeps._config.clusters import Tls
 from tests.sweeps.support import SMALL, files, finished_tasks, serial, started, wait_until
 
 LINE = [*SMALL, "model.r=${linspace:0.2,0.4,8}"]

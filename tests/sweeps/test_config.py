@@ -9,7 +9,7 @@ import pytest
 
 import sweeps
 from sweeps.__main__ import main
-from sweeps._config.compose import compose, options
+from sweeps._config.composing import compose, options
 from sweeps._config.request import make_request
 from tests.sweeps.support import SMALL
 

@@ -19,7 +19,7 @@ from sweeps.__main__ import main
 from sweeps._solvers.automaton import Automaton
 from sweeps._solvers.meanfield import MeanField
 from sweeps._store.lock import locked
-from sweeps._task import cell_seed
+from sweeps._worker.task import cell_seed
 from tests.sweeps.support import PLANE, SMALL, files, serial, stamps
 
 LINE = [*SMALL, "model.r=[0.3,0.4]"]

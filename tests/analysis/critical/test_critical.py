@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import analysis
-from analysis._critical.figure import critical_report
+from analysis._report.critical import critical_report
 from innovcore import InputError
 from sweeps.__main__ import main
 from tests.sweeps.support import SMALL, serial

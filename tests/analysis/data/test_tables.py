@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from analysis import read_curve
-from analysis._data import _rows
+from analysis._data import rows as _rows
 from innovcore import InputError
 
 CLEAN = "age,rate\n0,0.5\n1,1.25\n2,1500.5\n3,0.125\n"

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from analysis import mutation_jump, mutations_by_generation, tree_curve
-from analysis._data._tree_files import MAX_NESTING, read_tree
+from analysis._data.tree_files import MAX_NESTING, read_tree
 from innovcore import InputError
 
 NEWICK = "((a:1,b:2):1,(c:0,d:3):0);"

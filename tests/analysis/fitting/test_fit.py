@@ -10,7 +10,7 @@ import innovcore
 from analysis import _example, fit, fit_groups, read_curve
 from benchmarks.fit_coverage import DESIGNS, coverage, synthetic
 from innovcore import InputError
-from innovcore.meanfield._shape import shape
+from innovcore._meanfield.shapes import shape
 
 REFERENCE = list(pd.read_csv(Path(__file__).with_name("fits.csv")).itertuples())
 

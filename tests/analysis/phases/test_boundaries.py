@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import analysis
-from analysis._flags import flag_attrs
-from analysis._phases._regimes import MEANINGS
+from analysis._dataset.flags import flag_attrs
+from analysis._estimators.regime import MEANINGS
 from innovcore import InputError
 
 PLANE = (

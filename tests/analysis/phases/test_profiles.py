@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import analysis
-from analysis._flags import flag_codes
+from analysis._dataset.flags import flag_codes
 from innovcore import InputError, Params, flow, stationary
 
 RUNS = "model.r_o=[0,0.6] solver.t_max=6000 solver.sample_every=10 solver.replicates=8 solver.max_length=90"

@@ -8,7 +8,7 @@ import zarr
 import analysis
 import sweeps
 from analysis._report import cells
-from analysis._report import report as module
+from analysis._report import reporting as module
 from innovcore import InputError, Params, stationary
 
 SHORT = "solver.t_max=200 solver.replicates=2 solver.max_length=60"

@@ -12,8 +12,9 @@ import pytest
 from scipy import stats
 
 from innovcore import InputError, Params, simulate
-from innovcore._jit import kernel
-from innovcore.automaton import _random, _simulate
+from innovcore._automaton import simulation as _simulate
+from innovcore._automaton import variates as _random
+from innovcore._support.jit import kernel
 from tests.ensembles import EXAMPLE
 
 ENGINES = ["exact", "leap", "auto", "fixed_step"]

@@ -10,10 +10,10 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from innovcore import InputError, Params, stationary
-from innovcore.meanfield import _relaxation
-from innovcore.meanfield._closed import rescale
-from innovcore.meanfield._names import METHODS
-from innovcore.meanfield._shape import shape
+from innovcore._meanfield import relaxation as _relaxation
+from innovcore._meanfield.closed import rescale
+from innovcore._meanfield.names import METHODS
+from innovcore._meanfield.shapes import shape
 
 FIRST = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
 REFERENCE = list(csv.DictReader(Path(__file__).with_name("reference.csv").read_text().splitlines()))

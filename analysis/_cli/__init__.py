@@ -1,0 +1,3 @@
+"""The commands ``status``, ``report`` and ``fit``."""
+
+from .commands import main as main

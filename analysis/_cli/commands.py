@@ -1,0 +1,49 @@
+"""``python -m analysis``."""
+
+import argparse
+import sys
+
+import analysis
+from innovcore._support import InputError, show
+
+from .._report import FIGURES
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Return 0 on success, 1 for a damaged store, 2 for bad input, 130 if interrupted."""
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        if argv[:1] == ["fit"]:
+            from .fit import main as fit
+
+            return fit(argv[1:])
+        arguments = _parser().parse_args(argv)
+        if arguments.command == "status":
+            from .._store import status_lines
+
+            lines, intact = status_lines(arguments.store, verify=not arguments.quick)
+            show("\n".join(lines))
+            return 0 if intact else 1
+        report = analysis.report(arguments.store, figure=arguments.figure)
+        show(report.summary)
+        show("Results:", ", ".join(map(str, report.files)))
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m analysis", description=analysis.__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    status = commands.add_parser("status", help="count a store's cells, and list failures and damage")
+    status.add_argument("--quick", action="store_true", help="do not read the data to look for damage")
+    report = commands.add_parser("report", help="draw a store's figure and table again")
+    report.add_argument("--figure", choices=FIGURES, help="the figure to draw, in place of the recorded one")
+    for command in (status, report):
+        command.add_argument("store", metavar="STORE", help="the .zarr folder of a sweep")
+    commands.add_parser("fit", help="fit the model to data (see fit --help)")
+    return parser

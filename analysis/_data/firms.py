@@ -1,0 +1,154 @@
+"""From firm records to a histogram."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from innovcore._support import Floats, InputError, choice, counted, listed, number, whole
+
+from .curves import group_labels
+from .rows import Row, Source
+from .table import Column, Table, naming
+
+MAX_BINS = 5000
+FENCE = 3.0
+
+_CONSTANT = re.compile(r"[0-9]*\.?[0-9]+([eE][+-]?[0-9]+)?")
+
+
+def firm_histogram(
+    path: Source,
+    value: Column,
+    *,
+    group: Column | None = None,
+    bins: int = 20,
+    limits: Sequence[float] | None = None,
+    outliers: str = "exclude",
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> xr.DataArray:
+    """Return the density of firms over a column, or over a ratio of columns.
+
+    Parameters
+    ----------
+    path
+        A table with one row for each firm, in any form that `read_curve` takes.
+    value
+        A column, or columns and numbers joined by ``*`` and ``/``, such as ``"wage * labour / output"``.
+    group
+        A column that sorts the firms into groups. All groups get the same bins.
+    bins
+        The number of bins, which are equally wide.
+    limits
+        The lowest and highest value to count. By default the bins span all values but the outliers.
+    outliers
+        Without `limits`, whether to "exclude" or "keep" values more than three interquartile ranges
+        beyond the quartiles of all firms.
+    sheet, encoding, decimal
+        As in `read_curve`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Shape (value,) or (group, value), at the bins' centres. Each group's density integrates to 1, and the
+        coordinate ``firms`` holds the counts. The attribute ``set_aside`` counts the rows that were left
+        out, by reason, and ``notes`` gives their lines.
+    """
+    if (bins := whole("bins", bins, low=1)) > MAX_BINS:
+        raise InputError(f"bins must be {MAX_BINS:,} or fewer, not {bins:,}.")
+    choice("outliers", outliers, ("exclude", "keep"))
+    named = [term for _, term in _terms(value) if not isinstance(term, float)]
+
+    def is_header(row: Row) -> bool:
+        return naming(value, group)(row) or naming(*named, group)(row)
+
+    table = Table(path, is_header, sheet=sheet, encoding=encoding, decimal=decimal)
+    terms = [("*", value)] if isinstance(value, str) and table.has(value) else _terms(value)
+    wanted = [term for _, term in terms if not isinstance(term, float)]
+    if not wanted:
+        raise InputError(f"value must name a column of {table.name}: {listed(table.columns, 20)}.")
+    columns = table.read(*wanted, *([] if group is None else [group]))
+    lines, numbers = columns[0].lines, [table.numbers(cells) for cells in columns[: len(wanted)]]
+    values, empty = _evaluate(terms, numbers), np.isnan(numbers).any(axis=0)
+    finite = np.isfinite(values)
+    if not finite.any():
+        raise InputError(f"No row of {table.name} has a finite value of {value}.")
+
+    low, high = _limits(values[finite], limits, outliers)
+    used = finite & (values >= low) & (values <= high)
+    reasons = {"missing value": empty, "division by zero": ~empty & ~finite, "outlier": finite & ~used}
+    for reason, rows in reasons.items():
+        if rows.any():
+            which = (
+                f", outside {low:.4g} to {high:.4g}: {listed(values[rows])}" if reason == "outlier" else ""
+            )
+            table.notes.append(
+                f"Set aside {counted(rows.sum(), 'row')} ({reason}{which}), on line {listed(lines[rows])}."
+            )
+    if (negative := used & (values < 0)).any():
+        table.notes.append(
+            f"Counted {counted(negative.sum(), 'negative value')}, on line {listed(lines[negative])}."
+        )
+    if not used.any():
+        raise InputError(f"No firm lies within the limits, {low:g} to {high:g}.")
+    if limits is None:
+        low, high = values[used].min(), values[used].max()
+    edges = np.linspace(low, high, bins + 1)
+    if not (np.diff(edges) > 0).all():
+        raise InputError(f"Every firm has the value {low:g}, so there is no histogram.")
+
+    labels, member = (
+        ([""], np.zeros(len(used), int)) if group is None else group_labels(table, columns[-1], finite)
+    )
+    counts = np.array([np.histogram(values[used & (member == n)], edges)[0] for n in range(len(labels))])
+    with np.errstate(invalid="ignore"):  # A group of outliers alone has no density.
+        density = counts / counts.sum(axis=1, keepdims=True) / np.diff(edges)
+    by = "group" if group is None or columns[-1].name in ("value", "firms", "density") else columns[-1].name
+    label = columns[0].name if len(terms) == 1 else str(value)
+    curves = xr.DataArray(density, {by: labels, "value": (edges[1:] + edges[:-1]) / 2}, name="density")
+    curves = curves.assign_coords(firms=(curves.dims, counts))
+    curves["value"].attrs["long_name"] = label
+    curves.attrs = {
+        "long_name": "density of firms",
+        "orientation": "forward",
+        "loss": "linear",
+        "set_aside": {reason: int(rows.sum()) for reason, rows in reasons.items()},
+        "notes": [f"Counted {used.sum():,} of {counted(len(used), 'firm')}.", *table.notes],
+    }
+    return curves.squeeze(by, drop=True) if group is None else curves
+
+
+def _terms(value: Column) -> list[tuple[str, Column | float]]:
+    """Split "a * b / 1000" into operators and the column or number that follows each."""
+    if not isinstance(value, str):
+        return [("*", value)]
+    parts = ["*", *(part.strip() for part in re.split(r"([*/])", value))]
+    return [
+        (sign, float(name) if _CONSTANT.fullmatch(name) else name)
+        for sign, name in zip(parts[::2], parts[1::2], strict=True)
+    ]
+
+
+def _evaluate(terms: Sequence[tuple[str, Column | float]], columns: list[Floats]) -> Floats:
+    result, remaining = np.ones(len(columns[0])), iter(columns)
+    with np.errstate(all="ignore"):
+        for sign, term in terms:
+            operand: float | NDArray[np.float64] = term if isinstance(term, float) else next(remaining)
+            result = result * operand if sign == "*" else result / operand
+    return result
+
+
+def _limits(values: Floats, limits: Sequence[float] | None, outliers: str) -> tuple[float, float]:
+    if limits is not None:
+        ends = [number("limits", end, low=-np.inf) for end in np.ravel(limits).tolist()]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise InputError(f"limits must be the lowest and then the highest value, not {limits}.")
+        return ends[0], ends[1]
+    first, third = np.quantile(values, [0.25, 0.75])
+    if outliers == "keep" or first == third:
+        return values.min(), values.max()
+    return first - FENCE * (third - first), third + FENCE * (third - first)

@@ -1,0 +1,29 @@
+"""What a sweep's dataset holds: its parameters and flags, which runs count, and which part of them."""
+
+from .cells import BURN_IN as BURN_IN
+from .cells import FEW as FEW
+from .cells import selections as selections
+from .cells import shown as shown
+from .cells import swept as swept
+from .cells import word as word
+from .flags import flag_attrs as flag_attrs
+from .flags import flag_codes as flag_codes
+from .flags import has_flag as has_flag
+from .flags import share as share
+from .runs import after_burn_in as after_burn_in
+from .runs import ensemble as ensemble
+from .runs import resampling_weights as resampling_weights
+from .runs import runs_that_count as runs_that_count
+from .sweep import Labelled as Labelled
+from .sweep import axes_of as axes_of
+from .sweep import by_chunk as by_chunk
+from .sweep import check_burn_in as check_burn_in
+from .sweep import labelled as labelled
+from .sweep import numeric_axis as numeric_axis
+from .sweep import parameters as parameters
+from .sweep import params_of as params_of
+from .sweep import provenance as provenance
+from .sweep import setting as setting
+from .sweep import shocks_of as shocks_of
+from .sweep import solver_of as solver_of
+from .sweep import with_replicates as with_replicates

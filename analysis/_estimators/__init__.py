@@ -1,0 +1,17 @@
+"""From a sweep's dataset to estimates. Nothing here draws."""
+
+from .boundaries import paper_boundaries as paper_boundaries
+from .boundaries import phase_boundary as phase_boundary
+from .boundaries import runaway_distance as runaway_distance
+from .critical import critical_point as critical_point
+from .gap import profile_sites as profile_sites
+from .gap import pseudogap as pseudogap
+from .order import order_parameter as order_parameter
+from .profiles import mean_profile as mean_profile
+from .profiles import rescaled_profile as rescaled_profile
+from .regime import MEANINGS as MEANINGS
+from .regime import regimes as regimes
+from .regime import stretch as stretch
+from .spells import flourishing_periods as flourishing_periods
+from .spells import survival as survival
+from .spells import tail_exponent as tail_exponent

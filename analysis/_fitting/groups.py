@@ -1,0 +1,116 @@
+"""Fits of several curves, as one table."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from innovcore._support import InputError
+
+from .estimate import fit
+from .result import FitResult
+
+Outcome = FitResult | InputError
+
+COLUMNS = {
+    "delta": "distance to runaway",
+    "delta_low": "lower end of the interval of delta",
+    "delta_high": "upper end of the interval of delta",
+    "determined": "whether the data determine delta",
+    "adequate": "whether the model describes the curve",
+    "r_o_over_r": "obsolescence rate over replication rate",
+    "r_d_over_r": "death rate over replication rate",
+    "L": "lattice length",
+    "a": "sites per unit of the curve's coordinate",
+    "b": "curve's units per unit of the profile",
+    "g_over_n0": "G / (r n0)",
+    "stable": "whether the fitted state is stable",
+    "rms": "RMS residual of the fitted points",
+    "prediction_rms": "RMS residual of the points after the window",
+    "r_squared": "share of the variance explained",
+    "points": "number of fitted points",
+    "orientation": "orientation",
+    "loss": "kind of residual",
+    "offset": "offset in sites",
+    "horizon": "position that the lattice must reach",
+    "Q": "branching ratio",
+    "level": "confidence level of the interval",
+    "notes": "verdicts and points left out",
+    "error": "why the curve could not be fitted",
+}
+_TEXT = ("orientation", "loss", "notes", "error")
+
+
+def fit_groups(curves: xr.DataArray, *, along: Hashable | None = None, **settings: Any) -> xr.Dataset:
+    """Fit each of several curves, and return one table.
+
+    Parameters
+    ----------
+    curves
+        Curves along one dimension, with any further dimensions for the groups. NaN is a missing point.
+    along
+        The curves' own dimension. The default is the last.
+    **settings
+        The options of `fit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The numbers and verdicts of `FitResult` over the further dimensions, with the interval as ``delta_low``
+        and ``delta_high``. A curve that cannot be fitted has NaN, and the cause in ``error``. If none can be,
+        that is an error.
+    """
+    outcomes, groups = fit_each(curves, along, settings)
+    return tabulate(outcomes, groups)
+
+
+def fit_each(
+    curves: xr.DataArray, along: Hashable | None, settings: Mapping[str, Any]
+) -> tuple[list[Outcome], xr.DataArray]:
+    """Return each curve's outcome, and an array with the dimensions and coordinates of the groups."""
+    if not isinstance(curves, xr.DataArray) or curves.ndim == 0 or curves.size == 0:
+        raise InputError("Give the curves as a DataArray, such as read_curve returns with group set.")
+    along = curves.dims[-1] if along is None else along
+    if along not in curves.dims:
+        raise InputError(f"along must be one of {', '.join(map(str, curves.dims))}, not {along}.")
+    groups = curves.isel({along: 0}).drop_vars([name for name in curves.coords if along in curves[name].dims])
+    outcomes: list[Outcome] = []
+    for index in np.ndindex(groups.shape):
+        curve = curves.isel(dict(zip(groups.dims, index, strict=True)))
+        try:
+            # A group lacks the positions that only others have, which is not worth a note.
+            outcomes.append(fit(curve.dropna(along) if groups.ndim else curve, **settings))
+        except InputError as error:
+            outcomes.append(error)
+    if all(isinstance(outcome, InputError) for outcome in outcomes):
+        first = f"No group can be fitted. {group_names(groups)[0]}: " if groups.size > 1 else ""
+        raise InputError(f"{first}{outcomes[0]}")
+    return outcomes, groups
+
+
+def group_names(groups: xr.DataArray) -> list[str]:
+    """Return a name for each element, from its coordinates."""
+    axes = [groups[dim].values for dim in groups.dims]
+    return [
+        ", ".join(str(axis[n]) for axis, n in zip(axes, at, strict=True)) for at in np.ndindex(groups.shape)
+    ]
+
+
+def tabulate(outcomes: Sequence[Outcome], groups: xr.DataArray) -> xr.Dataset:
+    """Return outcomes as a dataset with the shape of `groups`."""
+    groups = groups.rename({name: f"{name}_group" for name in {*groups.coords, *groups.dims} & set(COLUMNS)})
+    table = xr.Dataset(coords=groups.coords)
+    for name, meaning in COLUMNS.items():
+        values = np.reshape([_entry(outcome, name) for outcome in outcomes], groups.shape)
+        table[name] = (groups.dims, values, {"long_name": meaning})
+    return table
+
+
+def _entry(outcome: Outcome, name: str) -> Any:
+    if isinstance(outcome, InputError):
+        return str(outcome) if name == "error" else "" if name in _TEXT else np.nan
+    low, high = outcome.delta_interval
+    derived = {"delta_low": low, "delta_high": high, "notes": " ".join(outcome.notes), "error": ""}
+    value = derived[name] if name in derived else getattr(outcome, name)
+    return np.nan if value is None else value

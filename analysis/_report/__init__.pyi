@@ -1,0 +1,4 @@
+from .names import FIGURES as FIGURES
+from .reporting import Report as Report
+from .reporting import report as report
+from .tables import save_table as save_table

@@ -1,0 +1,10 @@
+from .run import Run as Run
+from .settings import ACCURACY as ACCURACY
+from .settings import ENGINES as ENGINES
+from .settings import FIXED_STEP as FIXED_STEP
+from .settings import MAX_EVENTS as MAX_EVENTS
+from .settings import MAX_LENGTH as MAX_LENGTH
+from .settings import STATUSES as STATUSES
+from .settings import check_limits as check_limits
+from .settings import initial_agents as initial_agents
+from .simulation import simulate as simulate

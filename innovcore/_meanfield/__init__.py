@@ -1,0 +1,5 @@
+"""The mean field: its steady states and its dynamics."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

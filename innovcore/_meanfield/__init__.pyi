@@ -1,0 +1,15 @@
+from .closed import rescale as rescale
+from .dynamics import Trajectory as Trajectory
+from .dynamics import flow as flow
+from .names import FLOW_STATUSES as FLOW_STATUSES
+from .names import METHODS as METHODS
+from .names import REGIMES as REGIMES
+from .names import STEADY_STATUSES as STEADY_STATUSES
+from .settings import TOLERANCE as TOLERANCE
+from .settings import check_flow as check_flow
+from .shapes import exact_modes as exact_modes
+from .shapes import shape as shape
+from .shapes import shape_from as shape_from
+from .steady import SteadyState as SteadyState
+from .steady import solve_block as solve_block
+from .steady import stationary as stationary

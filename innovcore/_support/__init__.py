@@ -1,0 +1,5 @@
+"""Checks, wording, printing and compilation, for all three packages."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

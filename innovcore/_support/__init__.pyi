@@ -1,0 +1,14 @@
+from .checks import Floats as Floats
+from .checks import InputError as InputError
+from .checks import choice as choice
+from .checks import lattice as lattice
+from .checks import number as number
+from .checks import probability as probability
+from .checks import suggestion as suggestion
+from .checks import whole as whole
+from .console import show as show
+from .jit import hot_kernel as hot_kernel
+from .jit import inline as inline
+from .jit import kernel as kernel
+from .words import counted as counted
+from .words import listed as listed

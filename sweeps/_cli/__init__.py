@@ -1,0 +1,3 @@
+"""The command line."""
+
+from .sweep import main as main

@@ -1,0 +1,5 @@
+"""Errors, notices and provenance, for every other folder."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,12 @@
+from .axes import rounded as rounded
+from .clusters import Cluster as Cluster
+from .clusters import Existing as Existing
+from .clusters import JobQueue as JobQueue
+from .clusters import Local as Local
+from .clusters import dashboard_options as dashboard_options
+from .composing import CONF as CONF
+from .composing import compose as compose
+from .composing import options as options
+from .hints import instead_of_multirun as instead_of_multirun
+from .request import Request as Request
+from .request import make_request as make_request

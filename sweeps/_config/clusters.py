@@ -1,0 +1,158 @@
+"""The types and checks of the ``cluster.*`` keys. The files in conf/cluster say what each key means."""
+
+import importlib.util
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from innovcore._support import InputError, number, whole
+
+# Text that means the same to a shell and to every scheduler's directive parser.
+_PLAIN = re.compile(r"[\w.,@:+/=][\w.,@:+/=-]*")
+
+
+@dataclass
+class Cluster:
+    name: str = "???"
+
+    def check(self) -> None:
+        """Raise `InputError` for a bad setting."""
+
+
+@dataclass
+class Tls:
+    ca_file: str | None = None
+    cert: str | None = None
+    key: str | None = None
+
+    def files(self) -> dict[str, str]:
+        """Return the three files by absolute path, or nothing if TLS is off."""
+        given = {name: str(Path(path).expanduser().absolute()) for name, path in vars(self).items() if path}
+        if given and len(given) < 3:
+            raise InputError("TLS needs all of cluster.tls.ca_file, cluster.tls.cert and cluster.tls.key.")
+        for name, path in given.items():
+            if not Path(path).is_file():
+                raise InputError(f"There is no file {path}. Check cluster.tls.{name}.")
+        return given
+
+    def security(self) -> Any:
+        """Return Dask's settings for encrypted connections, or None."""
+        from distributed import Security
+
+        if not (files := self.files()):
+            return None
+        roles = ("client", "scheduler", "worker")
+        pairs: Any = {f"tls_{role}_{part}": files[part] for role in roles for part in ("cert", "key")}
+        return Security(require_encryption=True, tls_ca_file=files["ca_file"], **pairs)
+
+
+@dataclass
+class Serial(Cluster):
+    name: str = "serial"
+
+
+@dataclass
+class Local(Cluster):
+    name: str = "local"
+    workers: int | None = None
+    dashboard: str | None = None
+
+    def check(self) -> None:
+        if self.workers is not None:
+            whole("cluster.workers", self.workers, low=1)
+        dashboard_options(self.dashboard)
+
+
+@dataclass
+class Existing(Cluster):
+    name: str = "existing"
+    address: str | None = None
+    scheduler_file: str | None = None
+    timeout: float = 30.0
+    tls: Tls = field(default_factory=Tls)
+
+    def check(self) -> None:
+        if bool(self.address) == bool(self.scheduler_file):
+            raise InputError(
+                "cluster=existing needs one of cluster.address=tcp://HOST:PORT and cluster.scheduler_file=FILE."
+            )
+        number("cluster.timeout", self.timeout, strict=True)
+        self.tls.files()
+
+
+@dataclass
+class JobQueue(Cluster):
+    jobs: int = 2
+    adaptive: bool = False
+    min_jobs: int = 0
+    cores: int = 1
+    memory: str = "2GB"
+    walltime: Any = "01:00:00"
+    queue: str | None = None
+    account: str | None = None
+    interface: str | None = None
+    scheduler_interface: str | None = None
+    prologue: list[str] = field(default_factory=list)
+    directives: list[str] = field(default_factory=list)
+    python: str | None = None
+    log_directory: str = "dask-logs"
+    timeout: float | None = None
+    dashboard: str | None = None
+    tls: Tls = field(default_factory=Tls)
+
+    def check(self) -> None:
+        whole("cluster.cores", self.cores, low=1)
+        if whole("cluster.jobs", self.jobs, low=1) < whole("cluster.min_jobs", self.min_jobs):
+            raise InputError("cluster.min_jobs is above cluster.jobs. Lower it.")
+        if not re.fullmatch(r"(?!0*\.?0*\D*$)\d+(\.\d+)? ?[MGT](i?B)?", self.memory, re.IGNORECASE):
+            raise InputError(f"cluster.memory needs an amount and a unit, such as 4GB, not {self.memory!r}.")
+        if self.timeout is not None:
+            number("cluster.timeout", self.timeout, strict=True)
+        names = ("queue", "account", "interface", "scheduler_interface", "log_directory")
+        texts = {name: getattr(self, name) for name in names}
+        for name, text in (texts | {f"tls.{name}": path for name, path in self.tls.files().items()}).items():
+            if text is not None and not _PLAIN.fullmatch(text):
+                raise InputError(
+                    f"cluster.{name} goes into the job script, so use only letters, digits and _.,@:+/=- "
+                    f"in it, not {text!r}."
+                )
+        for text in [*self.directives, self.python or ""]:
+            if not text.isprintable():
+                raise InputError(
+                    f"Each of cluster.directives, and cluster.python, must be one line, not {text!r}."
+                )
+        self.seconds()
+        dashboard_options(self.dashboard)
+        if importlib.util.find_spec("dask_jobqueue") is None:
+            raise InputError(
+                f"cluster={self.name} needs the hpc extra. Install it with: pip install dask-jobqueue"
+            )
+
+    def seconds(self) -> int:
+        """Return the walltime."""
+        match = re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", str(self.walltime))
+        if match is None:
+            raise InputError(
+                f'cluster.walltime must be "HH:MM:SS" or "D-HH:MM:SS", not {self.walltime}. '
+                "In a YAML file, put it in quotes: a bare 12:00:00 reads as the number 43200."
+            )
+        days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
+        total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+        if total < 60:
+            raise InputError(f"cluster.walltime must be a minute or more, not {self.walltime}.")
+        return total
+
+
+def dashboard_options(dashboard: str | None) -> dict[str, Any]:
+    """Return the scheduler's HTTP options. Dask serves HTTP even with no dashboard, by default to everyone."""
+    match = re.fullmatch(r"(?:([\w.-]*):)?(\d{1,5})", dashboard or "0")
+    if match is None or int(match[2]) > 65535:
+        raise InputError(f"cluster.dashboard must be a port such as 8787, or host:port, not {dashboard!r}.")
+    if dashboard is not None and importlib.util.find_spec("bokeh") is None:
+        raise InputError("cluster.dashboard needs bokeh. Install it with: pip install bokeh")
+    return {"dashboard": dashboard is not None, "dashboard_address": f"{match[1] or '127.0.0.1'}:{match[2]}"}
+
+
+CLUSTERS: dict[str, type[Cluster]] = {"serial": Serial, "local": Local, "existing": Existing}
+CLUSTERS |= dict.fromkeys(("slurm", "pbs", "sge", "lsf"), JobQueue)

@@ -1,0 +1,2 @@
+from .driver import run as run
+from .driver import sweep as sweep

@@ -1,0 +1,14 @@
+from .arrays import create as create
+from .arrays import extend as extend
+from .arrays import is_whole as is_whole
+from .arrays import remove_partial_files as remove_partial_files
+from .chunks import Chunks as Chunks
+from .chunks import unfinished as unfinished
+from .layout import FAILED as FAILED
+from .layout import PENDING as PENDING
+from .layout import Layout as Layout
+from .layout import read_attrs as read_attrs
+from .layout import read_layout as read_layout
+from .layout import status_meanings as status_meanings
+from .lock import locked as locked
+from .sharing import check_can_share as check_can_share
