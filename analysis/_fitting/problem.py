@@ -173,7 +173,8 @@ def _checked(problem: Problem, name: str) -> Problem:
         )
     if len(s) <= FITTED_PARAMETERS:
         raise InputError(
-            f"Too few points: {len(s)} to fit, and {FITTED_PARAMETERS} parameters need at least {FITTED_PARAMETERS + 1}. "
+            f"Too few points: {len(s)} to fit, and {FITTED_PARAMETERS} parameters need "
+            f"at least {FITTED_PARAMETERS + 1}. "
             + " ".join([*problem.notes, *(["Widen the window."] if problem.later.any() else [])])
         )
     if len(s) > MAX_POINTS:

@@ -7,6 +7,7 @@ from .checks import probability as probability
 from .checks import suggestion as suggestion
 from .checks import whole as whole
 from .console import show as show
+from .formulas import Formula as Formula
 from .jit import hot_kernel as hot_kernel
 from .jit import inline as inline
 from .jit import kernel as kernel

@@ -1,0 +1,91 @@
+"""Arithmetic that users type, such as ``r_d + 0.01``. It is parsed and walked, and never run as Python."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Floats, InputError, suggestion
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_FUNCTIONS: dict[str, np.ufunc] = {
+    "abs": np.absolute,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "max": np.maximum,
+    "min": np.minimum,
+    "sqrt": np.sqrt,
+}
+_LONGEST = 500  # Characters, which also bounds the depth of the walk.
+
+
+class Formula:
+    """Numbers and names, joined by ``+ - * / **``, parentheses and a few functions.
+
+    A name that is not one plain word goes between backticks. `names` lists the names in order of
+    appearance. `what` names the formula in errors.
+    """
+
+    def __init__(self, text: str, what: str = "The formula") -> None:
+        self.text, self._what = text, what
+        self._quoted: dict[str, str] = {}
+        if len(text) > _LONGEST:
+            raise InputError(f"{what} is longer than {_LONGEST} characters. Shorten it.")
+        try:
+            self._tree = ast.parse(re.sub(r"`([^`]+)`", self._stand_in, text).strip(), mode="eval").body
+        except (SyntaxError, ValueError, MemoryError, RecursionError):
+            raise self._refusal("cannot be read. Check its operators and parentheses") from None
+        used: dict[str, float] = {}
+        self._walk(self._tree, lambda name: used.setdefault(name, 1.0))
+        self.names = tuple(used)
+
+    def evaluate(self, values: Mapping[str, ArrayLike]) -> Floats:
+        """Return the result, with the shapes of `values` broadcast. Where it is undefined it is NaN or inf."""
+        for name in self.names:
+            if name not in values:
+                raise self._refusal(f"has the unknown name {name}", suggestion(name, values))
+        return self._walk(self._tree, values.__getitem__)
+
+    def _walk(self, node: ast.expr, lookup: Callable[[str], ArrayLike]) -> Floats:
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                return np.array(float(str(value)))  # By way of text, a huge integer becomes inf.
+            case ast.Name(id=name):
+                return np.asarray(lookup(self._quoted.get(name, name)), float)
+            case ast.BinOp(op=ast.BitXor()):
+                raise self._refusal("has a ^. Write a power as **")
+            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+                function, operands = _OPERATORS[type(sign)], [left, right]
+            case ast.UnaryOp(unary, operand) if type(unary) in _OPERATORS:
+                function, operands = _OPERATORS[type(unary)], [operand]
+            case ast.Call(ast.Name(id=name), operands, []) if name in _FUNCTIONS:
+                function = _FUNCTIONS[name]
+                if len(operands) != function.nin:
+                    raise self._refusal(
+                        f"calls {name} wrongly. Give it {('one value', 'two')[function.nin - 1]}"
+                    )
+            case _:
+                allowed = f"numbers, names, + - * / **, parentheses and {', '.join(_FUNCTIONS)}"
+                raise self._refusal(f"is not arithmetic. Use only {allowed}")
+        with np.errstate(all="ignore"):
+            return np.asarray(function(*(self._walk(each, lookup) for each in operands)))
+
+    def _stand_in(self, quoted: re.Match[str]) -> str:
+        name = f"_quoted_{len(self._quoted)}"
+        self._quoted[name] = quoted[1]
+        return f" {name} "
+
+    def _refusal(self, problem: str, hint: str = "") -> InputError:
+        return InputError(f"{self._what} {self.text!r} {problem}. {hint}".rstrip())
