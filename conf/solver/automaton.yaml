@@ -7,6 +7,7 @@ replicates: 4
 max_length: 1000   # the length that counts as runaway
 engine: auto       # auto, exact, leap or fixed_step; a list makes an axis
 founder: true      # a new site starts with one agent; a list makes an axis
+start: empty       # empty, or long for a long, filled lattice; a list makes an axis
 initial: null      # occupancies, front first; one empty site unless given
 shocks: []         # such as [{t: 100, I: 2.0}]
 mirrored: false    # obsolescence-driven innovation: read lattices from the other end

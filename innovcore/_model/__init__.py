@@ -3,6 +3,8 @@
 from .params import PARAMETERS as PARAMETERS
 from .params import Params as Params
 from .params import check_parameter as check_parameter
+from .starts import STARTS as STARTS
+from .starts import long_lattice as long_lattice
 from .timeline import Shocks as Shocks
 from .timeline import epochs as epochs
 from .timeline import sample_times as sample_times

@@ -17,7 +17,7 @@ from innovcore._automaton import (
     check_limits,
     initial_agents,
 )
-from innovcore._model import PARAMETERS, Params, epochs, sample_times
+from innovcore._model import PARAMETERS, STARTS, Params, epochs, long_lattice, sample_times
 from innovcore._support import Floats, whole
 
 from .._contract import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
@@ -36,6 +36,7 @@ class Automaton(Solver):
     max_length: int = MAX_LENGTH
     engine: Any = "auto"
     founder: Any = True
+    start: Any = "empty"
     initial: list[float] | None = None
     shocks: list[Any] = field(default_factory=list)
     mirrored: bool = False
@@ -49,6 +50,7 @@ class Automaton(Solver):
     options: ClassVar[Mapping[str, Option]] = {
         "engine": Option("simulation engine", ENGINES),
         "founder": Option("whether a new site starts with one agent", (False, True)),
+        "start": Option("the lattice at time 0", STARTS),
     }
 
     def check(self) -> None:
@@ -95,15 +97,19 @@ class Automaton(Solver):
         from innovcore import simulate
 
         order = slice(None, None, -1 if self.mirrored else 1)
+        params = Params(**{name: cells[name].item() for name in PARAMETERS})
+        initial: Any = None if self.initial is None else self.initial[order]
+        if cells["start"].item() == "long":
+            initial = long_lattice(params, self.max_length)
         run = simulate(
-            Params(**{name: cells[name].item() for name in PARAMETERS}),
+            params,
             self.t_max,
             sample_every=self.sample_every,
             seed=seeds[0],
             engine=cells["engine"].item(),
             founder=cells["founder"].item(),
             max_length=self.max_length,
-            initial=None if self.initial is None else self.initial[order],
+            initial=initial,
             shocks=self.shocks,
             snapshot_times=self._snapshot_times(),
             accuracy=self.accuracy,
