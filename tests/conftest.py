@@ -1,6 +1,10 @@
+import os
 import signal
 
 import pytest
+from filelock import FileLock
+
+import sweeps
 
 # A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -13,3 +17,19 @@ def _signal_handlers_restored():
     yield
     for number, handler in handlers.items():
         signal.signal(number, handler)
+
+
+@pytest.fixture(scope="session")
+def experiment(tmp_path_factory):
+    """Return a function from a shipped experiment's name to its store. Each runs once, and is only to be read."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "results"
+    folder.mkdir(exist_ok=True)
+
+    def store(name):
+        path = folder / f"{name}.zarr"
+        with FileLock(folder / f"{name}.turn"):
+            sweeps.run([f"+experiment={name}", "cluster=serial", "report=false", f"store='{path}'"])
+        return path
+
+    return store
