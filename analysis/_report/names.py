@@ -11,4 +11,5 @@ FIGURES = (
     "pseudogap",
     "dynamics",
     "shock",
+    "hysteresis",
 )
