@@ -9,15 +9,15 @@ from innovcore._support import InputError, show
 from .._report import FIGURES
 
 
-def main(argv: list[str] | None = None) -> int:
+def main(argv: list[str] | None = None, prog: str = "python -m analysis") -> int:
     """Return 0 on success, 1 for a damaged store, 2 for bad input, 130 if interrupted."""
     argv = sys.argv[1:] if argv is None else argv
     try:
         if argv[:1] == ["fit"]:
             from .fit import main as fit
 
-            return fit(argv[1:])
-        arguments = _parser().parse_args(argv)
+            return fit(argv[1:], prog)
+        arguments = _parser(prog).parse_args(argv)
         if arguments.command == "status":
             from .._store import status_lines
 
@@ -36,8 +36,8 @@ def main(argv: list[str] | None = None) -> int:
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="python -m analysis", description=analysis.__doc__)
+def _parser(prog: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=prog, description=analysis.__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     status = commands.add_parser("status", help="count a store's cells, and list failures and damage")
     status.add_argument("--quick", action="store_true", help="do not read the data to look for damage")

@@ -3,9 +3,9 @@
 from .arguments import parse
 
 
-def main(argv: list[str]) -> int:
+def main(argv: list[str], prog: str) -> int:
     """Run the command. Return 1 if some group could not be fitted, and otherwise 0."""
-    arguments = parse(argv)
+    arguments = parse(argv, prog)
     from .run import run
 
     return run(arguments)

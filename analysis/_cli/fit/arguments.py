@@ -29,10 +29,10 @@ READING = {
 FITTING = ("orientation", "loss", "offset", "horizon", "window", "Q", "level")
 
 
-def parse(argv: list[str]) -> argparse.Namespace:
+def parse(argv: list[str], prog: str) -> argparse.Namespace:
     """Return the arguments. An option that was not given is None."""
     parser = argparse.ArgumentParser(
-        prog="python -m analysis fit",
+        prog=f"{prog} fit",
         usage="%(prog)s (FILE | --example) [options]",
         description="Fit the model's steady profile to data, and find the distance to runaway innovation.",
         epilog=_EPILOG,
