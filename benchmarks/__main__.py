@@ -2,14 +2,14 @@
 
 import argparse
 
-from . import automaton, commands, fitting, meanfield
+from . import automaton, commands, fitting, meanfield, scale
 
 GROUPS = {
     "automaton": automaton.rows,
     "meanfield": meanfield.rows,
     "commands": commands.rows,
     "fitting": fitting.rows,
-    "scale": commands.scale_rows,
+    "scale": scale.rows,
 }
 
 if __name__ == "__main__":

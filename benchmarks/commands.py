@@ -1,7 +1,6 @@
 """Whole commands in fresh processes, by the clock on the wall. Run them on an idle machine."""
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -33,7 +32,7 @@ class Finished(NamedTuple):
 
 def rows() -> list[Row]:
     """Beside xyzpy, and start-up."""
-    ours = _best("-m", "sweeps", *_plane(400, 250))
+    ours = _best("-m", "sweeps", *plane(400, 250))
     found = []
     for workers, how, target in ((2, "2 workers", 5), (None, "one process", None)):
         theirs = _best("-c", _XYZPY.format(workers=workers), repeats=1 if workers else 3)
@@ -45,94 +44,16 @@ def rows() -> list[Row]:
     return found
 
 
-def scale_rows() -> list[Row]:
-    """The critical experiment from cold, two workers against one, ten million cells, and a large report."""
-    with tempfile.TemporaryDirectory() as cache:
-        cold = _run("-m", "sweeps", "+experiment=critical", NUMBA_CACHE_DIR=cache)
-    sweep = [
-        "-m",
-        "sweeps",
-        "+experiment=critical",
-        "solver.t_max=1e6",
-        "solver.sample_every=10",
-        "solver.replicates=16",
-        "report=false",
-    ]
-    _run(*sweep, "solver.t_max=10", "model.r=0.3", "cluster=serial")  # Compiles.
-    tiny = _run(*sweep, "solver.t_max=10", "model.r=0.3", "solver.replicates=1", "cluster=serial")
-    one, two = (_run(*sweep, f"cluster.workers={workers}") for workers in (1, 2))
-    # Loading the compiled kernels counts as overhead, not as time in them.
-    kernels = _solver_seconds(two) / 2 - _solver_seconds(tiny)
-    _run("-m", "sweeps", *_plane(2, 2))
-    million, ten = (_run("-m", "sweeps", *_plane(size, 1000), "cluster.workers=2") for size in (1000, 10_000))
-    return [
-        Row(
-            "critical experiment, compiling",
-            "",
-            cold.seconds,
-            120,
-            f"{cold.megabytes:.0f} MB",
-            at_most=True,
-            unit="s",
-        ),
-        Row(
-            "two workers",
-            "one worker",
-            one.seconds / two.seconds,
-            1.8,
-            f"{two.seconds:.0f} against {one.seconds:.0f} s",
-        ),
-        Row(
-            "engine and store, two workers",
-            "time in the kernels",
-            100 * (two.seconds / kernels - 1),
-            10,
-            f"{two.seconds:.1f} against {kernels:.1f} s",
-            at_most=True,
-            unit="%",
-        ),
-        Row(
-            "time for 1e7 mean-field cells",
-            "1e6 cells",
-            ten.seconds / million.seconds,
-            11,
-            f"{ten.seconds:.1f} against {million.seconds:.1f} s",
-            at_most=True,
-        ),
-        Row("largest process at 1e7 cells", "", ten.megabytes, 1000, "", at_most=True, unit="MB"),
-        _large_analysis(),
-    ]
-
-
-def _large_analysis() -> Row:
-    with tempfile.TemporaryDirectory() as folder:
-        store = f"{folder}/large.zarr"
-        settings = [
-            "model.r=${linspace:0.3,0.39,10}",
-            "solver.replicates=160",
-            "solver.sample_every=0.1",
-            "solver.t_max=1e4",
-        ]
-        _run("-m", "sweeps", "+experiment=critical", *settings, "report=false", f"store={store}")
-        report = _run("-m", "analysis", "report", store)
-    detail = f"{report.seconds:.0f} s"
-    return Row("peak memory of a report on 4 GB", "", report.megabytes, 1000, detail, at_most=True, unit="MB")
-
-
-def _plane(columns: int, rows: int) -> list[str]:
+def plane(columns: int, rows: int) -> list[str]:
     axes = [f"model.r_o=${{linspace:0.01,3,{columns}}}", f"model.r_d=${{linspace:0,2,{rows}}}"]
     return ["solver=meanfield", "model.G=10", "model.r=1", "report=false", *axes]
 
 
-def _solver_seconds(finished: Finished) -> float:
-    return float(re.findall(r"([\d.]+) s in the solver", finished.printed)[-1])
-
-
 def _best(*arguments: str, repeats: int = 3, code: int = 0) -> float:
-    return min(_run(*arguments, code=code).seconds for _ in range(repeats))
+    return min(run_python(*arguments, code=code).seconds for _ in range(repeats))
 
 
-def _run(*arguments: str, code: int = 0, **environment: str) -> Finished:
+def run_python(*arguments: str, code: int = 0, **environment: str) -> Finished:
     """Run Python in an empty folder."""
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
         start = time.perf_counter()

@@ -1,7 +1,6 @@
 """``python -m sweeps``."""
 
 import argparse
-import signal
 import sys
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from innovcore._support import InputError, show
 from .._common import SweepError
 from .._config import CONF, compose, instead_of_multirun, options
 from .._engine import sweep
+from .signals import stop_on_signals
 
 _EXAMPLES = """\
 examples:
@@ -26,10 +26,7 @@ Type the same command again to resume a sweep, or with more values to extend it.
 def main(argv: list[str] | None = None) -> int:
     """Return 0 on success, 1 if cells failed or the sweep stopped, 2 for bad input, 130 if interrupted."""
     arguments = _parser().parse_intermixed_args(argv)
-    for name in ("SIGTERM", "SIGHUP"):
-        # Stop as on Ctrl-C, so that cluster jobs are cancelled. Under nohup a hang-up stays ignored.
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), signal.default_int_handler)
+    stop_on_signals()
     try:
         if arguments.multirun:
             raise InputError(instead_of_multirun(arguments.overrides))
