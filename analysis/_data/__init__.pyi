@@ -4,5 +4,6 @@ from .files import existing as existing
 from .files import open_bytes as open_bytes
 from .firms import firm_histogram as firm_histogram
 from .jump import mutation_jump as mutation_jump
+from .points import read_points as read_points
 from .trees import mutations_by_generation as mutations_by_generation
 from .trees import tree_curve as tree_curve

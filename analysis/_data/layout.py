@@ -3,11 +3,17 @@
 import itertools
 import math
 import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .cells import is_missing, is_numeric
 from .rows import Matcher, Row, is_remark
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|mean|average):?", re.IGNORECASE)
+_UNIT = re.compile(r"\s*([(\[].*[)\]])?\s*")
 
 
 def width_of(row: Row) -> int:
@@ -22,7 +28,7 @@ def numeric_columns(rows: list[Row]) -> list[int]:
     return [n for n, cells in enumerate(filled) if cells and sum(map(is_numeric, cells)) >= len(cells) / 2]
 
 
-def find_header(rows: list[Row], is_header: Matcher) -> tuple[int | None, int]:
+def find_header(rows: list[Row], is_header: Matcher, every_row: bool) -> tuple[int | None, int]:
     """Return which row is the header, if any, and which is the first of the data."""
     header = next((n for n, row in enumerate(rows) if is_header(row)), None)
     body = [row for row in rows[0 if header is None else header + 1 :] if not is_remark(row)]
@@ -37,7 +43,7 @@ def find_header(rows: list[Row], is_header: Matcher) -> tuple[int | None, int]:
         # A row of units may follow the names. "about 3" in the first row of data is no unit.
         after = rows[header + 1] if len(body) > 1 else []
         units = is_words(after) and not any(re.search(r"(^| )[\d.,]+( |$)", cell) for cell in after)
-        return header, header + 1 + units
+        return header, header + 1 + (units and (not every_row or all(map(_UNIT.fullmatch, after))))
     if not body or (len(rows) == 1 and not numeric):
         return None, len(rows)
     width = sorted(map(width_of, body))[len(body) // 2]
@@ -58,11 +64,11 @@ def find_header(rows: list[Row], is_header: Matcher) -> tuple[int | None, int]:
     ]
     if not worded:
         return None, next((n for n, row in above.items() if width_of(row) > 1 and len(row) in widths), first)
-    units = len(worded) > 1 and all(re.fullmatch(r"([(\[].*[)\]])?", c.strip()) for c in rows[worded[-1]])
+    units = len(worded) > 1 and all(map(_UNIT.fullmatch, rows[worded[-1]]))
     return worded[-1 - units], worded[-1] + 1
 
 
-def find_footer(rows: list[Row]) -> int:
+def find_footer(rows: list[Row], every_row: bool) -> int:
     """Return where the totals and footnotes below the data begin."""
     end = len(rows)
     while end > max(len(rows) - 10, 1):
@@ -70,7 +76,17 @@ def find_footer(rows: list[Row]) -> int:
         footnote = len(row) > 1 and width_of(row) == 1 and " " in row[0].strip() and not is_numeric(row[0])
         labels = [n for n, cell in enumerate(row) if _TOTAL.fullmatch(cell.strip())]
         total = any(all(other[n] != row[n] for other in rows[: end - 1]) for n in labels)
+        if every_row:
+            footnote, total = footnote and bool(re.search(r"^\*|: |\.$", row[0])), False
         if not (footnote or total):
             break
         end -= 1
     return end
+
+
+def ends_in_total(columns: Collection[NDArray[Any]]) -> bool:
+    """Return whether the last row is both called a total and the sum of a column of numbers."""
+    return any(len(each) > 2 and _TOTAL.fullmatch(str(each[-1]).strip()) for each in columns) and any(
+        each.dtype.kind in "iuf" and each[-1] != 0 and np.isclose(np.nansum(each[:-1]), each[-1], 1e-4, 0)
+        for each in columns
+    )

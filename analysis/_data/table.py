@@ -39,7 +39,10 @@ def naming(*columns: Column | None) -> Matcher:
 
 
 class Table:
-    """A table that is read in blocks. Whatever is skipped or guessed goes into `notes`."""
+    """A table that is read in blocks. Whatever is skipped or guessed goes into `notes`.
+
+    With `every_row`, a row that might be either data or units, a total or a footnote is data.
+    """
 
     def __init__(
         self,
@@ -49,14 +52,16 @@ class Table:
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
+        every_row: bool = False,
     ) -> None:
+        self._every_row = every_row
         self._sheet = open_sheet(source, is_header, encoding=encoding, sheet=sheet)
         self._decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
         self.name, self.notes = self._sheet.name, list(self._sheet.notes)
         sample = self._sheet.sample()
         if not sample:
             raise InputError(f"{self.name} is empty.")
-        header, first = find_header([row for _, row in sample], is_header)
+        header, first = find_header([row for _, row in sample], is_header, every_row)
         if first >= len(sample):
             raise InputError(f"{self.name} has no rows of data.")
         self._first_line = sample[first][0]
@@ -120,7 +125,7 @@ class Table:
                 rows, lines = rows[-_HELD_ROWS:], lines[-_HELD_ROWS:]
         if not rows:
             raise InputError(f"{self.name} has no rows of data.")
-        end = find_footer(rows)
+        end = find_footer(rows, self._every_row)
         if skipped := [*remarks, *lines[end:]]:
             self.notes.append(
                 f"Skipped {counted(len(skipped), 'line')} of remarks or totals: {listed(skipped)}."
