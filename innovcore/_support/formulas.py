@@ -10,9 +10,15 @@ from numpy.typing import ArrayLike
 
 from .checks import Floats, InputError, suggestion
 
+
+def _add(a: Floats, b: Floats) -> Floats:
+    """Add, and give 0 where only rounding error is left, as in 0.3 - 3 * 0.1."""
+    return np.where(np.abs(a + b) < 1e-15 * np.abs(a), 0.0, a + b)
+
+
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
+    ast.Add: _add,
+    ast.Sub: lambda a, b: _add(a, -b),
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.Pow: np.power,
@@ -41,10 +47,11 @@ class Formula:
     def __init__(self, text: str, what: str = "The formula") -> None:
         self.text, self._what = text, what
         self._quoted: dict[str, str] = {}
-        if len(text) > _LONGEST:
+        plain = re.sub(r"`([^`]+)`", self._stand_in, text).strip()
+        if min(len(text), len(plain)) > _LONGEST:
             raise InputError(f"{what} is longer than {_LONGEST} characters. Shorten it.")
         try:
-            self._tree = ast.parse(re.sub(r"`([^`]+)`", self._stand_in, text).strip(), mode="eval").body
+            self._tree = ast.parse(plain, mode="eval").body
         except (SyntaxError, ValueError, MemoryError, RecursionError):
             raise self._refusal("cannot be read. Check its operators and parentheses") from None
         used: dict[str, float] = {}
