@@ -124,22 +124,28 @@ def citation_curves(
 
     cited_rows = (rank[target] >= 0) & (age <= ages[-1])
     target, age = target[cited_rows], age[cited_rows]
-    sums, seen = np.zeros((2, len(floors), len(ages)))
+    sums, squares, seen, one = np.zeros((4, len(floors), len(ages)))
     for born in np.unique(years[members]):
         divisor = np.append(divisors[born:], np.full(len(ages), np.nan))[ages]
         divisor = divisor / divisors[born] if normalisation == "filings" else divisor
         rows = years[target] == born
-        counts = np.bincount(rank[target[rows]] * len(ages) + age[rows], minlength=sums.size).reshape(
-            sums.shape
-        )
+        pairs, each = np.unique(target[rows].astype(np.int64) * len(ages) + age[rows], return_counts=True)
+        place = rank[pairs // len(ages)] * len(ages) + pairs % len(ages)
+        counts, squared = (np.bincount(place, each**power, sums.size).reshape(sums.shape) for power in (1, 2))
         if (lost := counts.any(axis=0) & ~(divisor > 0)).any():
             raise InputError(
                 f"Documents of {listed(born + ages[lost])} cite, but have no count of references."
             )
-        sums += counts / np.where(divisor > 0, divisor, 1)
+        weight = 1 / np.where(divisor > 0, divisor, 1)
+        sums += counts * weight
+        squares += squared * weight**2
         sizes = np.bincount(rank[(rank >= 0) & (years == born)], minlength=len(floors))
         seen += np.outer(sizes, ~np.isnan(divisor))
+        one += np.outer(sizes, np.where(np.isnan(divisor), 0, weight))
     curves = _labelled(sums, seen, floors, normalisation)
+    n = np.where(seen > 0, seen, np.nan)
+    variance = np.where(n > 1, (squares - sums**2 / n) * n / np.maximum(n - 1, 1), sums * one)
+    curves.coords["sigma"] = (curves.dims, np.sqrt(np.maximum(variance, (one / n) ** 2)) / n)
     if (unseen := ~seen.any(axis=0)).any() and seen.any():
         notes.append(f"No rate at age {listed(ages[unseen])}: the table has no documents of the citing year.")
     curves.attrs |= {"set_aside": set_aside, "notes": notes}

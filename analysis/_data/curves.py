@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from innovcore._support import InputError, counted, listed
+from innovcore._support import Floats, InputError, counted, listed
 
 from .cells import key, tidy, year_of_date
 from .rows import Source
@@ -23,6 +23,7 @@ def read_curve(
     y: Column | None = None,
     *,
     group: Column | None = None,
+    sigma: Column | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -38,6 +39,8 @@ def read_curve(
         table has just two columns of numbers. Dates in `x` become years.
     group
         A column that says which curve a row belongs to.
+    sigma
+        A column of the standard errors of `y`. It becomes the coordinate ``sigma``.
     sheet, encoding, decimal
         A workbook's sheet, the text's encoding, and the decimal mark ("." or ","), where the file leaves
         them in doubt.
@@ -48,11 +51,15 @@ def read_curve(
         Shape (x,) or (group, x), named after the columns and sorted by x. A missing value is NaN. The
         attribute ``notes`` lists whatever was skipped or guessed.
     """
-    table = Table(path, naming(x, y, group), sheet=sheet, encoding=encoding, decimal=decimal)
-    positions = _choose(table, x, y, group)
+    table = Table(path, naming(x, y, group, sigma), sheet=sheet, encoding=encoding, decimal=decimal)
+    positions = _choose(table, x, y, group, sigma)
     xs, ys, *groups = table.read(*positions)
-    if len({xs.name, ys.name, *(each.name for each in groups)}) < len(positions):
-        raise InputError(f"x, y and group must be different columns of {table.name}, with different names.")
+    errors = None if sigma is None else groups.pop()
+    names = [xs.name, ys.name, *(each.name for each in groups), *["sigma"] * (sigma is not None)]
+    if len(set(names)) < len(names) or len(set(positions)) < len(positions):
+        raise InputError(
+            f"x, y, group and sigma must be different columns of {table.name}, with different names."
+        )
     dates = any(year_of_date(text) is not None for text in xs.texts[:200])
     s, values = table.years(xs) if dates else table.numbers(xs), table.numbers(ys)
     if key(xs.name) in ("year", "date") and ((s > 10_000) & (s < 80_000)).all():
@@ -79,11 +86,25 @@ def read_curve(
         raise InputError(f"{table.name} repeats {xs.name} {s[first]:g}, on lines {listed(same)}. {fix}")
     if len(labels) * len(axis) > MAX_VALUES:
         raise InputError(f"{table.name} is past the limit of {MAX_VALUES:,} groups times positions.")
-    grid = np.full((len(labels), len(axis)), np.nan)
-    grid[member, place] = values
+    grids = np.full((1 + (errors is not None), len(labels), len(axis)), np.nan)
+    grids[0, member, place] = values
+    if errors is not None:
+        grids[1, member, place] = _errors(table, errors, ~empty)[placed]
+    grids = grids if groups else grids[:, 0]
     coords = {groups[0].name: labels, xs.name: axis} if groups else {xs.name: axis}
     attrs = {"notes": table.notes}
-    return xr.DataArray(grid if groups else grid[0], coords, list(coords), name=ys.name, attrs=attrs)
+    curves = xr.DataArray(grids[0], coords, list(coords), name=ys.name, attrs=attrs)
+    return curves if errors is None else curves.assign_coords(sigma=(curves.dims, grids[1]))
+
+
+def _errors(table: Table, cells: Cells, needed: NDArray[np.bool_]) -> Floats:
+    errors = table.numbers(cells)
+    if (bad := needed & ~(errors > 0)).any():
+        raise InputError(
+            f"{table.name}, line {listed(cells.lines[bad])}: {cells.name} is not above 0. Give every value its "
+            "standard error."
+        )
+    return errors
 
 
 def group_labels(table: Table, cells: Cells, used: NDArray[np.bool_]) -> tuple[list[str], NDArray[np.intp]]:
@@ -107,16 +128,18 @@ def _natural(label: str) -> list[str]:
     return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), label.casefold()), label]
 
 
-def _choose(table: Table, x: Column | None, y: Column | None, group: Column | None) -> list[int]:
-    given = [None if column is None else table.find(column) for column in (x, y, group)]
+def _choose(table: Table, *columns: Column | None) -> list[int]:
+    """Return the positions of x and y, and of those further columns that are given."""
+    given = [None if column is None else table.find(column) for column in columns]
+    further = [position for position in given[2:] if position is not None]
     if not table.has_header and not table.numeric_columns():
         raise InputError(f"{table.name} has no column of numbers, so it is not a curve.")
     free = [n for n in table.numeric_columns() if n not in given and n < len(table.columns)]
-    if len(table.columns) == 2 + (group is not None):
+    if len(table.columns) == 2 + len(further):
         free = [n for n in range(len(table.columns)) if n not in given]
     if given[:2].count(None) not in (0, len(free)):
         raise InputError(f"Set x and y to two of the columns of {table.name}: {listed(table.columns, 20)}.")
     chosen = [free.pop(0) if position is None else position for position in given[:2]]
     if None in given[:2]:
         table.notes.append(f"Took {table.columns[chosen[0]]} as x and {table.columns[chosen[1]]} as y.")
-    return chosen if given[2] is None else [*chosen, given[2]]
+    return chosen + further

@@ -54,9 +54,10 @@ def firm_histogram(
     Returns
     -------
     xarray.DataArray
-        Shape (value,) or (group, value), at the bins' centres. Each group's density integrates to 1, and the
-        coordinate ``firms`` holds the counts. The attribute ``set_aside`` counts the rows that were left
-        out, by reason, and ``notes`` gives their lines.
+        Shape (value,) or (group, value), at the bins' centres. Each group's density integrates to 1. The
+        coordinate ``firms`` holds the counts, and ``sigma`` the density's binomial standard error, which is
+        at least what one firm adds to a bin. The attribute ``set_aside`` counts the rows that were left out,
+        by reason, and ``notes`` gives their lines.
     """
     if (bins := whole("bins", bins, low=1)) > MAX_BINS:
         raise InputError(f"bins must be {MAX_BINS:,} or fewer, not {bins:,}.")
@@ -106,15 +107,22 @@ def firm_histogram(
     )
     counts = np.array([np.histogram(values[used & (member == n)], edges)[0] for n in range(len(labels))])
     with np.errstate(invalid="ignore"):  # A group of outliers alone has no density.
-        density = counts / counts.sum(axis=1, keepdims=True) / np.diff(edges)
-    by = "group" if group is None or columns[-1].name in ("value", "firms", "density") else columns[-1].name
+        share = counts / counts.sum(axis=1, keepdims=True)
+        density = share / np.diff(edges)
+        spread = np.sqrt(np.maximum(counts * (1 - share), 1))
+        sigma = spread / counts.sum(axis=1, keepdims=True) / np.diff(edges)
+    by = (
+        "group"
+        if group is None or columns[-1].name in ("value", "firms", "sigma", "density")
+        else columns[-1].name
+    )
     label = columns[0].name if len(terms) == 1 else str(value)
     curves = xr.DataArray(density, {by: labels, "value": (edges[1:] + edges[:-1]) / 2}, name="density")
-    curves = curves.assign_coords(firms=(curves.dims, counts))
+    curves = curves.assign_coords(firms=(curves.dims, counts), sigma=(curves.dims, sigma))
     curves["value"].attrs["long_name"] = label
     curves.attrs = {
         "long_name": "density of firms",
-        "orientation": "forward",
+        "orientation": "auto",
         "loss": "linear",
         "set_aside": {reason: int(rows.sum()) for reason, rows in reasons.items()},
         "notes": [f"Counted {used.sum():,} of {counted(len(used), 'firm')}.", *table.notes],
