@@ -5,4 +5,5 @@ from ._meanfield import Trajectory as Trajectory
 from ._meanfield import flow as flow
 from ._meanfield import stationary as stationary
 from ._model import Params as Params
+from ._model import front_speed as front_speed
 from ._support import InputError as InputError

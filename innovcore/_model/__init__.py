@@ -1,5 +1,8 @@
 """The model's parameters, and how shocks change them in time."""
 
+from .front import exceeds as exceeds
+from .front import front_speed as front_speed
+from .front import pulled_speed as pulled_speed
 from .params import PARAMETERS as PARAMETERS
 from .params import Params as Params
 from .params import check_parameter as check_parameter
