@@ -14,6 +14,7 @@ from ._estimators import phase_boundary as phase_boundary
 from ._estimators import pseudogap as pseudogap
 from ._estimators import regimes as regimes
 from ._estimators import rescaled_profile as rescaled_profile
+from ._estimators import runaway_boundary as runaway_boundary
 from ._estimators import runaway_distance as runaway_distance
 from ._estimators import survival as survival
 from ._estimators import tail_exponent as tail_exponent

@@ -2,10 +2,12 @@
 
 from .boundaries import paper_boundaries as paper_boundaries
 from .boundaries import phase_boundary as phase_boundary
+from .boundaries import runaway_boundary as runaway_boundary
 from .boundaries import runaway_distance as runaway_distance
 from .critical import critical_point as critical_point
 from .gap import profile_sites as profile_sites
 from .gap import pseudogap as pseudogap
+from .law import closed_form as closed_form
 from .order import order_parameter as order_parameter
 from .profiles import mean_profile as mean_profile
 from .profiles import rescaled_profile as rescaled_profile

@@ -1,18 +1,18 @@
-"""Boundaries between regimes: as a sweep found them, and as the paper's closed forms give them."""
+"""Boundaries between regimes: as a sweep found them, and as closed forms give them."""
 
 import functools
 import math
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from innovcore import InputError
 from innovcore._meanfield import REGIMES
-from innovcore._model import PARAMETERS
 from innovcore._support import Floats, choice, whole
 
 from .._dataset import Labelled, by_chunk, flag_codes, labelled, numeric_axis, parameters
+from .law import is_certain, runs_away
+from .lines import Line, Mask, Point
 from .regime import regimes
 
 
@@ -24,7 +24,7 @@ def phase_boundary(data: Labelled, *, along: str, regime: str = "runaway", cross
     data
         A sweep, or its `regimes`.
     along
-        The model parameter along which to look.
+        The model parameter or free axis along which to look.
     regime
         "runaway", "collapsed" or "balanced".
     crossing
@@ -82,7 +82,7 @@ def paper_boundaries(data: Labelled, *, along: str = "r_o") -> xr.Dataset:
     data
         A sweep, or anything else that has the model's parameters as coordinates.
     along
-        The model parameter to solve for. It may be pinned in `data`.
+        As in `runaway_boundary`.
 
     Returns
     -------
@@ -90,47 +90,63 @@ def paper_boundaries(data: Labelled, *, along: str = "r_o") -> xr.Dataset:
         `runaway` and `collapsed`, the value of `along` on each boundary, over the other swept parameters.
         NaN where no value in the parameter's range lies on it.
     """
-    along = choice("along", along, [name for name in PARAMETERS if name != "d"])
-    others = parameters(data, [name for name in PARAMETERS if name != along])
-
-    def solve(*values: Floats, collapse: bool) -> Floats:
-        return _solve(dict(zip(others, np.broadcast_arrays(*values), strict=True)), along, collapse)
-
     curves = {}
-    for name in ("runaway", "collapsed"):
-        find = functools.partial(solve, collapse=name == "collapsed")
-        curve = by_chunk(find, *((value, []) for value in others.values()))
-        curve = labelled(curve, data, long_name=f"{along} at the linear boundary of {name}")
-        curves[name] = curve.drop_vars(along, errors="ignore")
+    for name, beyond in (("runaway", _linear_steady), ("collapsed", _linear_collapse)):
+        curve = Line(data, along).solve(beyond)[0]
+        curves[name] = curve.assign_attrs(long_name=f"{along} at the linear boundary of {name}")
     return xr.Dataset(curves)
 
 
-def _solve(p: dict[str, Floats], along: str, collapse: bool) -> Floats:
-    """Bisect in the logarithm. Each condition changes sign at most once along each parameter."""
+def _excess(p: Point) -> Floats:
+    return p["r_o"] + p["r_d"] - 2 * p["r"] / (p["Q"] - 1)
 
-    def beyond(value: Floats) -> NDArray[np.bool_]:
-        at = p | {along: value}
-        excess = at["r_o"] + at["r_d"] - 2 * at["r"] / (at["Q"] - 1)
-        if not collapse:
-            return excess > 0
-        return (at["r_o"] / (at["r"] * at["I"])) ** (1 / at["alpha"]) * excess > at["G"]
 
-    floor = PARAMETERS[along].low
-    low, high = (np.full(p["d"].shape, end) for end in (1e-100, 1e100))
-    with np.errstate(all="ignore"):
-        start = beyond(floor + low)
-        exists = start != beyond(floor + high)
-        for _ in range(64):
-            middle = np.sqrt(low * high)
-            passed = beyond(floor + middle) != start
-            low, high = np.where(passed, low, middle), np.where(passed, middle, high)
-    return np.where(exists, floor + low, np.nan)
+def _linear_steady(p: Point) -> Mask:
+    return _excess(p) > 0
+
+
+def _linear_collapse(p: Point) -> Mask:
+    return (p["r_o"] / (p["r"] * p["I"])) ** (1 / p["alpha"]) * _excess(p) > p["G"]
+
+
+def runaway_boundary(data: Labelled, along: str = "r") -> xr.DataArray:
+    """Return the automaton's true boundary of runaway, from its closed form.
+
+    A lattice runs away in the end if `innovcore.front_speed` is above r_o. In terms of the birth rate
+    b = r / (Q - 1), the boundary is b = r_d if r_o ≤ r_d, and b = r_o exp(r_d / r_o - 1) otherwise.
+
+    Parameters
+    ----------
+    data
+        A sweep, or anything else that has the model's parameters as coordinates. Shocks count.
+    along
+        The model parameter or free axis to solve for. It may be pinned, and what is tied to it moves with it.
+
+    Returns
+    -------
+    xarray.DataArray
+        The value of `along` on the boundary, over the other axes, or NaN where there is none. Of several
+        it is the lowest among the swept values, or else the nearest to them. Its coordinate `exact` is
+        False where founders may push the front. The speed is then only a lower bound, so runaway may begin
+        sooner, though never before b = r_d; `critical_point` measures where, from ``solver.start=long``.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> boundary = analysis.runaway_boundary(analysis.open_sweep("results/critical.zarr"), along="r")
+    >>> round(float(boundary), 6), bool(boundary.exact)
+    (0.4, True)
+    """
+    value, exact = Line(data, along).solve(runs_away, is_certain)
+    exact.attrs["long_name"] = "whether the closed form is exact, and not only a bound"
+    value.attrs["long_name"] = f"{along} at the boundary of runaway"
+    return value.assign_coords(exact=exact.variable).rename("boundary")
 
 
 def runaway_distance(data: Labelled) -> xr.DataArray:
     """Return Δ = (r_d / r + r_o / r - 2 / (Q - 1)) / √2, the distance to the linear runaway boundary.
 
-    Δ is negative on the runaway side. The exact boundary lies elsewhere; `phase_boundary` finds it.
+    Δ is negative on the runaway side. The true boundary lies elsewhere; see `runaway_boundary`.
 
     Parameters
     ----------

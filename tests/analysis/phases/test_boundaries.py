@@ -64,6 +64,74 @@ def test_closed_forms_along_any_parameter(sweep):
         np.testing.assert_allclose([found["runaway"], found["collapsed"]], values, rtol=1e-12)
 
 
+def cells(attrs=None, **changes):
+    """Return a dataset of coordinates alone."""
+    pinned = {"G": 4, "r": 0.5, "r_d": 0.4, "r_o": 0.6, "I": 0.9, "alpha": 1, "Q": 2, "d": 1, "founder": True}
+    return xr.Dataset(coords=pinned | changes, attrs=attrs)
+
+
+def test_the_true_boundary_has_a_straight_part_and_a_curved_one():
+    found = analysis.runaway_boundary(cells(r=[0.1, 0.2], r_o=[0, 0.192, 0.4, 0.5, 0.6], Q=[2, 3]))
+    assert set(found.dims) == {"r_o", "Q"}
+    expected = np.outer([0.4, 0.4, 0.4, 0.5 * np.exp(-0.2), 0.6 * np.exp(-1 / 3)], [1, 2])
+    np.testing.assert_allclose(found.transpose("r_o", "Q"), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("along", "expected"),
+    [("r_o", 1.009817), ("r_d", 0.6 * (1 - np.log(1.2))), ("Q", 1 + np.exp(0.5) / 1.2)]
+    + [(name, np.nan) for name in ("G", "I", "alpha", "d")],
+)
+def test_the_true_boundary_along_any_pinned_parameter(along, expected):
+    np.testing.assert_allclose(analysis.runaway_boundary(cells(r_d=0.3), along), expected, rtol=1e-6)
+
+
+def test_the_true_boundary_says_where_it_is_only_a_bound():
+    ds = cells(r_o=[0.2, 0.6], I=[1, 1.1], alpha=[1, 2], founder=[False, True])
+    pushed = ds["founder"] & ((ds["I"] > 1) | (ds["alpha"] > 1))
+    assert (analysis.runaway_boundary(ds)["exact"] == ~(pushed & (ds["r_o"] > 0.4))).all()
+    assert not analysis.runaway_boundary(cells(r=0.41), along="I")["exact"]
+    assert analysis.runaway_boundary(cells(r=0.39), along="I")["exact"]
+
+
+def test_boundaries_follow_ties_and_free_axes():
+    v, r = xr.DataArray([1.5, 2.5], dims="v"), xr.DataArray([0.41, 0.8], dims="r")
+    ds = cells({"formulas": {"r_o": "v*r"}}, v=v, r=r, r_o=v * r)
+    np.testing.assert_allclose(analysis.runaway_boundary(ds), 0.4 / (v * (1 - np.log(v))))
+    np.testing.assert_allclose(analysis.paper_boundaries(ds, along="r")["runaway"], [0.8, np.nan])
+    found = analysis.runaway_boundary(ds, along="v")
+    assert found.dims == ("r",)
+    assert "r_o" not in found.coords
+    np.testing.assert_allclose(found * (1 - np.log(found)), 0.4 / r)
+    np.testing.assert_allclose(analysis.runaway_distance(ds).sel(v=1.5), (0.4 / r - 0.5) / np.sqrt(2))
+
+
+@pytest.mark.parametrize(
+    ("swept", "expected"), [([-1, 1], -0.1), ([0, 1], 0.1), ([-3, -2], -0.1), ([2], 0.1)]
+)
+def test_of_two_crossings_the_boundary_is_the_nearer(swept, expected):
+    u = xr.DataArray(swept, dims="u")
+    ds = cells({"formulas": {"r": "0.39+u**2"}}, u=u, r=0.39 + u**2, r_o=0.1)
+    assert float(analysis.runaway_boundary(ds, along="u")) == pytest.approx(expected)
+
+
+def test_the_true_boundary_is_that_after_the_shocks():
+    when = xr.DataArray([5, 50], dims="when")
+    attrs = {
+        "settings": {"t_max": 10, "shocks": [{"t": "when", "r": "2*r"}, {"t": 1, "r_o": 0.1, "r": "r"}]},
+        "formulas": {"shocks_0_t": "when", "shocks_0_r": "2*r", "shocks_1_r": "r"},
+    }
+    ds = cells(attrs, when=when, shocks_0_t=when, shocks_0_r=1.0, shocks_1_r=0.5)
+    np.testing.assert_allclose(analysis.runaway_boundary(ds), [0.2, 0.4])
+
+
+def test_each_point_has_its_own_boundary():
+    ds = cells(point=[0, 1], r=("point", [1, 2]), r_d=("point", [0.7, 0.9]), name=("point", ["a", "b"]))
+    found = analysis.runaway_boundary(ds)
+    np.testing.assert_allclose(found, [0.7, 0.9])
+    assert found["name"].values.tolist() == ["a", "b"]
+
+
 def test_distance_to_runaway(sweep):
     ds = sweep(PLANE)
     distance = analysis.runaway_distance(ds)
