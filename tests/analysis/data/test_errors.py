@@ -7,19 +7,19 @@ import pytest
 from analysis import citation_curves, firm_histogram, read_curve
 from innovcore import InputError
 
-SAMPLES = 400
+SAMPLES = 1600
 
 
 def assert_errors_match_the_scatter(curves, dim):
-    """The standard deviation of 400 samples is itself uncertain by 4%, or more where tails are heavy."""
+    """The standard deviation of 1,600 samples is itself uncertain by 2%."""
     ratio = np.sqrt((curves.sigma**2).mean(dim)) / curves.std(dim, ddof=1)
-    np.testing.assert_allclose(ratio, 1, atol=0.15)
-    assert ratio.mean() == pytest.approx(1, abs=0.06)
+    np.testing.assert_allclose(ratio, 1, atol=0.06)
 
 
-def test_a_histogram():
+def test_a_histogram(monkeypatch):
+    monkeypatch.setattr("analysis._data.curves.MAX_GROUPS", SAMPLES)
     # The first bin holds half of the firms, so Poisson errors would be 40% too large there.
-    costs = np.random.default_rng(1).exponential(3, SAMPLES * 200)
+    costs = np.random.default_rng(1).exponential(3, SAMPLES * 60)
     firms = pd.DataFrame({"cost": costs, "sample": np.arange(costs.size) % SAMPLES})
     curves = firm_histogram(firms, "cost", group="sample", bins=4, limits=(0, 8))
     assert curves.sigma.dims == curves.dims
@@ -36,13 +36,13 @@ def test_an_empty_bin_has_the_error_of_one_firm():
 def test_citations(normalisation):
     # Each citing year is a sample. Documents differ in appeal, so Poisson errors would be 40% too small.
     rng = np.random.default_rng(2)
-    year = np.repeat(range(2000, 2002 + SAMPLES), [30, 20] + [20] * SAMPLES)
+    year = np.repeat(range(1000, 1002 + SAMPLES), [30, 20] + [20] * SAMPLES)
     chance = rng.beta(0.5, 8, (SAMPLES, 50)).repeat(20, axis=0)
     pairs = np.argwhere(rng.random(chance.shape) < chance) + np.array([50, 0])
     curve = citation_curves(
         pd.DataFrame(pairs, columns=["citing", "cited"]),
         pd.DataFrame({"id": range(len(year)), "year": year, "references": 7}),
-        cohort=(2000, 2001),
+        cohort=(1000, 1001),
         normalisation=normalisation,
         references="references",
     )
