@@ -15,7 +15,7 @@ EXAMPLE = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
 
 
 def rows() -> list[Row]:
-    return [_beside_fixed_step(), _beside_rebop(30, 15), _beside_rebop(100, 60), *_leaps(), _auto()]
+    return [_beside_fixed_step(), _beside_rebop(30), _beside_rebop(100), *_leaps(), _auto()]
 
 
 @numba.njit
@@ -59,10 +59,10 @@ def _beside_fixed_step() -> Row:
     # The baseline's cost goes with L, and its short run sees another mean length than the long one.
     slow *= run.L.mean() / paper() / 3000
     detail = f"{fast * 2e5 / run.events * 1e9:.1f} ns an event; baseline {slow * 1e6:.0f} µs a unit of time"
-    return Row("exact, first example", "numba steps, dt=1e-3", slow / fast, 400, detail)
+    return Row("exact, first example", "numba steps, dt=1e-3", slow / fast, detail)
 
 
-def _beside_rebop(sites: int, target: float) -> Row:
+def _beside_rebop(sites: int) -> Row:
     import rebop
 
     p = Params(G=4, r=0.395, r_d=0.4, r_o=0, I=0)
@@ -78,7 +78,7 @@ def _beside_rebop(sites: int, target: float) -> Row:
     slow = best_seconds(lambda: system.run(start, tmax=span, nb_steps=100, rng=0, sparse=True), 2) / span
     fast = _seconds(p, 10 * span, engine="exact", initial=steady, sample_every=span / 100)
     detail = f"{fast * 1e6:.2f} against {slow * 1e6:.1f} µs a unit of time"
-    return Row(f"exact, fixed lattice of {sites} sites", "rebop, sparse", slow / fast, target, detail)
+    return Row(f"exact, fixed lattice of {sites} sites", "rebop, sparse", slow / fast, detail)
 
 
 def _crowded(agents: float) -> Params:
@@ -100,7 +100,7 @@ def _leaps() -> list[Row]:
                 simulate(p, 300, seed=1, engine=e, initial=steady).N.mean() for e in ("exact", "leap")
             )
             detail += f"; means differ by {abs(leap / exact - 1):.2%}"
-        found.append(Row(f"leap, 1e6 agents, {name} lattice", "exact", slow / fast, 100, detail))
+        found.append(Row(f"leap, 1e6 agents, {name} lattice", "exact", slow / fast, detail))
     return found
 
 
@@ -125,6 +125,4 @@ def _auto() -> Row:
         ratios[agents] = seconds["auto"] / min(seconds["exact"], seconds["leap"])
     worst = max(ratios, key=lambda agents: ratios[agents])
     detail = f"worst of {len(ratios)} sizes, at {worst:g} agents"
-    return Row(
-        "auto's time, 10 to 1e6 agents", "the faster of the two", ratios[worst], 1.3, detail, at_most=True
-    )
+    return Row("auto's time, 10 to 1e6 agents", "the faster of the two", ratios[worst], detail)

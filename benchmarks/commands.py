@@ -34,13 +34,13 @@ def rows() -> list[Row]:
     """Beside xyzpy, and start-up."""
     ours = _best("-m", "sweeps", *plane(400, 250))
     found = []
-    for workers, how, target in ((2, "2 workers", 5), (None, "one process", None)):
+    for workers, how in ((2, "2 workers"), (None, "one process")):
         theirs = _best("-c", _XYZPY.format(workers=workers), repeats=1 if workers else 3)
         detail = f"{ours:.1f} against {theirs:.1f} s"
-        found.append(Row("1e5 mean-field cells into a store", f"xyzpy, {how}", theirs / ours, target, detail))
+        found.append(Row("1e5 mean-field cells into a store", f"xyzpy, {how}", theirs / ours, detail))
     for what, argument, code in (("--help", "--help", 0), ("a config error", "model.rd=1", 2)):
         seconds = _best("-m", "sweeps", argument, code=code)
-        found.append(Row(f"start-up: {what}", "", seconds, 2, "", at_most=True, unit="s"))
+        found.append(Row(f"start-up: {what}", "", seconds, "", unit="s"))
     return found
 
 

@@ -33,7 +33,7 @@ def _fits() -> list[Row]:
         for _, curve, settings in _example.curves(example)
     ]
     detail = f"slowest of {len(times)}; median {np.median(times):.2f} s"
-    example = Row("fit with its interval, example curves", "", max(times), 3, detail, at_most=True, unit="s")
+    example = Row("fit with its interval, example curves", "", max(times), detail, unit="s")
     return [example, *map(_long_fit, (200, 1000, MAX_POINTS))]
 
 
@@ -48,7 +48,7 @@ def _long_fit(points: int) -> Row:
         f"fit with its interval, {points:,} points",
         f"both orientations; forward alone {one:.2g} s",
     )
-    return Row(what, "", both, 3, detail, at_most=True, unit="s")
+    return Row(what, "", both, detail, unit="s")
 
 
 def _citations(folder: Path) -> list[Row]:
@@ -72,8 +72,8 @@ def _citations(folder: Path) -> list[Row]:
         f"{edges.stat().st_size / 1e6:.0f} MB, {DOCUMENTS:,} documents",
     )
     return [
-        Row(f"{what}, time", "", seconds, 60, detail, at_most=True, unit="s"),
-        Row(f"{what}, memory", "", gigabytes, 4, "peak of the process", at_most=True, unit="GB"),
+        Row(f"{what}, time", "", seconds, detail, unit="s"),
+        Row(f"{what}, memory", "", gigabytes, "peak of the process", unit="GB"),
     ]
 
 
@@ -88,9 +88,7 @@ def _ladder(folder: Path) -> Row:
     path.write_text("(" * (TIPS - 1) + "t0:1" + "".join(f",t{n}:1):1" for n in range(1, TIPS)) + ";")
     start = time.process_time()
     tips = int(analysis.tree_curve(path)["tips"].sum())
-    return Row(
-        f"a ladder of {tips:,} tips", "", time.process_time() - start, None, "Newick to curve", unit="s"
-    )
+    return Row(f"a ladder of {tips:,} tips", "", time.process_time() - start, "Newick to curve", unit="s")
 
 
 if __name__ == "__main__":

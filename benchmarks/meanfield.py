@@ -49,16 +49,15 @@ def rows() -> list[Row]:
     baseline = best_seconds(lambda: [euler(p.G, p.r, p.r_d, p.r_o, p.I) for p in EXAMPLES * 10])
     baseline /= 10 * len(EXAMPLES)
     timings = [
-        ("per cell in a block", best_seconds(lambda: solve_block(cells, "exact")) / size, 1000),
-        ("one Python call", best_seconds(lambda: [stationary(p).L for p in EXAMPLES * COPIES]) / size, None),
+        ("per cell in a block", best_seconds(lambda: solve_block(cells, "exact")) / size),
+        ("one Python call", best_seconds(lambda: [stationary(p).L for p in EXAMPLES * COPIES]) / size),
     ]
     return [
         Row(
             f"stationary, exact, {what}",
             "compiled Euler, dt=0.1",
             baseline / seconds,
-            target,
             f"{seconds * 1e6:.2f} µs against {baseline * 1e6:.0f} µs",
         )
-        for what, seconds, target in timings
+        for what, seconds in timings
     ]

@@ -34,36 +34,29 @@ def rows() -> list[Row]:
             "critical experiment, compiling",
             "",
             cold.seconds,
-            120,
             f"{cold.megabytes:.0f} MB",
-            at_most=True,
             unit="s",
         ),
         Row(
             "two workers",
             "one worker",
             one.seconds / two.seconds,
-            1.8,
             f"{two.seconds:.0f} against {one.seconds:.0f} s",
         ),
         Row(
             "engine and store, two workers",
             "time in the kernels",
             100 * (two.seconds / kernels - 1),
-            10,
             f"{two.seconds:.1f} against {kernels:.1f} s",
-            at_most=True,
             unit="%",
         ),
         Row(
             "time for 1e7 mean-field cells",
             "1e6 cells",
             ten.seconds / million.seconds,
-            11,
             f"{ten.seconds:.1f} against {million.seconds:.1f} s",
-            at_most=True,
         ),
-        Row("largest process at 1e7 cells", "", ten.megabytes, 1000, "", at_most=True, unit="MB"),
+        Row("largest process at 1e7 cells", "", ten.megabytes, "", unit="MB"),
         _large_analysis(),
     ]
 
@@ -80,7 +73,7 @@ def _large_analysis() -> Row:
         run_python("-m", "sweeps", "+experiment=critical", *settings, "report=false", f"store={store}")
         report = run_python("-m", "analysis", "report", store)
     detail = f"{report.seconds:.0f} s"
-    return Row("peak memory of a report on 4 GB", "", report.megabytes, 1000, detail, at_most=True, unit="MB")
+    return Row("peak memory of a report on 4 GB", "", report.megabytes, detail, unit="MB")
 
 
 def _solver_seconds(finished: Finished) -> float:

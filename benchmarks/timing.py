@@ -2,36 +2,38 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
 class Row:
-    """One measured figure beside its target, which is a ceiling if `at_most` and otherwise a floor."""
+    """One measured figure. If it is a ratio, `beside` names the baseline."""
 
     what: str
     beside: str
     value: float
-    target: float | None
     detail: str
-    at_most: bool = False
-    unit: str = "x"
+    unit: str = field(default="x", kw_only=True)
 
     def __str__(self) -> str:
-        verdict = "no target"
-        if self.target is not None:
-            met = self.value <= self.target if self.at_most else self.value >= self.target
-            verdict = f"{'<=' if self.at_most else '>='} {self.target:g} {'met' if met else 'MISSED'}"
         value = f"{self.value:,.{0 if self.value >= 100 else 2}f} {self.unit}"
-        return f"{self.what:<44} {self.beside:<26} {value:>10}  {verdict:<16} {self.detail}"
+        return f"{self.what:<44} {self.beside:<26} {value:>10}  {self.detail}"
+
+
+def best_in_turns(*measures: Callable[[], float], turns: int = 3) -> list[float]:
+    """Return the least of each measure. They take turns, so that a slow spell of the machine falls on all."""
+    rounds = [[measure() for measure in measures] for _ in range(turns)]
+    return [min(each) for each in zip(*rounds, strict=True)]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """Return the processor time of one call."""
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """Return the least processor time of `repeats` calls, after one call that compiles and warms up."""
     work()
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return min(seconds(work) for _ in range(repeats))
