@@ -5,22 +5,13 @@ from typing import Any
 
 import xarray as xr
 
-from innovcore._model import PARAMETERS
-
 from .flags import flag_codes
-from .sweep import axes_of
 
 FEW = 8
 """So many cells are listed and drawn one by one."""
 
 
 BURN_IN = 0.5
-
-
-def swept(data: xr.Dataset) -> list[str]:
-    """Return the model parameters that take several values, the most finely swept first."""
-    names = [axis for axis in axes_of(data) if axis in PARAMETERS and data.sizes[axis] > 1]
-    return sorted(names, key=lambda axis: -data.sizes[axis])
 
 
 def selections(data: xr.Dataset, axes: list[str]) -> list[dict[str, int]]:

@@ -1,23 +1,59 @@
-"""Which runs of an ensemble count, which part of each, and how they are resampled."""
-
-import functools
+"""Which runs of an ensemble count."""
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from innovcore._support import Floats, InputError
+from innovcore._support import InputError, number, suggestion
 
-from .flags import has_flag
-from .sweep import solver_of, with_replicates
+from .._summaries import GRID, PREFIX
+from .flags import flag_attrs, has_flag
+from .sweep import series_names, setting
 
 
-def ensemble(ds: xr.Dataset) -> xr.Dataset:
-    """Return an automaton sweep with whole runs and a replicate dimension."""
-    solver_of(ds, "automaton")
-    if "time" not in ds.dims:
+def ensemble(ds: xr.Dataset, *names: str) -> xr.Dataset:
+    """Return runs over time that hold the named series, with a replicate dimension and a status.
+
+    A dataset that was made by hand may lack both. Its runs are then done.
+    """
+    if not isinstance(ds, xr.Dataset):
+        raise InputError("Pass a Dataset: one from analysis.open_sweep, Run.to_dataset, or your own.")
+    if "time" in ds.coords and not ds["time"].ndim:
         raise InputError("This needs whole runs. Do not select a single time.")
-    return with_replicates(ds)
+    if not (held := series_names(ds)) or ds.sizes.get("time") == 0:
+        raise InputError(
+            "This needs runs over the dimension time, such as a sweep with solver=automaton has."
+        )
+    for name in names:
+        if name not in held:
+            raise InputError(f"The dataset has no variable {name} over time. {suggestion(str(name), held)}")
+    if "time" not in ds.dims:  # Only summaries are left.
+        first, last, samples = (float(label.partition("=")[2]) for label in ds[GRID].values)
+        ds = ds.assign_coords(time=np.linspace(first, last, int(samples)))
+    elif "time" in ds.indexes and not ds.indexes["time"].is_monotonic_increasing:
+        ds = ds.sortby("time")
+    ds = with_replicates(ds)
+    return ds.assign(status=_status(ds, names or held))
+
+
+def _status(ds: xr.Dataset, names: tuple[str, ...] | list[str]) -> xr.DataArray:
+    if "status" not in ds:
+        if "format_version" in ds.attrs:
+            raise InputError("This needs the sweep's status, to tell which runs count. Select it too.")
+        sizes = {dim: size for name in names for dim, size in ds[name].sizes.items() if dim != "time"}
+        return xr.DataArray(np.zeros([*sizes.values()], np.uint8), dims=[*sizes], attrs=flag_attrs(["done"]))
+    status = ds["status"]
+    if status.dtype.kind in "OTU":
+        meanings = [*dict.fromkeys(["done", *status.values.ravel().tolist()])]
+        codes = np.vectorize(meanings.index)(status.values)
+        return xr.DataArray(codes, dims=status.dims, attrs=flag_attrs(meanings))
+    # Dataset.where spreads the status over the dimensions of its condition.
+    inner = [dim for dim in status.dims if dim == "time" or str(dim).startswith(PREFIX)]
+    return status.max(inner, keep_attrs=True) if inner else status
+
+
+def with_replicates(ds: xr.Dataset) -> xr.Dataset:
+    """Return `ds` with a replicate dimension, even if one replicate was selected."""
+    return ds if "replicate" in ds.dims else ds.expand_dims("replicate")
 
 
 def runs_that_count(status: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -30,14 +66,34 @@ def runs_that_count(status: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     return done | (has_flag(status, "runaway") & ~steady), steady
 
 
-def after_burn_in(series: Floats, burn_in: float) -> Floats:
-    """Return one run's samples without the first share of its own length."""
-    series = series[~np.isnan(series)]
-    return series[int(burn_in * series.size) :]
+def with_series(ds: xr.Dataset) -> xr.Dataset:
+    """Return the replicates whose series and lattices were kept, as ``solver.series`` decides."""
+    kept = setting(ds, "series")
+    if kept is None or "replicate" not in ds.coords:
+        return ds
+    ds = with_replicates(ds)
+    whole = ds["replicate"].values < kept
+    return ds if whole.all() else ds.isel(replicate=np.flatnonzero(whole))
 
 
-@functools.lru_cache(maxsize=4)
-def resampling_weights(runs: int, seed: int) -> NDArray[np.float32]:
-    """Return how often each bootstrap sample (a row) draws each run. Cells with as many runs share them."""
-    samples = int(np.clip(2e7 // runs, 200, 2000))
-    return np.random.default_rng(seed).multinomial(runs, np.full(runs, 1 / runs), samples).astype(np.float32)
+def lacks_series(ds: xr.Dataset) -> bool:
+    """Return whether some replicate has only its summaries."""
+    return with_series(ds).sizes.get("replicate", 1) < ds.sizes.get("replicate", 1)
+
+
+def require_series(ds: xr.Dataset, question: str) -> None:
+    """Raise `InputError`, which names the question, unless every replicate has its series and lattices."""
+    if lacks_series(ds):
+        kept = setting(ds, "series")
+        fewer = f"Select those with ds.sel(replicate=slice(0, {kept - 1})), or sweep" if kept else "Sweep"
+        raise InputError(
+            f"The summaries cannot give {question}, and only {kept} replicates have their series "
+            f"(solver.series={kept}). {fewer} again with solver.series=null."
+        )
+
+
+def check_burn_in(burn_in: float) -> float:
+    """Return the share of each run to leave out."""
+    if number("burn_in", burn_in) >= 1:
+        raise InputError(f"burn_in is a share of each run, so it must be below 1, not {burn_in}.")
+    return float(burn_in)

@@ -16,4 +16,4 @@ from .regime import regimes as regimes
 from .regime import stretch as stretch
 from .spells import flourishing_periods as flourishing_periods
 from .spells import survival as survival
-from .spells import tail_exponent as tail_exponent
+from .tail import tail_exponent as tail_exponent

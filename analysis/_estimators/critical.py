@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from innovcore._support import Floats, probability, whole
 
-from .._dataset import by_chunk, check_burn_in, ensemble, has_flag, labelled, numeric_axis
-from .order import run_moments
+from .._dataset import by_chunk, ensemble, has_flag, labelled, numeric_axis, run_moments
 from .regime import regimes
 
 _RESAMPLES = 1000
@@ -52,7 +51,7 @@ def critical_point(
     along = numeric_axis(ds, along)
     if not ds.indexes[along].is_monotonic_increasing:
         ds = ds.sortby(along)
-    samples, lengths, _ = run_moments(ds["L"], check_burn_in(burn_in))
+    samples, lengths, _ = run_moments(ds, "L", burn_in)
     status, samples, lengths, regime = dask.compute(ds["status"], samples, lengths, regimes(ds))
     finished = has_flag(status, "done", "runaway")
     locate = functools.partial(

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 
 import dask
 import numpy as np
@@ -9,25 +10,20 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from innovcore._support import Floats, choice, probability, whole
+from innovcore._support import Floats, InputError, counted, probability, whole
 
-from .._dataset import (
-    after_burn_in,
-    by_chunk,
-    check_burn_in,
-    ensemble,
-    has_flag,
-    labelled,
-    resampling_weights,
-    runs_that_count,
-    share,
-)
+from .._dataset import by_chunk, ensemble, has_flag, labelled, run_moments, runs_that_count, share
 
 
 def order_parameter(
-    ds: xr.Dataset, *, variable: str = "n0", burn_in: float = 0.2, confidence: float = 0.95, seed: int = 0
+    ds: xr.Dataset,
+    *,
+    variable: str | xr.DataArray = "n0",
+    burn_in: float = 0.2,
+    confidence: float = 0.95,
+    seed: int = 0,
 ) -> xr.Dataset:
-    """Return var/mean of a variable over time and replicates, with a bootstrap interval over replicates.
+    """Return var/mean of a variable over time and replicates, with a jackknife interval over replicates.
 
     Runaway runs are never pooled with steady ones. A cell is described by its runs that are done. If it
     has none, its runaway runs stand in and `steady` is False: the value then depends on ``max_length``.
@@ -35,13 +31,16 @@ def order_parameter(
     Parameters
     ----------
     ds
-        An automaton sweep, from `open_sweep`.
+        Runs over ``time``: a sweep from `open_sweep`, or a dataset of your own, which needs neither
+        ``replicate`` nor ``status``. NaN marks a missing sample.
     variable
-        "n0", "L" or "N".
+        The name of a variable over time, such as "n0", "L" or "N", or an array such as ``ds.N / ds.L``.
     burn_in
-        The share of each run's own length to leave out.
-    confidence, seed
+        The share to leave out of what follows each run's last shock.
+    confidence
         Of the intervals. They need two runs or more.
+    seed
+        Has no effect, since the jackknife draws nothing.
 
     Returns
     -------
@@ -49,16 +48,39 @@ def order_parameter(
         Over the sweep's axes: `fano` and `average`, each with `_low` and `_high`; `steady`; `runs`, the number
         of runs behind them; `fano_runaway`, from the runaway runs alone; and the shares of the finished
         runs that ran away (`runaway_fraction`) or met a limit and were left out (`stopped_fraction`).
+
+    References
+    ----------
+    R. G. Miller, "The jackknife: a review", Biometrika 61, 1-15 (1974).
+
+    Examples
+    --------
+    >>> import analysis
+    >>> cell = analysis.open_sweep("results/critical.zarr").sel(r=0.35)
+    >>> print(f"{analysis.order_parameter(cell).fano:.1f}")
+    1.9
+    >>> density = analysis.order_parameter(cell, variable=cell.N / cell.L)
+    >>> bool(density.average_low < density.average < density.average_high)
+    True
     """
-    ds, variable = ensemble(ds), choice("variable", variable, ("n0", "L", "N"))
-    pool = functools.partial(
-        _pool, confidence=probability("confidence", confidence), seed=whole("seed", seed)
+    if isinstance(variable, xr.DataArray) and isinstance(ds, xr.Dataset):
+        ds, variable = _with_variable(ds, variable)
+    if not isinstance(variable, str):
+        raise InputError("variable must be the name of a variable over time, or a DataArray over time.")
+    ds, pool = (
+        ensemble(ds, variable),
+        functools.partial(_pool, confidence=probability("confidence", confidence)),
     )
-    status, *moments = dask.compute(ds["status"], *run_moments(ds[variable], check_burn_in(burn_in)))
+    whole("seed", seed)
+    status, *moments = dask.compute(ds["status"], *run_moments(ds, variable, burn_in))
     used, steady = runs_that_count(status)
+    # Arrays taken out of a sweep no longer say that only some of their runs were kept.
+    if "settings" not in ds.attrs and (blank := int((used & (moments[0] == 0)).sum())):
+        warnings.warn(f"Left out {counted(blank, 'run')} with no samples of {variable}.", stacklevel=2)
+    used = used & (moments[0] > 0)
 
     def pooled(runs: xr.DataArray) -> tuple[xr.DataArray, ...]:
-        inputs = ((each, ["replicate"]) for each in (runs, *moments))
+        inputs = ((each, ["replicate"]) for each in (runs & (moments[0] > 0), *moments))
         return tuple(by_chunk(pool, *inputs, outputs=6, vectorize=True))
 
     fano, fano_low, fano_high, mean, mean_low, mean_high = pooled(used)
@@ -79,43 +101,40 @@ def order_parameter(
     return xr.Dataset(variables, attrs={"variable": variable, "burn_in": burn_in, "confidence": confidence})
 
 
-def run_moments(series: xr.DataArray, burn_in: float) -> tuple[xr.DataArray, ...]:
-    """Return each run's number of samples after burn-in, their mean, and their standard deviation."""
-
-    def moments(samples: Floats) -> tuple[float, float, float]:
-        kept = after_burn_in(samples, burn_in)
-        if kept.size < 2:
-            return 0.0, math.nan, math.nan
-        scale = max(1.0, kept.max())  # Squares of a population can overflow.
-        return kept.size, scale * np.mean(kept / scale), scale * np.std(kept / scale)
-
-    return tuple(by_chunk(moments, (series, ["time"]), outputs=3, vectorize=True))
+def _with_variable(ds: xr.Dataset, array: xr.DataArray) -> tuple[xr.Dataset, str]:
+    """Return the part of `ds` that `array` covers, with `array` among its variables, and the name that it has."""
+    if "time" not in array.dims:
+        raise InputError("variable must have the dimension time.")
+    if array.name in ds and array.variable is ds[array.name].variable:
+        return ds, str(array.name)
+    # Arithmetic on ds.N keeps the name N.
+    name = "the variable" if array.name is None or array.name in ds else str(array.name)
+    picked = {dim: array[dim].item() for dim in ds.indexes if dim in array.coords and not array[dim].ndim}
+    ds, array = xr.align(ds.sel(picked), array.reset_coords(drop=True), join="inner", copy=False)
+    return ds.assign({name: array}), name
 
 
 def _pool(
-    used: NDArray[np.bool_], counts: Floats, means: Floats, spreads: Floats, confidence: float, seed: int
+    used: NDArray[np.bool_], counts: Floats, means: Floats, spreads: Floats, confidence: float
 ) -> tuple[float, ...]:
     """Return one cell's var/mean and mean, each followed by its interval."""
-    used = used & (counts > 0)
     if not (runs := int(used.sum())):
         return (math.nan,) * 6
-    scale = max(1.0, means[used].max())
+    scale = np.hypot(means[used], spreads[used]).max() or 1.0  # Squares of a population can overflow.
     counts, means, spreads = counts[used], means[used] / scale, spreads[used] / scale
     centre = np.average(means, weights=counts)
-    sums = np.stack(
-        [counts, counts * (means - centre), counts * (spreads**2 + (means - centre) ** 2)], axis=1
-    )
-    total, shift, square = np.vstack([sums.sum(axis=0), resampling_weights(runs, seed) @ sums]).T
+    sums = counts * np.stack([np.ones(runs), means - centre, spreads**2 + (means - centre) ** 2])
+    # All the runs come first, and then all but each one.
+    total, shift, square = sums.sum(axis=1, keepdims=True) - np.c_[np.zeros(3), sums][:, : runs + (runs > 1)]
     mean = centre + shift / total
-    fano = (square / total - (shift / total) ** 2) / np.where(mean > 0, mean, np.nan)
+    variance = np.maximum(square / total - (shift / total) ** 2, 0)
+    fano = variance / np.where((mean > 0) & (total > 1), mean, np.nan)
 
-    # Plain percentiles are too narrow for few runs. These are widened to match Student's t.
-    tail = special.ndtr(
-        math.sqrt(runs / max(1, runs - 1)) * special.stdtrit(max(1, runs - 1), (1 - confidence) / 2)
-    )
-    result = []
-    for values in (fano, mean):
-        estimate, finite = values[0], values[1:][np.isfinite(values[1:])]
-        ends = np.quantile(finite, [tail, 1 - tail]) if runs > 1 and finite.size else (math.nan, math.nan)
-        result += [scale * estimate, scale * ends[0], scale * ends[1]]
-    return tuple(result)
+    def interval(values: Floats) -> Floats:
+        error = math.sqrt(runs - 1) * values[1:].std() if runs > 1 else math.nan
+        return values[0] + np.array([-1, 1]) * error * special.stdtrit(runs - 1, (1 + confidence) / 2)
+
+    with np.errstate(over="ignore"):
+        # A variance is skewed, and its logarithm much less so.
+        ends = np.exp(interval(np.log(fano))) if (fano > 0).all() else np.maximum(interval(fano), 0)
+        return tuple(scale * np.r_[fano[0], ends, mean[0], interval(mean)])

@@ -83,11 +83,11 @@ def test_no_transition_gives_nan(status):
 def test_unfinished_spells_are_censored():
     ds = sweep([[[9, 1, 9, 1, 9, 9, 1, 9, 9, 9, 9, 1, 9, 9, 9]]], every=0.5)
     periods = analysis.flourishing_periods(ds, burn_in=0).squeeze()
-    assert periods["duration"].values.tolist() == [0.5, 0.5, 1, 2, 1.5]
-    assert periods["censored"].values.tolist() == [True, False, False, False, True]
+    assert periods["duration"].values.tolist() == [0.5, 1, 2, 1.5]
+    assert periods["censored"].values.tolist() == [False, False, False, True]
     curve = analysis.survival(ds, burn_in=0).squeeze()
     np.testing.assert_allclose(curve["survival"].sel(duration=[0.5, 1, 1.5, 2]), [3 / 4, 1 / 2, 1 / 2, 0])
-    assert (curve["spells"], curve["censored"]) == (5, 2)
+    assert (curve["spells"], curve["censored"]) == (4, 1)
 
 
 @pytest.mark.parametrize(("exponent", "cutoff"), [(0.45, 2000), (1.2, 500)])

@@ -1,0 +1,26 @@
+"""The part of a run that describes its cell: what follows the last shock, less the burn-in."""
+
+import math
+
+import numpy as np
+
+from innovcore._support import Floats
+
+from .summary import Settings
+
+
+def onset(times: Floats, settings: Settings) -> float:
+    """Return the time of the last shock that takes effect, or -inf."""
+    end = settings.get("t_max") or times[-1]
+    return max((shock["t"] for shock in settings.get("shocks") or () if shock["t"] < end), default=-math.inf)
+
+
+def after_shocks(series: Floats, times: Floats, settings: Settings) -> Floats:
+    """Return a series with NaN before the last shock."""
+    start = onset(times, settings)
+    return series if start <= times[0] else np.where(times >= start, series, np.nan)
+
+
+def burnt(samples: int, burn_in: float) -> int:
+    """Return how many samples a burn-in leaves out. Unless it is 0 they include the first, the initial state."""
+    return min(samples, max(int(burn_in * samples + 1e-7), int(burn_in > 0)))
