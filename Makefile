@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lint verify bench bench-scale test-slurm
+.PHONY: run test lint verify bench bench-scale test-slurm test-sge
 
 run: $(VENV)/.base
 	$(BIN)/python -m sweeps +experiment=critical
@@ -27,6 +27,10 @@ bench-scale: $(VENV)/.bench
 # As root, with Slurm installed: see docs/clusters.md. The namespace keeps Slurm off every network.
 test-slurm: $(VENV)/.test
 	unshare --net $(BIN)/python -m pytest -m slurm -v
+
+# Likewise with Grid Engine, which also gets a host name and an /etc/hosts of its own.
+test-sge: $(VENV)/.test
+	unshare --net --mount --uts $(BIN)/python -m pytest -m sge -v
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

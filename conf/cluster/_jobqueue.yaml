@@ -6,7 +6,7 @@ jobs: 2                # jobs at once
 adaptive: false        # release idle jobs, down to min_jobs, as the tasks run out
 min_jobs: 0
 cores: 1               # per job; each core is one worker
-memory: 2GB            # per job
+memory: null           # per job, such as 16GB; 2GB a core unless given
 walltime: "01:00:00"   # keep the quotes
 queue: null
 account: null
@@ -19,6 +19,7 @@ log_directory: dask-logs
 timeout: null          # give up after this many seconds without a worker
 dashboard: null        # a port for Dask's dashboard on loopback, or host:port; needs bokeh
 tls:
-  ca_file: null
+  enabled: true        # false lets anyone who reaches the scheduler run code as you
+  ca_file: null        # your own three PEM files; temporary ones unless given
   cert: null
   key: null

@@ -1,53 +1,35 @@
 """Feeding tasks to a Dask client, a bounded number at a time."""
 
+import asyncio
 import contextlib
-import itertools
-import logging
+import os
 import pickle
 import queue
 import socket
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from typing import Any
 
-import dask
 from distributed import Client, Future, KilledWorker
 
 from innovcore._support import InputError
 
 from .._common import SweepError, fingerprint, one_line, say
-from .._worker import Outcome, Task, record_failure
+from .._worker import Outcome, Task
+from .backlog import Backlog, Deaths, Ticket
+from .capacity import warn_if_idle
 
 _POLL_SECONDS = 1.0
-
-
-@contextlib.contextmanager
-def quiet_dask() -> Iterator[None]:
-    """Set up a scheduler of our own. We report what goes wrong, so Dask's tracebacks are turned off."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "dask_jobqueue")]
-    levels = [logger.level for logger in loggers]
-    config = {
-        # Workers die for reasons that are not the task's: walltime, pre-emption, a user's kill.
-        "distributed.scheduler.allowed-failures": 5,
-        "distributed.worker.profile.enabled": False,
-        # Dask's default hands memory back at once, so each task would pay to fault its arrays in again.
-        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-    }
-    with dask.config.set(config):
-        for logger in loggers:
-            logger.setLevel(logging.CRITICAL + 1)
-        try:
-            yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
+_BURST = 256  # Tasks submitted before results are looked at again.
 
 
 class DaskPool:
     """Runs tasks on a client.
 
-    `supervise` is called about once a second with the number of tasks left. `threads` is how many
-    are expected, so that a worker finds tasks waiting when it arrives.
+    `threads` is how many are expected, so that a worker finds tasks waiting when it arrives. If the
+    workers are in batch jobs of ours, `supervise` is called about once a second, and must not block.
     """
 
     def __init__(
@@ -57,41 +39,53 @@ class DaskPool:
         *,
         threads: int = 1,
         timeout: float | None = None,
-        supervise: Callable[[int], None] = lambda left: None,
+        supervise: Callable[[Backlog], None] | None = None,
     ) -> None:
         self.client, self.where = client, where
         self.threads, self.timeout, self.supervise = threads, timeout, supervise
+        self._entry = _worker_entry(fingerprint(), in_our_job=supervise is not None)
         self._last_worker, self._next_notice = time.monotonic(), 10.0
+        self._warned = False
 
     def run(
         self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
     ) -> Iterator[tuple[Task, Outcome]]:
-        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        flying: dict[Future, Task] = {}
-        entry, order = _worker_entry(fingerprint()), itertools.count()
+        backlog = Backlog(tasks, count)
+        ended: queue.SimpleQueue[tuple[Future, object]] = queue.SimpleQueue()
+        flying: dict[Future, Ticket] = {}
+        loop: Any = self.client.loop
         polled, window = -_POLL_SECONDS, 0
         try:
-            while count:
+            while backlog.left:
                 if time.monotonic() - polled >= _POLL_SECONDS:
-                    polled = time.monotonic()
-                    self.supervise(count)
-                    window = 2 * max(self.threads, self._threads_present()) + 1
-                for task in itertools.islice(tasks, max(0, window - len(flying))):
-                    future = self.client.submit(entry, pickle.dumps(task), pure=False, priority=-next(order))
-                    flying[future] = task
-                    future.add_done_callback(ended.put)
-                try:
-                    future = ended.get(timeout=_POLL_SECONDS)
-                except queue.Empty:
+                    threads = max(self.threads, self._threads_present())
+                    self._warned = self._warned or warn_if_idle(threads, count)
+                    if self.supervise is not None:
+                        self.supervise(backlog)
+                    polled, window = time.monotonic(), 2 * threads + 1
                     tick()
-                    continue
-                task = flying.pop(future)
-                count -= 1
-                yield task, _outcome(future, task)
+                room = min(_BURST, window - len(flying))
+                tickets = [ticket for _ in range(room) if (ticket := backlog.take())]
+                for future, ticket in zip(self._submit(tickets), tickets, strict=True):
+                    flying[future] = ticket
+                    loop.add_callback(_fetch, future, ended)
+                for future, result in _drain(ended, 0 if len(tickets) == _BURST else _POLL_SECONDS):
+                    yield from backlog.settle(flying.pop(future), _understood(future, result))
         finally:
             if flying and self.client.status == "running":
                 with contextlib.suppress(OSError):
                     self.client.cancel(list(flying))
+
+    def _submit(self, tickets: list[Ticket]) -> list[Future]:
+        try:
+            return [
+                self.client.submit(self._entry, pickle.dumps(each.task), pure=False, priority=-each.number)
+                for each in tickets
+            ]
+        except Exception as error:
+            if self.client.status == "running":
+                raise
+            raise _lost(error) from error
 
     def _threads_present(self) -> int:
         try:
@@ -111,7 +105,7 @@ class DaskPool:
         return threads
 
 
-def _worker_entry(expected: str) -> Callable[[bytes], Outcome | str]:
+def _worker_entry(expected: str, in_our_job: bool) -> Callable[[bytes], Outcome | str]:
     """Return the function that workers run. It returns text if the worker is unfit.
 
     Being nested, it travels by value and needs none of our modules: Dask kills a worker that cannot
@@ -120,6 +114,8 @@ def _worker_entry(expected: str) -> Callable[[bytes], Outcome | str]:
 
     def sweep_chunk(pickled):  # type: ignore[no-untyped-def]
         worker = f"A worker on {socket.gethostname()}"
+        if in_our_job and os.getcwd() not in sys.path:
+            sys.path.append(os.getcwd())  # Last, so that the user's files hide none of our packages.
         try:
             from .._common import fingerprint
             from .._worker import run_remotely
@@ -129,32 +125,49 @@ def _worker_entry(expected: str) -> Callable[[bytes], Outcome | str]:
             return (
                 f"{worker} runs another version of the code ({fingerprint()}) than the driver ({expected})."
             )
+        if in_our_job:
+            from .handover import arrange_handover
+
+            arrange_handover()
         return run_remotely(pickle.loads(pickled))
 
     return sweep_chunk
 
 
-def _outcome(future: Future, task: Task) -> Outcome:
+async def _fetch(future: Future, ended: "queue.SimpleQueue[tuple[Future, object]]") -> None:
+    """Get a result on the client's loop. The driver must not wait for it, as it may be lost with its worker."""
     try:
-        outcome: Outcome | str = future.result()
-    except KilledWorker:
-        return record_failure(
-            task, "Workers died again and again in this task. It may need more memory or walltime."
-        )
-    except CancelledError as error:
-        raise _lost(error) from error
-    except (InputError, SweepError, OSError):
-        raise
-    except Exception as error:
+        ended.put((future, await future))
+    except (Exception, asyncio.CancelledError) as error:
+        ended.put((future, error))
+
+
+def _drain(ended: "queue.SimpleQueue[tuple[Future, object]]", seconds: float) -> list[tuple[Future, object]]:
+    """Return all that has come, after waiting a while for the first."""
+    try:
+        return [ended.get(timeout=seconds), *(ended.get() for _ in range(ended.qsize()))]
+    except queue.Empty:
+        return []
+
+
+def _understood(future: Future, result: object) -> Outcome | Deaths | OSError:
+    """Return what a task gave, or raise what must stop the sweep."""
+    raised_by_task = future.status == "error"
+    future.release()
+    if isinstance(result, Outcome) or (isinstance(result, OSError) and raised_by_task):
+        return result
+    if isinstance(result, KilledWorker):
+        return Deaths(result.allowed_failures + 1)
+    if isinstance(result, InputError | SweepError):
+        raise result
+    if isinstance(result, CancelledError | asyncio.CancelledError | OSError):
+        raise _lost(result) from result
+    if isinstance(result, Exception):
         raise SweepError(
-            f"The cluster could not run a task ({one_line(error)}). Check that its scheduler and workers "
+            f"The cluster could not run a task ({one_line(result)}). Check that its scheduler and workers "
             "have the same idea-engines installed as the driver."
-        ) from error
-    finally:
-        future.release()
-    if isinstance(outcome, str):
-        raise SweepError(f"{outcome} Install the same everywhere, and restart the workers.")
-    return outcome
+        ) from result
+    raise SweepError(f"{result} Install the same everywhere, and restart the workers.")
 
 
 def _lost(error: BaseException) -> SweepError:

@@ -9,7 +9,8 @@ from distributed import Client
 
 from .._common import SweepError, one_line
 from .._config import Existing
-from .dask_pool import DaskPool, quiet_dask
+from .dask_pool import DaskPool
+from .scheduler import quiet_dask
 
 
 @contextlib.contextmanager

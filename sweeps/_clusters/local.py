@@ -1,10 +1,9 @@
-"""Worker processes on this machine, listening on loopback only."""
+"""Dask workers on this machine, listening on loopback only. They serve where ours cannot be forked."""
 
 import asyncio
 import contextlib
 import logging
 import os
-import signal
 import sys
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
@@ -12,37 +11,37 @@ from multiprocessing import resource_tracker
 from typing import Any
 from unittest import mock
 
-from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Nanny
 
 from innovcore._support import counted
 
-from .._config import Local, dashboard_options
-from .dask_pool import DaskPool, quiet_dask
+from .capacity import allow_open_files
+from .dask_pool import DaskPool
+from .forker import signals_blocked
+from .scheduler import own_cluster
 
 
 @contextlib.contextmanager
-def local_pool(settings: Local, most_tasks: int | None) -> Iterator[DaskPool]:
-    """Start one single-threaded worker a core, or as many as the settings say."""
-    workers = settings.workers or min(CPU_COUNT, most_tasks or CPU_COUNT)
+def local_pool(workers: int, dashboard: str | None) -> Iterator[DaskPool]:
+    """Start single-threaded workers under a scheduler, which may serve the dashboard."""
+    allow_open_files(workers, each=16)
+    options = {
+        "nthreads": 1,
+        "host": "127.0.0.1",
+        "dashboard": False,
+        "dashboard_address": "127.0.0.1:0",
+        "memory_limit": 0,  # A task's memory is its own arrays, which Dask cannot spill.
+        "silence_logs": logging.CRITICAL + 1,
+    }
+    nannies = {number: {"cls": Nanny, "options": options} for number in range(workers)}
     with contextlib.ExitStack() as stack:
-        stack.enter_context(quiet_dask())
         stack.enter_context(_main_script_not_rerun())
-        with _interrupts_blocked():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                scheduler_kwargs=dashboard_options(settings.dashboard),
-                worker_dashboard_address="127.0.0.1:0",
-                memory_limit=0,  # A task's memory is its own arrays, which Dask cannot spill.
-                silence_logs=logging.CRITICAL + 1,
-            )
-            stack.enter_context(cluster)
+        _start_tracker()
+        with signals_blocked("SIGINT", "SIGHUP"):
+            cluster, client = stack.enter_context(own_cluster(dashboard, nannies, host="127.0.0.1"))
             stack.callback(cluster.sync, _stop_workers, cluster)
-            client = stack.enter_context(Client(cluster, set_as_default=False))
-        dashboard = f" (dashboard: {cluster.dashboard_link})" if settings.dashboard else ""
-        yield DaskPool(client, f"on {counted(workers, 'local worker')}{dashboard}", threads=workers)
+        link = f" (dashboard: {cluster.dashboard_link})" if dashboard else ""
+        yield DaskPool(client, f"on {counted(workers, 'local worker')}{link}", threads=workers)
 
 
 async def _stop_workers(cluster: Any) -> None:
@@ -52,21 +51,15 @@ async def _stop_workers(cluster: Any) -> None:
     )
 
 
-@contextlib.contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Workers inherit the blocked signal, so a terminal's Ctrl-C reaches the driver alone."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    # The tracker's first start would unblock the signal. It also removes the semaphore that Blosc leaves
-    # in a stopped worker, which needs no warning.
-    with mock.patch.dict(os.environ, PYTHONWARNINGS="ignore"):
-        resource_tracker.ensure_running()
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+def _start_tracker() -> None:
+    """Start multiprocessing's resource tracker now, since its first start unblocks SIGINT.
+
+    It must outlive a hang-up. It also removes the semaphore that Blosc leaves in a stopped worker,
+    which needs no warning.
+    """
+    if sys.platform != "win32":
+        with mock.patch.dict(os.environ, PYTHONWARNINGS="ignore"), signals_blocked("SIGHUP"):
+            resource_tracker.ensure_running()
 
 
 @contextlib.contextmanager

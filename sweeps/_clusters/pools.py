@@ -1,11 +1,15 @@
 """What the driver needs of a cluster, and the choice of one."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Protocol
 
 from .._config import Cluster, Existing, JobQueue, Local
 from .._worker import Outcome, Task, run_task
+from .backlog import Backlog
+from .early import forks
+from .forked import forked_pool
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -17,7 +21,7 @@ class Pool(Protocol):
     def run(
         self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
     ) -> Iterator[tuple[Task, Outcome]]:
-        """Yield each of `count` tasks as it ends, and call `tick` now and then while waiting."""
+        """Yield each of `count` tasks as it ends, and call `tick` about once a second, or more often."""
 
 
 class Serial:
@@ -28,21 +32,36 @@ class Serial:
     def run(
         self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
     ) -> Iterator[tuple[Task, Outcome]]:
-        return ((task, run_task(task)) for task in tasks)
+        backlog = Backlog(tasks, count)
+        while backlog.left:
+            tick()
+            if (ticket := backlog.take()) is None:
+                time.sleep(0.1)
+                continue
+            try:
+                result: Outcome | OSError = run_task(ticket.task)
+            except OSError as error:
+                result = error
+            yield from backlog.settle(ticket, result)
 
 
 def start_pool(
     cluster: Cluster, client: "Client | None", most_tasks: int | None
 ) -> contextlib.AbstractContextManager[Pool]:
-    """Return a context that starts the cluster, and stops what it started. Dask is imported only if needed."""
+    """Return a context that starts the cluster, and stops what it started. `distributed` is imported if needed."""
     if client is not None:
         from .dask_pool import DaskPool
 
         return contextlib.nullcontext(DaskPool(client, "on your Dask client"))
     if isinstance(cluster, Local):
+        from dask.system import CPU_COUNT
+
+        workers = cluster.workers or min(CPU_COUNT, most_tasks or CPU_COUNT)
+        if forks(cluster):
+            return forked_pool(workers)
         from .local import local_pool
 
-        return local_pool(cluster, most_tasks)
+        return local_pool(workers, cluster.dashboard)
     if isinstance(cluster, Existing):
         from .existing import existing_pool
 

@@ -1,4 +1,4 @@
-"""The batch job of each scheduler, as options for dask-jobqueue."""
+"""The job script of each scheduler, which dask-jobqueue writes."""
 
 import importlib
 import math
@@ -7,12 +7,23 @@ import signal
 import sys
 from typing import Any
 
-from dask.utils import parse_bytes
-
 from .._config import JobQueue
+from .keys import shown_keys
+
+# A shell that died of the scheduler's SIGTERM would end the job at once, before the tasks have saved.
+_OUTLAST_WORKERS = "trap 'exit 143' TERM"
 
 
-def job_class(scheduler: str) -> Any:
+def job_script(
+    settings: JobQueue, name: str = "job0", address: str | None = None, keys: dict[str, str] | None = None
+) -> str:
+    """Return the script of one job. Without a scheduler's address and TLS files, it is only for show."""
+    keys = shown_keys(settings) if keys is None else keys
+    address = address or f"{'tls' if keys else 'tcp'}://SCHEDULER:PORT"
+    return str(_job_class(settings.name)(address, name=name, **_job_options(settings, keys)).job_script())
+
+
+def _job_class(scheduler: str) -> Any:
     """Return dask-jobqueue's class for one job of a scheduler."""
     handler = signal.getsignal(signal.SIGINT)
     module = importlib.import_module(f"dask_jobqueue.{scheduler}")
@@ -22,27 +33,29 @@ def job_class(scheduler: str) -> Any:
     return getattr(module, f"{scheduler.upper()}Job")
 
 
-def job_options(settings: JobQueue) -> dict[str, Any]:
+def _job_options(settings: JobQueue, keys: dict[str, str]) -> dict[str, Any]:
     """Return the arguments of one job."""
-    seconds, logs, security = settings.seconds(), settings.log_directory, settings.tls.security()
+    seconds, logs = settings.seconds(), settings.log_directory
     # Workers retire early, and not all at once, so that the scheduler moves their tasks in good order.
     margin = min(300, max(20, seconds // 10))
     worker_arguments = [
         *("--lifetime", f"{seconds - margin}s", "--lifetime-stagger", f"{margin // 4}s"),
         *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
     ]
+    for part, file in keys.items():
+        worker_arguments += [f"--tls-{part.replace('_', '-')}", shlex.quote(file)]
     options: dict[str, Any] = {
         "job_name": "idea-engines",
         "cores": settings.cores,
         "processes": settings.cores,
-        "memory": settings.memory,
+        "memory": settings.bytes(),
         "queue": settings.queue,
         "interface": settings.interface,
-        "security": security,
-        "protocol": security and "tls",
+        "protocol": "tls" if keys else None,
         "walltime": f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}",
-        "python": shlex.quote(settings.python or sys.executable),
-        "job_script_prologue": list(settings.prologue),
+        # Without -P, a user's own analysis.py in the working folder would hide our package.
+        "python": f"{shlex.quote(settings.python or sys.executable)} -P",
+        "job_script_prologue": [_OUTLAST_WORKERS, *settings.prologue],
         "worker_extra_args": worker_arguments,
         "account" if settings.name in ("slurm", "pbs") else "project": settings.account,
     }
@@ -54,19 +67,12 @@ def job_options(settings: JobQueue) -> dict[str, Any]:
     }[settings.name]
     if settings.name == "lsf":
         minutes = math.ceil(seconds / 60)
-        options |= {"walltime": f"{minutes // 60:02}:{minutes % 60:02}", "use_stdin": True}
+        options["walltime"] = f"{minutes // 60:02}:{minutes % 60:02}"
     if settings.name == "sge":
         # dask-jobqueue asks SGE for neither memory nor cores. Memory counts per slot.
-        options["resource_spec"] = (
-            f"mem_free={math.ceil(parse_bytes(settings.memory) / settings.cores / 2**20)}M"
-        )
+        options["resource_spec"] = f"mem_free={math.ceil(settings.bytes() / settings.cores / 2**20)}M"
         if settings.cores > 1 and not any(line.startswith("-pe ") for line in settings.directives):
             directives.append(f"-pe smp {settings.cores}")
+        if not any(line.startswith("-S ") for line in settings.directives):
+            directives.append("-S /bin/bash")  # Grid Engine ignores the script's first line.
     return options | {"job_extra_directives": [*directives, *settings.directives]}
-
-
-def job_script(settings: JobQueue) -> str:
-    """Return the script of one job, without starting anything."""
-    options = job_options(settings)
-    job = job_class(settings.name)(f"{options['protocol'] or 'tcp'}://SCHEDULER:PORT", name="job0", **options)
-    return str(job.job_script())

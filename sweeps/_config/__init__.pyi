@@ -3,6 +3,7 @@ from .clusters import Cluster as Cluster
 from .clusters import Existing as Existing
 from .clusters import JobQueue as JobQueue
 from .clusters import Local as Local
+from .clusters import Tls as Tls
 from .clusters import dashboard_options as dashboard_options
 from .composing import CONF as CONF
 from .composing import compose as compose

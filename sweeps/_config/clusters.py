@@ -10,6 +10,8 @@ from innovcore._support import InputError, number, whole
 
 # Text that means the same to a shell and to every scheduler's directive parser.
 _PLAIN = re.compile(r"[\w.,@:+/=][\w.,@:+/=-]*")
+# The memory of one worker. With less, Dask would restart it as it compiles the kernels.
+_USUAL_BYTES, _LEAST_BYTES = 2 * 10**9, 500 * 10**6
 
 
 @dataclass
@@ -27,8 +29,9 @@ class Tls:
     key: str | None = None
 
     def files(self) -> dict[str, str]:
-        """Return the three files by absolute path, or nothing if TLS is off."""
-        given = {name: str(Path(path).expanduser().absolute()) for name, path in vars(self).items() if path}
+        """Return the three files by absolute path, or nothing if none is given."""
+        paths = {"ca_file": self.ca_file, "cert": self.cert, "key": self.key}
+        given = {name: str(Path(path).expanduser().absolute()) for name, path in paths.items() if path}
         if given and len(given) < 3:
             raise InputError("TLS needs all of cluster.tls.ca_file, cluster.tls.cert and cluster.tls.key.")
         for name, path in given.items():
@@ -45,6 +48,15 @@ class Tls:
         roles = ("client", "scheduler", "worker")
         pairs: Any = {f"tls_{role}_{part}": files[part] for role in roles for part in ("cert", "key")}
         return Security(require_encryption=True, tls_ca_file=files["ca_file"], **pairs)
+
+
+@dataclass
+class JobTls(Tls):
+    enabled: bool = True
+
+    def is_temporary(self) -> bool:
+        """Say whether the sweep is to make keys of its own."""
+        return self.enabled and not self.files()
 
 
 @dataclass
@@ -87,7 +99,7 @@ class JobQueue(Cluster):
     adaptive: bool = False
     min_jobs: int = 0
     cores: int = 1
-    memory: str = "2GB"
+    memory: str | None = None
     walltime: Any = "01:00:00"
     queue: str | None = None
     account: str | None = None
@@ -99,14 +111,22 @@ class JobQueue(Cluster):
     log_directory: str = "dask-logs"
     timeout: float | None = None
     dashboard: str | None = None
-    tls: Tls = field(default_factory=Tls)
+    tls: JobTls = field(default_factory=JobTls)
 
     def check(self) -> None:
         whole("cluster.cores", self.cores, low=1)
         if whole("cluster.jobs", self.jobs, low=1) < whole("cluster.min_jobs", self.min_jobs):
             raise InputError("cluster.min_jobs is above cluster.jobs. Lower it.")
-        if not re.fullmatch(r"(?!0*\.?0*\D*$)\d+(\.\d+)? ?[MGT](i?B)?", self.memory, re.IGNORECASE):
-            raise InputError(f"cluster.memory needs an amount and a unit, such as 4GB, not {self.memory!r}.")
+        if self.bytes() < self.cores * _LEAST_BYTES:
+            raise InputError(
+                f"cluster.memory is for a whole job, so {self.memory} leaves each worker "
+                f"{self.bytes() // self.cores // 10**6} MB, and one needs {_LEAST_BYTES // 10**6} MB or more. "
+                f"Give at least {self.cores * _LEAST_BYTES // 10**6}MB, or leave it out for 2GB a core."
+            )
+        if self.tls.files() and not self.tls.enabled:
+            raise InputError(
+                "cluster.tls.enabled=false would ignore the cluster.tls files. Drop it, or them."
+            )
         if self.timeout is not None:
             number("cluster.timeout", self.timeout, strict=True)
         names = ("queue", "account", "interface", "scheduler_interface", "log_directory")
@@ -128,6 +148,16 @@ class JobQueue(Cluster):
             raise InputError(
                 f"cluster={self.name} needs the hpc extra. Install it with: pip install dask-jobqueue"
             )
+
+    def bytes(self) -> int:
+        """Return the memory of one job."""
+        if self.memory is None:
+            return self.cores * _USUAL_BYTES
+        match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([MGT])(iB|B|)", self.memory, re.IGNORECASE)
+        if match is None:
+            raise InputError(f"cluster.memory needs an amount and a unit, such as 4GB, not {self.memory!r}.")
+        base = 1024 if match[3].lower() == "ib" else 1000
+        return int(float(match[1]) * base ** (2 + "MGT".index(match[2].upper())))
 
     def seconds(self) -> int:
         """Return the walltime."""

@@ -1,11 +1,8 @@
-"""Clusters that others started, and the job scripts of each scheduler."""
+"""Clusters that others started."""
 
 import contextlib
-import os
-import shlex
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -105,7 +102,7 @@ def test_a_scheduler_file_with_tls(tmp_path, expected):
 def test_a_worker_with_other_code_computes_nothing(tmp_path, capsys, edit, message):
     copy = shutil.copytree(Path(sweeps.__file__).parent, tmp_path / "code" / "sweeps")
     shutil.copytree(Path(sweeps.__file__).parents[1] / "innovcore", tmp_path / "code" / "innovcore")
-    with (copy / "_task.py").open("a") as file:
+    with (copy / "_common" / "provenance.py").open("a") as file:
         print(edit, file=file)
     with dask_cluster(tmp_path, cwd=copy.parent) as found:
         assert main([*LINE, f"store={tmp_path / 'a'}", "cluster=existing", found]) == 1
@@ -123,69 +120,3 @@ def test_a_worker_that_cannot_see_the_store_computes_nothing(tmp_path):
     assert driver.returncode == 1
     assert f"cannot see the store {store}" in errors
     assert not store.exists()
-
-
-def test_a_script_needs_no_main_guard(tmp_path, expected):
-    (tmp_path / "mine.py").write_text(f"import sweeps\nsweeps.run({[*LINE, 'store=a', 'cluster.workers=1']})")
-    subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, check=True, timeout=120, capture_output=True)
-    assert files(tmp_path / "a") == expected
-
-
-@pytest.mark.parametrize(
-    ("name", "directives"),
-    [
-        (
-            "slurm",
-            ["-p long", "-A lab", "--cpus-per-task=4", "--mem=8G", "-t 36:30:00", "-o dask-logs/%j.log"],
-        ),
-        ("pbs", ["-q long", "-A lab", "-l select=1:ncpus=4:mem=8192MB", "-l walltime=36:30:00"]),
-        ("sge", ["-q long", "-P lab", "-pe smp 4", "-l mem_free=2048M", "-l h_rt=36:30:00"]),
-        ("lsf", ["-q long", '-P "lab"', "-n 4", "-W 36:30"]),
-    ],
-)
-def test_job_scripts(name, directives, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    settings = (
-        "queue=long account=lab cores=4 memory=8GiB walltime=1-12:30:00 interface=ib0 directives=[--extra]"
-    )
-    quoted = ["cluster.prologue=['module load python']", "cluster.python='/my env/python; x'"]
-    assert (
-        main([f"cluster={name}", "dry_run=true", *(f"cluster.{each}" for each in settings.split()), *quoted])
-        == 0
-    )
-    script = capsys.readouterr().out.partition("at once:\n")[2]
-    prefix = {"slurm": "#SBATCH", "pbs": "#PBS", "sge": "#$", "lsf": "#BSUB"}[name]
-    lines = script.strip().splitlines()
-    assert {f"{prefix} {each}" for each in [*directives, "--extra"]} <= set(lines)
-    assert lines[-2] == "module load python"
-    assert shlex.split(lines[-1])[0] == "/my env/python; x"
-    for option in (
-        "--nworkers 4",
-        "--nthreads 1",
-        "--interface ib0",
-        "--lifetime 131100s",
-        "--lifetime-stagger 75s",
-    ):
-        assert option in lines[-1]
-    subprocess.run(["bash", "-n"], input=script, text=True, check=True)
-
-
-def test_a_missing_or_refusing_scheduler_is_reported(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    overrides = [*LINE, "cluster=slurm", "cluster.interface=lo"]
-    assert main(overrides) == 1
-    assert "sbatch, which is not on the PATH" in capsys.readouterr().err
-    (tmp_path / "sbatch").write_text("#!/bin/sh\necho 'invalid partition' >&2; exit 1")
-    os.chmod(tmp_path / "sbatch", 0o755)
-    assert main(overrides) == 1
-    assert "sbatch refused the job: invalid partition" in capsys.readouterr().err
-
-
-def test_dask_jobqueue_does_not_take_over_ctrl_c():
-    script = (
-        "import signal, sweeps; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "sweeps.run(['cluster=slurm', 'dry_run=true'])\n"
-        "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
