@@ -1,22 +1,38 @@
 """What the text in a table's cell means: a name, a number, a year or nothing."""
 
+import datetime
+import decimal
 import functools
+import json
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from innovcore._support import Floats
 
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "nat", "null", "none", ".", "-", "--"})
+# Beside the words: the World Bank's "..", Stata's ".a", Eurostat's ": c" and MySQL's "\N".
+_MISSING = re.compile(
+    r"|#?n/a|n\.?a\.?|nan|<na>|nat|null|#null!|none|\.{1,3}|-{1,3}|\.[a-z]|:( ?[@a-z]{1,4})?|\\n",
+    re.IGNORECASE,
+)
+_CURRENCY = r"[A-Z]{0,2}[$£¥€₹₩₽₺₪]|USD|EUR|GBP|CHF|INR|JPY|CNY"
+_DRESSED = re.compile(
+    rf"([+-]?)({_CURRENCY})? ?([+-]?[\d.,' ]*\d) ?({_CURRENCY})?(?: \(?([bcdefinprsuz]{{1,4}})\)?)?"
+)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'"})
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# Digits are grouped in threes, or as in India: 12,34,567.
 _NUMBERS = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?",
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+|[1-9]\d?({re.escape(other)}\d\d)+[{other}]\d{{3}})"
+        rf"([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?",
         re.ASCII,
     )
     for mark, other in (".,", ",.")
@@ -36,6 +52,43 @@ _DATES = [
 _COMPACT_DATE = re.compile(r"\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
+class Typed(str):
+    """The exact text of a cell that holds a number as such. No decimal mark is guessed for it, or from it."""
+
+
+class Dressed(NamedTuple):
+    """A number's text, and what was written beside it."""
+
+    number: str
+    currency: str = ""
+    flags: str = ""
+
+
+def to_text(value: Any) -> str:
+    """Return the text of a worksheet's or a data frame's cell."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, (list, tuple, set, np.ndarray)):
+        return json.dumps(list(map(to_text, value)), ensure_ascii=False)
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, (Real, decimal.Decimal)) and not isinstance(value, bool):
+        return Typed(str(value).removesuffix(".0"))
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def undressed(text: str) -> Dressed:
+    """Take a currency or a statistical office's flags off a number, as in $1,200.50, ($5) and 13.1 p."""
+    text = _plain(text)
+    owed = re.fullmatch(rf"({_CURRENCY})? ?\((.*)\)", text)
+    found = _DRESSED.fullmatch(f"-{owed[1] or ''}{owed[2].strip()}" if owed else text)
+    if not found or (found[2] and found[4]) or (owed and not (found[2] or found[4])):
+        return Dressed(text)
+    return Dressed(found[1] + found[3].strip(), found[2] or found[4] or "", found[5] or "")
+
+
 def tidy(text: str) -> str:
     """Return text without stray or invisible spaces."""
     if not text.isascii():
@@ -50,18 +103,18 @@ def key(name: object) -> str:
 
 def is_missing(text: str) -> bool:
     """Return whether a cell is empty, or says that it has no value."""
-    return _plain(text).lower() in _MISSING
+    return bool(_MISSING.fullmatch(_plain(text)))
 
 
 def is_numeric(text: str) -> bool:
     """Return whether a cell looks like a number or a date, in any notation."""
-    return bool(_NUMERIC.fullmatch(_plain(text))) or year_of_date(text) is not None
+    return bool(_NUMERIC.fullmatch(undressed(text).number)) or year_of_date(text) is not None
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """Return the decimal marks that the cells prove. 1,234 proves nothing, but 0,234 and 1,23 do."""
     marks = set()
-    for text in map(_plain, cells):
+    for text in (undressed(cell).number for cell in cells if "." in cell or "," in cell):
         fitting = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(text)]
         if len(fitting) == 1:
             marks.add(fitting[0])
@@ -70,14 +123,14 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def reads_either_way(text: str) -> bool:
     """Return whether a cell's one mark could be a decimal mark or a thousands separator."""
-    return bool(_EITHER_WAY.fullmatch(_plain(text)))
+    return bool(_EITHER_WAY.fullmatch(undressed(text).number))
 
 
 def to_number(text: str, mark: str) -> float | None:
     """Return a cell's finite number, NaN if it is missing, or None if it is neither."""
     text = _plain(text)
     if not _NUMBERS[mark].fullmatch(text):
-        return math.nan if text.lower() in _MISSING else None
+        return math.nan if is_missing(text) else None
     value = float(
         text.replace("," if mark == "." else ".", "").replace("'", "").replace(" ", "").replace(",", ".")
     )

@@ -1,8 +1,9 @@
-"""Citation lists, as arrays of numbered documents."""
+"""Citation lists as they are downloaded, as arrays of numbered documents."""
 
-import itertools
+import datetime
+import functools
+import math
 import re
-import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,143 +12,218 @@ from numpy.typing import NDArray
 
 from innovcore._support import Floats, InputError, counted, listed
 
-from .cells import is_missing, tidy
-from .rows import Source
-from .table import Cells, Column, Table, naming
+from .cells import is_missing, key, tidy, to_year
+from .identifiers import MISSING, Documents, Numbers
+from .opening import Source, naming, open_table
+from .table import Cells, Column, Table, joined
 
-MISSING, UNKNOWN = -2, -1
-
-_EXPONENT = re.compile(r"(\d)(?:[.,](\d+))?e\+(\d\d?)")
-
-Numbers = NDArray[np.int32]
+# What stands in for a column that was left at its default, which comes first.
+_PAIRS = (
+    ("citing", "cited"),
+    ("citing_doi", "cited_doi"),  # APS
+    ("FromNodeId", "ToNodeId"),  # SNAP
+    ("id", "referenced_works"),  # OpenAlex
+)
+_YEARS = ("year", "publication_year", "pub_date", "publication_date", "date")
+_IDS = ("id", "doi", "paper", "paper_id", "patent", "patent_id")
+_TIMESPAN = re.compile(r"(-?)P(?=\d)(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)D)?")
 
 
 class Citations(NamedTuple):
-    """Each row's two documents, or `MISSING` or `UNKNOWN`; each document's year and references, or NaN."""
+    """Each citation's two documents, or `MISSING` or `UNKNOWN`; each document's year and references, or NaN."""
 
     citing: Numbers
     cited: Numbers
     year: Floats
     references: Floats | None
+    documents: Documents
     notes: list[str]
 
 
-class _Documents:
-    """Numbers for identifiers. Letter case, stray spaces and a spreadsheet's ".0" make no difference."""
+def read_citations(
+    citations: Source, papers: Source | None, columns: Mapping[str, Any], **reading: Any
+) -> Citations:
+    """Read a list, with the years from `papers` or from the list itself. `columns` are those of `citation_curves`."""
+    given = (columns["citing"], columns["cited"])
+    pairs = [
+        [
+            other if mine == default else mine
+            for mine, default, other in zip(given, _PAIRS[0], pair, strict=True)
+        ]
+        for pair in _PAIRS
+    ]
+    table = open_table(citations, lambda row: any(naming(*pair)(row) for pair in pairs), **reading)
+    pair = next((pair for pair in pairs if naming(*pair)(table.columns)), given)
+    citing, cited = map(table.find, pair)
+    years = _YEARS if columns["year"] == _YEARS[0] else (columns["year"],)
+    if papers is not None:
+        headers = [naming(columns["id"], year, columns["references"]) for year in years]
+        listing = open_table(papers, lambda row: any(is_header(row) for is_header in headers), **reading)
+        id_column = _id_column(listing, table.columns[citing]) if columns["id"] is None else columns["id"]
+    elif key(table.columns[cited]) == "referenced works" or (
+        key(table.columns[citing]) == "id" and not _has(table, columns["citing_year"])
+    ):
+        listing, id_column = table, citing if columns["id"] is None else columns["id"]
+    elif columns["references"] is not None:
+        raise InputError("references is a column of the table of papers. Set papers too.")
+    else:
+        return _with_years(table, citing, cited, columns)
+    year = next((year for year in years if _has(listing, year)), years[0])
+    if year == _YEARS[0] and _is_bare_pair(listing):
+        year = 1
+    documents = Documents()
+    dated, references = _papers(listing, documents, id_column, year, columns["references"])
+    source, target = _links(table, documents, citing, cited, one_row_each=listing is table)
+    return Citations(
+        source, target, dated, references, documents, [*dict.fromkeys(table.notes + listing.notes)]
+    )
 
-    def __init__(self) -> None:
-        self.numbers: dict[str, int] = {}
 
-    def find(self, cells: Cells, *, add: bool) -> Numbers:
-        texts = cells.texts
-        found = np.array(
-            list(map(self.numbers.get, list(map(str.lower, texts)), itertools.repeat(UNKNOWN))), np.int32
+def _has(table: Table, column: Column) -> bool:
+    return not isinstance(column, str) or table.has(column)
+
+
+def _is_bare_pair(table: Table) -> bool:
+    """Return whether a table is two columns without names, as SNAP's identifiers and dates are."""
+    return len(table.columns) == 2 and not table.has_header
+
+
+def _id_column(table: Table, citing: str) -> Column:
+    usual = [name for name in _IDS if table.has(name)]
+    usual = [name for name in usual if key(name) == key(citing)] or usual
+    if len(usual) != 1 and not _is_bare_pair(table):
+        raise InputError(
+            f"Set id to the column of {table.name} that names documents: {listed(table.columns, 20)}."
         )
-        for row in np.flatnonzero(found == UNKNOWN).tolist():
-            name = _identifier(texts[row])
-            if name is None:
-                raise InputError(
-                    f"Line {cells.lines[row]}: {cells.name} is {texts[row]}, an identifier that a spreadsheet "
-                    "has rounded. Save that column as text."
-                )
-            if (len(name) < 5 and is_missing(name)) or (name[:1] == "#" and name[-1] in "!?"):
-                found[row] = MISSING
-            elif add:
-                found[row] = self.numbers.setdefault(name, len(self.numbers))
-            else:
-                found[row] = self.numbers.get(name, UNKNOWN)
-        return found
+    return usual[0] if usual else 0
 
 
-def _identifier(text: str) -> str | None:
-    """Return an identifier in its plain form, or None if an exponent has taken some of its digits."""
-    name = tidy(text if text.isascii() else unicodedata.normalize("NFKC", text)).lower()
-    if found := _EXPONENT.fullmatch(name):
-        digits, length = found[1] + (found[2] or ""), int(found[3]) + 1
-        return digits[:length] if len(digits) >= length and not digits[length:].strip("0") else None
-    return name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name
-
-
-def with_papers(citations: Source, papers: Source, columns: Mapping[str, Any], **reading: Any) -> Citations:
-    """Read pairs of identifiers, and the table that gives each document's year."""
-    documents = _Documents()
-    table = Table(papers, naming(columns["id"], columns["year"], columns["references"]), **reading)
-    extra = [] if columns["references"] is None else [columns["references"]]
-    numbers, years, references, lines = [], [], [], []
-    for ids, dates, *counts in table.blocks(_id_column(table, columns["id"]), columns["year"], *extra):
-        numbers.append(documents.find(ids, add=True))
+def _papers(
+    table: Table, documents: Documents, id: Column, year: Column, references: Column | None
+) -> tuple[Floats, Floats | None]:
+    """Add a table's documents, and return the year and the number of references of each."""
+    if cross_listed := "11<true_id>" in table.preamble:
+        table.notes.append("Took the 11 off the ids of cross-listed papers, as the file's comment says.")
+    numbers, years, counts, lines = [], [], [], []
+    for ids, dates, *more in table.blocks(id, year, *([] if references is None else [references])):
+        if cross_listed:
+            ids = ids._replace(values=[re.sub(r"^\s*(11(?=\d{7}))?0*", "", text) for text in ids.texts])
+        numbers.append(documents.add(table, ids))
         years.append(table.years(dates))
-        references += [table.numbers(cells) for cells in counts]
+        counts += more
         lines.append(ids.lines)
     number, line = np.concatenate(numbers), np.concatenate(lines)
-    named = number >= 0
-    if not named.all():
+    if (nameless := number < 0).any():
         table.notes.append(
-            f"Set aside {counted((~named).sum(), 'document')} without an id, on line {listed(line[~named])}."
+            f"Set aside {counted(nameless.sum(), 'document')} without an id, on {table.unit} "
+            f"{listed(line[nameless])}."
         )
-    if repeats := named.sum() - len(documents.numbers):
+    if repeats := (~nameless).sum() - len(documents.names):
         table.notes.append(f"Ignored {counted(repeats, 'repeated row')} in the table of documents.")
-    year = _one_each(documents, table, number, np.concatenate(years), "years")
-    lengths = None
-    if extra:
-        lengths = _one_each(documents, table, number, np.concatenate(references), "numbers of references")
-        if (negative := np.concatenate(references) < 0).any():
-            raise InputError(f"{table.name}, line {listed(line[negative])}: a negative number of references.")
+    for twins in documents.twins()[:1]:
+        table.notes.append(f"Kept ids such as {' and '.join(documents.names[n] for n in twins)} apart.")
+    dated = _earliest(documents, table, number, np.concatenate(years))
+    if references is None:
+        return dated, None
+    stated = table.numbers(joined(counts))
+    if (stated < 0).any():
+        raise InputError(f"{table.at(line[stated < 0])}: a negative number of references.")
+    least, most = _ranges(documents, number, stated)
+    for n in np.flatnonzero(least < most):
+        raise InputError(
+            f"{table.name} gives {documents.names[n]} two numbers of references, {least[n]:g} and {most[n]:g}."
+        )
+    return dated, least
 
-    pairs = Table(citations, naming(columns["citing"], columns["cited"]), **reading)
-    blocks = pairs.blocks(columns["citing"], columns["cited"])
-    citing, cited = np.concatenate(
-        [[documents.find(cells, add=False) for cells in block] for block in blocks], 1
-    )
-    return Citations(citing, cited, year, lengths, [*pairs.notes, *table.notes])
+
+def _links(table: Table, documents: Documents, citing: int, cited: int, *, one_row_each: bool) -> Numbers:
+    """Return the citing and the cited document of each citation, with shape (2, citations)."""
+    blocks = []
+    for block in table.blocks(citing, cited):
+        (source, sources), (target, targets) = (documents.find(table, cells) for cells in block)
+        if (both := (sources > 1) & (targets > 1)).any():
+            raise InputError(
+                f"{table.at(block[0].lines[both])}: both cells hold lists. Give one of them a row each."
+            )
+        blocks.append([source.repeat(targets.repeat(sources)), target.repeat(sources.repeat(targets))])
+    links = np.concatenate(blocks, 1)
+    for side, column in enumerate((citing, cited)):
+        if table.columns[column] in documents.lists or (side and one_row_each):
+            links = links[:, links[side] != MISSING]  # An empty list is no faulty citation.
+    return links
 
 
-def with_years(citations: Source, columns: Mapping[str, Any], **reading: Any) -> Citations:
-    """Read a list whose rows hold the years of both documents."""
-    documents = _Documents()
-    table = Table(citations, naming(columns["citing"], columns["cited"]), **reading)
-    wanted = [columns[name] for name in ("citing", "cited", "citing_year", "cited_year")]
-    if absent := [name for name in wanted[2:] if isinstance(name, str) and not table.has(name)]:
+def _with_years(table: Table, citing: int, cited: int, columns: Mapping[str, Any]) -> Citations:
+    """Read a list whose rows hold both documents' years, or a date and a timespan as OpenCitations' do."""
+    dates = [columns["citing_year"], columns["cited_year"]]
+    absent = [name for name in dates if not _has(table, name)]
+    if spans := absent == ["citing_year", "cited_year"] and table.has("creation") and table.has("timespan"):
+        dates = ["creation", "timespan"]
+    elif absent:
         raise InputError(
             f"{table.name} has no column {absent[0]}. Set citing_year and cited_year, or set papers to a "
             "table of each document's year."
         )
-    numbers, years = [], []
-    for block in table.blocks(*wanted):
-        numbers.append(np.array([documents.find(cells, add=True) for cells in block[:2]]))
-        years.append(np.array([table.years(cells) for cells in block[2:]], np.float32))
+    documents, numbers, years = Documents(), [], []
+    for *ids, first, second in table.blocks(citing, cited, *dates):
+        numbers.append(np.array([documents.add(table, cells) for cells in ids]))
+        both = [table.years(first), _years_before(table, first, second) if spans else table.years(second)]
+        years.append(np.array(both, np.float32))
+    if example := documents.first_list():
+        raise InputError(
+            f"{table.name} has lists such as {example[:60]}. Set papers to a table of their years."
+        )
     number, stated = np.concatenate(numbers, 1), np.concatenate(years, 1)
-    for column, values in zip(wanted[2:], stated, strict=True):
+    for column, values in zip(dates, stated, strict=True):
         if np.isnan(values).all():
             raise InputError(f"{table.name} has no years in its column {table.columns[table.find(column)]}.")
-    year = _one_each(documents, table, number.ravel(), stated.ravel(), "years")
+    year = _earliest(documents, table, number.ravel(), stated.ravel())
+    if twins := [(padded, bare) for padded, bare in documents.twins() if year[padded] == year[bare]]:
+        (padded, bare), same = np.array(twins).T, np.append(np.arange(len(year)), [MISSING, MISSING])
+        same[padded], year[padded] = bare, np.nan
+        number = same.astype(np.int32)[number]
     note = "Without a table of papers, only documents that cite or are cited were counted."
-    return Citations(number[0], number[1], year, None, [*table.notes, note])
+    return Citations(number[0], number[1], year, None, documents, [*table.notes, note])
 
 
-def _id_column(table: Table, given: Column | None) -> Column:
-    if given is not None:
-        return given
-    usual = [name for name in ("id", "doi", "paper", "paper_id", "patent", "patent_id") if table.has(name)]
-    if len(usual) != 1:
-        raise InputError(
-            f"Set id to the column of {table.name} that names documents: {listed(table.columns, 20)}."
-        )
-    return usual[0]
+def _years_before(table: Table, dates: Cells, spans: Cells) -> Floats:
+    rows = [f"{tidy(span)} before {tidy(date)}" for date, span in zip(dates.texts, spans.texts, strict=True)]
+    return table.convert(spans._replace(values=rows), _year_before, "a span such as P1Y2M before 2001-05")
 
 
-def _one_each(
-    documents: _Documents, table: Table, number: Numbers, values: NDArray[Any], what: str
-) -> Floats:
-    """Return each document's value, which all of its rows must agree on."""
-    known = (number >= 0) & ~np.isnan(values)
-    number, values = number[known], values[known]
-    result = np.full(len(documents.numbers), np.nan)
-    result[number] = values
-    if (differs := result[number] != values).any():
-        row = differs.argmax()
-        name = list(documents.numbers)[number[row]]
-        raise InputError(
-            f"{table.name} gives {name} two {what}, {values[row]:g} and {result[number[row]]:g}."
-        )
-    return result
+@functools.lru_cache(maxsize=1 << 17)
+def _year_before(text: str) -> float | None:
+    """Return the year of "P1Y2M before 2001-05". A span is as exact as the less exact of its two dates."""
+    span, _, date = text.partition(" before ")
+    if is_missing(span) or is_missing(date):
+        return math.nan
+    found, parts = _TIMESPAN.fullmatch(span), re.fullmatch(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?([T ].*)?", date)
+    if not found or not parts:
+        return None
+    years, months, days = (int(part or 0) * (-1 if found[1] else 1) for part in found.groups()[1:])
+    try:
+        day = datetime.date(*(int(part or 1) for part in parts.groups()[:3])) - datetime.timedelta(days)
+    except (ValueError, OverflowError):
+        return None
+    return to_year(str((12 * (day.year - years) + day.month - 1 - months) // 12)) or math.nan
+
+
+def _earliest(documents: Documents, table: Table, number: Numbers, years: NDArray[Any]) -> Floats:
+    """Return each document's first year. Preprints and cross-listings give some documents two."""
+    first, last = _ranges(documents, number, years)
+    if len(differing := np.flatnonzero(first < last)):
+        n = differing[0]
+        told = f"{table.name} gives {counted(len(differing), 'document')} two years, such as {documents.names[n]}"
+        told += f" ({first[n]:g} and {last[n]:g})."
+        if len(differing) > max(10, len(first) / 2):
+            raise InputError(f"{told} Check that the years are the documents' own.")
+        table.notes.append(f"{told} Took the earlier.")
+    return first
+
+
+def _ranges(documents: Documents, number: Numbers, values: NDArray[Any]) -> tuple[Floats, Floats]:
+    """Return the least and the greatest of each document's values."""
+    least, most = np.full((2, len(documents.names) + 2), np.nan, values.dtype)  # MISSING indexes the end.
+    np.fmin.at(least, number, values)
+    np.fmax.at(most, number, values)
+    return least[:-2].astype(float), most[:-2].astype(float)

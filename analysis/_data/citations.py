@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from innovcore._support import Floats, InputError, choice, counted, listed, whole
+from innovcore._support import InputError, choice, counted, listed, whole
 
-from .citation_lists import MISSING, UNKNOWN, Citations, with_papers, with_years
-from .rows import Source
+from .citation_lists import Citations, read_citations
+from .identifiers import MISSING, UNKNOWN, Numbers
+from .opening import Source
+from .rates import Rates, covered_years, mean_rates, weights
 from .table import Column
 
+_MANY = 0.2
 _RATES = {
     "references": "citations per document, over references per document",
     "filings": "citations per document, over relative filings",
@@ -46,9 +48,10 @@ def citation_curves(
     Parameters
     ----------
     path
-        A table with one row for each citation, in any form that `read_curve` takes.
+        A table with one row for each citation, or with a list of them in a cell, in any form that `read_curve`
+        takes. The downloads of OpenAlex, OpenCitations, SNAP and APS need no column names.
     papers
-        A table with one row for each document. Without it, `path` must hold both documents' years.
+        A table with one row for each document. Without it, `path` must hold the years.
     cohort
         The cohort's year, or its ``(first, last)`` years.
     classes
@@ -64,16 +67,27 @@ def citation_curves(
     citing, cited, citing_year, cited_year
         Columns of `path`. The years are read only without `papers`.
     id, year, references
-        Columns of `papers`. `id` defaults to a column named id, doi, paper or patent. Without `references`,
-        a document's references are those that the list holds.
+        Columns of `papers`. `id` defaults to a column named id, doi, paper or patent, and `year` may also
+        be publication_year or a date. Without `references`, a document's references are those that the list holds.
     sheet, encoding, decimal
         As in `read_curve`.
 
     Returns
     -------
     xarray.DataArray
-        Shape (age,), or (citations, age) with `classes`. The coordinate ``documents`` is the number averaged
-        over. The attribute ``set_aside`` counts the rows left out, by reason, and ``notes`` says so in words.
+        Shape (age,), or (citations, age) with `classes`. A citing year that has no references in the list
+        gives NaN. The coordinate ``documents`` is the number averaged over, and ``sigma`` the standard error of
+        their mean, which is at least what one citation adds. The attribute ``set_aside`` counts the citations
+        left out, by reason, and ``notes`` says so in words.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from analysis import citation_curves
+    >>> papers = pd.DataFrame({"id": ["a", "b", "c", "d"], "year": [2000, 2000, 2001, 2002]})
+    >>> links = pd.DataFrame({"citing": ["c", "c", "d"], "cited": ["a", "b", "a"]})
+    >>> citation_curves(links, papers, cohort=2000, normalisation="none").values
+    array([0. , 1. , 0.5])
     """
     first, last = _cohort(cohort)
     choice("normalisation", normalisation, _RATES)
@@ -82,21 +96,22 @@ def citation_curves(
         raise InputError(f"classes must be rising numbers of citations, such as 5 10 20, not {classes}.")
     max_age = None if max_age is None else whole("max_age", max_age)
     class_limit = np.inf if class_age is None else whole("class_age", class_age)
-    if references is not None and papers is None:
-        raise InputError("references is a column of the table of papers. Set papers too.")
-    columns = {"citing": citing, "cited": cited, "citing_year": citing_year, "cited_year": cited_year}
-    columns_of_papers = {"id": id, "year": year, "references": references}
-    reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    if papers is None:
-        found = with_years(path, columns, **reading)
-    else:
-        found = with_papers(path, papers, columns | columns_of_papers, **reading)
-    source, target, set_aside = _usable(found)
+    columns: dict[str, Any] = {
+        "citing": citing,
+        "cited": cited,
+        "citing_year": citing_year,
+        "cited_year": cited_year,
+    }
+    columns |= {"id": id, "year": year, "references": references}
+    found = read_citations(path, papers, columns, sheet=sheet, encoding=encoding, decimal=decimal)
+    source, target, set_aside, example = _usable(found)
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in set_aside.items() if count)
     kept = f"Kept {len(source):,} of {counted(len(found.citing), 'citation')}"
-    notes = [f"{kept}; set aside: {reasons}." if reasons else f"{kept}.", *found.notes]
+    notes = [f"{kept}; set aside: {reasons}." if reasons else f"{kept}.", *example, *found.notes]
     if not len(source):
-        raise InputError(f"{notes[0]} Check the columns, and that citing and cited are not swapped.")
+        raise InputError(
+            " ".join([notes[0], *example, "Check the columns, and that citing and cited are not swapped."])
+        )
     if set_aside["forward in time"] > len(source) / 2:
         notes.append("Many citations point forward in time. Check that citing and cited are not swapped.")
 
@@ -113,7 +128,7 @@ def citation_curves(
     if max_age is not None and max_age > oldest:
         notes.append(f"The documents end in {years.max()}, so the ages end at {oldest}.")
     ages = np.arange(1 + (years.max() - years[members].max() if max_age is None else min(max_age, oldest)))
-    divisors = _divisors(found, years, source, normalisation, notes)
+    weight, covered = weights(found, years, source, normalisation, notes), covered_years(found, years)
 
     age = years[source] - years[target]
     totals = np.bincount(target[age <= class_limit], minlength=len(years))
@@ -122,32 +137,22 @@ def citation_curves(
     if below := (members & (rank < 0)).sum():
         notes.append(f"Left out {below:,} of them, with fewer than {counted(floors[0], 'citation')}.")
 
-    cited_rows = (rank[target] >= 0) & (age <= ages[-1])
-    target, age = target[cited_rows], age[cited_rows]
-    sums, squares, seen, one = np.zeros((4, len(floors), len(ages)))
-    for born in np.unique(years[members]):
-        divisor = np.append(divisors[born:], np.full(len(ages), np.nan))[ages]
-        divisor = divisor / divisors[born] if normalisation == "filings" else divisor
-        rows = years[target] == born
-        pairs, each = np.unique(target[rows].astype(np.int64) * len(ages) + age[rows], return_counts=True)
-        place = rank[pairs // len(ages)] * len(ages) + pairs % len(ages)
-        counts, squared = (np.bincount(place, each**power, sums.size).reshape(sums.shape) for power in (1, 2))
-        if (lost := counts.any(axis=0) & ~(divisor > 0)).any():
-            raise InputError(
-                f"Documents of {listed(born + ages[lost])} cite, but have no count of references."
-            )
-        weight = 1 / np.where(divisor > 0, divisor, 1)
-        sums += counts * weight
-        squares += squared * weight**2
-        sizes = np.bincount(rank[(rank >= 0) & (years == born)], minlength=len(floors))
-        seen += np.outer(sizes, ~np.isnan(divisor))
-        one += np.outer(sizes, np.where(np.isnan(divisor), 0, weight))
-    curves = _labelled(sums, seen, floors, normalisation)
-    n = np.where(seen > 0, seen, np.nan)
-    variance = np.where(n > 1, (squares - sums**2 / n) * n / np.maximum(n - 1, 1), sums * one)
-    curves.coords["sigma"] = (curves.dims, np.sqrt(np.maximum(variance, (one / n) ** 2)) / n)
-    if (unseen := ~seen.any(axis=0)).any() and seen.any():
-        notes.append(f"No rate at age {listed(ages[unseen])}: the table has no documents of the citing year.")
+    seen = np.append(np.where(covered, weight, np.nan), np.full(len(ages), np.nan))
+    by_age = {
+        born: seen[born + ages] / (weight[born] if normalisation == "filings" else 1)
+        for born in np.unique(years[members]).tolist()
+    }
+    rates = mean_rates(target, age, years, rank, by_age, (len(floors), len(ages)))
+    citing_years = np.arange(min(by_age), min(max(by_age) + len(ages), len(covered)))
+    if len(gaps := citing_years[~covered[citing_years]]):
+        begin, end = np.flatnonzero(covered)[[0, -1]]
+        span = f"ends in {end}" if gaps[0] > end else f"begins in {begin} and ends in {end}"
+        unseen = ages[np.isnan(list(by_age.values())).all(axis=0)]
+        notes.append(
+            f"The list {span}, and has no references from {listed(gaps)}. Those years are left out"
+            + (f", so there is no rate at age {listed(unseen)}." if len(unseen) else ".")
+        )
+    curves = _labelled(rates, floors, normalisation)
     curves.attrs |= {"set_aside": set_aside, "notes": notes}
     return curves.squeeze("citations", drop=True) if classes is None else curves
 
@@ -159,8 +164,11 @@ def _cohort(cohort: Any) -> tuple[int, int]:
     return ends[0], ends[-1]
 
 
-def _usable(found: Citations) -> tuple[NDArray[np.int32], NDArray[np.int32], dict[str, int]]:
-    """Return the citing and cited documents of the usable rows, and count the rest by their first fault."""
+def _usable(found: Citations) -> tuple[Numbers, Numbers, dict[str, int], list[str]]:
+    """Return the citing and cited documents of the usable rows, and count the rest by their first fault.
+
+    If many are set aside, also return an example of the commonest fault.
+    """
     year = np.append(found.year, [np.nan, np.nan]).astype(np.float32)  # MISSING and UNKNOWN index the end.
     age = year[found.citing] - year[found.cited]
     faults = {
@@ -170,44 +178,40 @@ def _usable(found: Citations) -> tuple[NDArray[np.int32], NDArray[np.int32], dic
         "citing themselves": found.citing == found.cited,
         "forward in time": age < 0,
     }
-    keep, counts = np.ones(len(age), bool), {}
+    keep, counts, first = np.ones(len(age), bool), {}, {}
     for reason, rows in faults.items():
-        counts[reason] = int((keep & rows).sum())
+        counts[reason], first[reason] = int((keep & rows).sum()), np.flatnonzero(keep & rows)[:1]
         keep &= ~rows
+    many = sum(counts.values()) > _MANY * len(age)
+    example = [_example(found, row) for row in first[max(counts, key=counts.__getitem__)] if many]
     pairs = np.sort(found.citing[keep].astype(np.int64) << 32 | found.cited[keep])
     pairs = pairs[np.diff(pairs, prepend=-1) != 0]
     counts["repeated"] = int(keep.sum()) - len(pairs)
-    return (pairs >> 32).astype(np.int32), (pairs & 0xFFFFFFFF).astype(np.int32), counts
+    return (pairs >> 32).astype(np.int32), (pairs & 0xFFFFFFFF).astype(np.int32), counts, example
 
 
-def _divisors(
-    found: Citations,
-    years: NDArray[np.int32],
-    source: NDArray[np.int32],
-    normalisation: str,
-    notes: list[str],
-) -> Floats:
-    """Return what divides a citation, indexed by the citing year. It is NaN for a year without documents."""
-    size = int(years.max()) + 1
-    documents = np.bincount(years, minlength=size).astype(float)
-    documents[documents == 0] = np.nan
-    if normalisation != "references":
-        return documents if normalisation == "filings" else documents / documents
-    if found.references is None:
-        return np.bincount(years[source], minlength=size) / documents
-    known = ~np.isnan(found.references)
-    if not known.all():
-        notes.append(f"The mean references leave out {counted((~known).sum(), 'document')} without a count.")
-    total = np.bincount(years[known], found.references[known], size)
-    return np.where(np.isnan(documents), np.nan, total / np.bincount(years[known], minlength=size).clip(1))
+def _example(found: Citations, row: int) -> str:
+    """Return a sentence that shows identifiers from both sides, since their spelling is often the cause."""
+    names = found.documents.names
+    if UNKNOWN in (pair := (found.citing[row], found.cited[row])):
+        known = f"such as {names[0][:80]!r}" if names else "none"
+        return f"The list has ids such as {found.documents.unknown[:80]!r}, which the papers lack. Theirs are {known}."
+    citing, cited = (
+        "an empty cell"
+        if n == MISSING
+        else f"{names[n][:80]!r} ({found.year[n]:g})".replace("(nan)", "(no year)")
+        for n in pair
+    )
+    return f"In one row that was set aside, {citing} cites {cited}."
 
 
-def _labelled(sums: Floats, seen: Floats, floors: list[int], normalisation: str) -> xr.DataArray:
+def _labelled(rates: Rates, floors: list[int], normalisation: str) -> xr.DataArray:
     labels = [f"{low}-{high - 1}" if high - low > 1 else str(low) for low, high in itertools.pairwise(floors)]
     coords: dict[str, Any] = {
         "citations": [*labels, f"{floors[-1]}+"],
-        "age": ("age", np.arange(sums.shape[1]), {"long_name": "age (years)"}),
-        "documents": (("citations", "age"), seen.astype(int)),
+        "age": ("age", np.arange(rates.mean.shape[1]), {"long_name": "age (years)"}),
+        "documents": (("citations", "age"), rates.documents),
+        "sigma": (("citations", "age"), rates.sigma),
     }
     attrs = {
         "long_name": "citation rate" if normalisation == "none" else "normalised citation rate",
@@ -216,4 +220,4 @@ def _labelled(sums: Floats, seen: Floats, floors: list[int], normalisation: str)
         "loss": "log",
         "offset": int(normalisation == "filings"),
     }
-    return xr.DataArray(sums / np.where(seen > 0, seen, np.nan), coords, ["citations", "age"], "rate", attrs)
+    return xr.DataArray(rates.mean, coords, ["citations", "age"], "rate", attrs)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from innovcore._support import Floats, InputError, counted, listed
 
 from .cells import key, tidy, year_of_date
-from .rows import Source
-from .table import Cells, Column, Table, naming
+from .opening import Source, naming, open_table
+from .table import Cells, Column, Table
 
 MAX_GROUPS = 1000
 MAX_VALUES = 20_000_000
@@ -33,7 +33,8 @@ def read_curve(
     Parameters
     ----------
     path
-        A CSV, TSV, whitespace-separated or xlsx file, or a data frame. A text file may be compressed.
+        A CSV, TSV, whitespace-separated, xlsx, Stata, Parquet or JSON file, which may be compressed, or a data
+        frame.
     x, y
         The columns of positions and values, by name or by position from 0. They may be left out if the
         table has just two columns of numbers. Dates in `x` become years.
@@ -50,8 +51,17 @@ def read_curve(
     xarray.DataArray
         Shape (x,) or (group, x), named after the columns and sorted by x. A missing value is NaN. The
         attribute ``notes`` lists whatever was skipped or guessed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from analysis import read_curve
+    >>> table = pd.DataFrame({"age": [1, 0, 2], "rate": [0.5, 0.1, 0.3], "se": [0.05, 0.01, 0.03]})
+    >>> curve = read_curve(table, "age", "rate", sigma="se")
+    >>> curve.values, curve.sigma.values
+    (array([0.1, 0.5, 0.3]), array([0.01, 0.05, 0.03]))
     """
-    table = Table(path, naming(x, y, group, sigma), sheet=sheet, encoding=encoding, decimal=decimal)
+    table = open_table(path, naming(x, y, group, sigma), sheet=sheet, encoding=encoding, decimal=decimal)
     positions = _choose(table, x, y, group, sigma)
     xs, ys, *groups = table.read(*positions)
     errors = None if sigma is None else groups.pop()
@@ -61,7 +71,7 @@ def read_curve(
             f"x, y, group and sigma must be different columns of {table.name}, with different names."
         )
     dates = any(year_of_date(text) is not None for text in xs.texts[:200])
-    s, values = table.years(xs) if dates else table.numbers(xs), table.numbers(ys)
+    s, values = table.years(xs) if dates else table.numbers(xs, [ys]), table.numbers(ys, [xs])
     if key(xs.name) in ("year", "date") and ((s > 10_000) & (s < 80_000)).all():
         raise InputError(
             f"{table.name}: {xs.name} {s[0]:g} looks like a spreadsheet's day number. Save it as a date."
@@ -69,11 +79,11 @@ def read_curve(
     if dates:
         table.notes.append(f"Read the dates in {xs.name} as calendar years.")
     if (lost := np.isnan(s) & ~np.isnan(values)).any():
-        raise InputError(f"{table.name}, line {listed(xs.lines[lost])}: a {ys.name} without its {xs.name}.")
+        raise InputError(f"{table.at(xs.lines[lost])}: a {ys.name} without its {xs.name}.")
     if (empty := np.isnan(values)).all():
         raise InputError(f"{table.name} has no values in its column {ys.name}.")
     if empty.any():
-        table.notes.append(f"No {ys.name} on {counted(empty.sum(), 'line')}: {listed(ys.lines[empty])}.")
+        table.notes.append(f"No {ys.name} on {counted(empty.sum(), table.unit)}: {listed(ys.lines[empty])}.")
 
     placed = ~np.isnan(s)
     labels, member = group_labels(table, groups[0], placed) if groups else ([""], np.zeros(len(s), int))
@@ -83,7 +93,9 @@ def read_curve(
         first = repeated.argmax()
         same = lines[(s == s[first]) & (member == member[first])]
         fix = "Keep one row for each." if groups else "If the file holds several curves, set group."
-        raise InputError(f"{table.name} repeats {xs.name} {s[first]:g}, on lines {listed(same)}. {fix}")
+        raise InputError(
+            f"{table.name} repeats {xs.name} {s[first]:g}, on {table.unit}s {listed(same)}. {fix}"
+        )
     if len(labels) * len(axis) > MAX_VALUES:
         raise InputError(f"{table.name} is past the limit of {MAX_VALUES:,} groups times positions.")
     grids = np.full((1 + (errors is not None), len(labels), len(axis)), np.nan)
@@ -101,8 +113,7 @@ def _errors(table: Table, cells: Cells, needed: NDArray[np.bool_]) -> Floats:
     errors = table.numbers(cells)
     if (bad := needed & ~(errors > 0)).any():
         raise InputError(
-            f"{table.name}, line {listed(cells.lines[bad])}: {cells.name} is not above 0. Give every value its "
-            "standard error."
+            f"{table.at(cells.lines[bad])}: {cells.name} is not above 0. Give every value its standard error."
         )
     return errors
 
@@ -111,9 +122,7 @@ def group_labels(table: Table, cells: Cells, used: NDArray[np.bool_]) -> tuple[l
     """Return the groups of the `used` rows in natural order, and each row's place among them."""
     texts = [tidy(text) for text in cells.texts]
     if (blank := used & np.array([not text for text in texts])).any():
-        raise InputError(
-            f"{table.name}, line {listed(cells.lines[blank])}: no {cells.name}. Give every row its group."
-        )
+        raise InputError(f"{table.at(cells.lines[blank])}: no {cells.name}. Give every row its group.")
     labels = sorted({text for text, keep in zip(texts, used, strict=True) if keep}, key=_natural)
     if len(labels) > MAX_GROUPS:
         raise InputError(f"{cells.name} has {len(labels):,} groups, and the limit is {MAX_GROUPS:,}.")

@@ -1,22 +1,19 @@
-"""Opening a user's file: compression, encoding and size. Every reader comes through here."""
+"""Opening a user's file: its encoding and its size. Every reader comes through here."""
 
-import bz2
 import codecs
 import contextlib
-import gzip
 import io
-import lzma
 import os
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from innovcore._support import InputError
 
+from .packing import open_bytes
+
 File = str | os.PathLike[str]
 
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,17 +35,15 @@ def existing(file: File) -> Path:
     return path
 
 
-@contextlib.contextmanager
-def open_bytes(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file, and unpack it if its first bytes say that it is compressed."""
-    with path.open("rb") as raw:
-        start = raw.read(6)
-    opener = next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), open)
-    try:
-        with opener(path, "rb") as stream:
-            yield stream
-    except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError) as error:
-        raise InputError(f"{path} is a damaged or incomplete archive ({error}). Copy it again.") from None
+def all_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's unpacked content. Refuse one of over `limit` bytes."""
+    content = io.BytesIO()
+    with open_bytes(path) as stream:
+        while block := stream.read(_BLOCK):
+            content.write(block)
+            if content.tell() > limit:
+                raise too_large(path, limit)
+    return content.getvalue()
 
 
 def find_encoding(path: Path, given: str | None, limit: int) -> tuple[str, list[str]]:
@@ -98,10 +93,11 @@ def _decodes(path: Path, encoding: str, limit: int) -> bool:
         decoder = codecs.getincrementaldecoder(encoding)()
     except LookupError:
         raise InputError(f"There is no text encoding {encoding!r}. Try utf-8, cp1252 or shift_jis.") from None
+    size = 0
     with open_bytes(path) as stream:
         try:
             while block := stream.read(_BLOCK):
-                if stream.tell() > limit:
+                if (size := size + len(block)) > limit:
                     raise too_large(path, limit)
                 decoder.decode(block)
             decoder.decode(b"", final=True)

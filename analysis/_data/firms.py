@@ -5,18 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from innovcore._support import Floats, InputError, choice, counted, listed, number, whole
 
 from .curves import group_labels
-from .rows import Row, Source
-from .table import Column, Table, naming
+from .layout import Row
+from .opening import Source, naming, open_table
+from .table import Column
+from .values import formula_of, is_made_of
 
 MAX_BINS = 5000
 FENCE = 3.0
-
-_CONSTANT = re.compile(r"[0-9]*\.?[0-9]+([eE][+-]?[0-9]+)?")
 
 
 def firm_histogram(
@@ -31,14 +30,15 @@ def firm_histogram(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> xr.DataArray:
-    """Return the density of firms over a column, or over a ratio of columns.
+    """Return the density of firms over a column, or over a formula of columns.
 
     Parameters
     ----------
     path
         A table with one row for each firm, in any form that `read_curve` takes.
     value
-        A column, or columns and numbers joined by ``*`` and ``/``, such as ``"wage * labour / output"``.
+        A column, or arithmetic on columns, such as ``"(sales - profit) / sales"``. A name may hold spaces and
+        signs, and may go between backticks. A number of three digits or more that names a column is that column.
     group
         A column that sorts the firms into groups. All groups get the same bins.
     bins
@@ -58,41 +58,48 @@ def firm_histogram(
         coordinate ``firms`` holds the counts, and ``sigma`` the density's binomial standard error, which is
         at least what one firm adds to a bin. The attribute ``set_aside`` counts the rows that were left out,
         by reason, and ``notes`` gives their lines.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from analysis import firm_histogram
+    >>> firms = pd.DataFrame({"net sales": [100, 200, 150, 80], "profit": [10, 60, 5, 12]})
+    >>> curve = firm_histogram(firms, "(net sales - profit) / net sales", bins=2, limits=(0.6, 1))
+    >>> curve.firms.values, curve.values
+    (array([1, 3]), array([1.25, 3.75]))
     """
     if (bins := whole("bins", bins, low=1)) > MAX_BINS:
         raise InputError(f"bins must be {MAX_BINS:,} or fewer, not {bins:,}.")
     choice("outliers", outliers, ("exclude", "keep"))
-    named = [term for _, term in _terms(value) if not isinstance(term, float)]
-
-    def is_header(row: Row) -> bool:
-        return naming(value, group)(row) or naming(*named, group)(row)
-
-    table = Table(path, is_header, sheet=sheet, encoding=encoding, decimal=decimal)
-    terms = [("*", value)] if isinstance(value, str) and table.has(value) else _terms(value)
-    wanted = [term for _, term in terms if not isinstance(term, float)]
-    if not wanted:
-        raise InputError(f"value must name a column of {table.name}: {listed(table.columns, 20)}.")
+    is_header = naming(group) if not isinstance(value, str) else lambda row: _names_all(row, value, group)
+    table = open_table(path, is_header, sheet=sheet, encoding=encoding, decimal=decimal)
+    formula, wanted = formula_of(value, table)
     columns = table.read(*wanted, *([] if group is None else [group]))
-    lines, numbers = columns[0].lines, [table.numbers(cells) for cells in columns[: len(wanted)]]
-    values, empty = _evaluate(terms, numbers), np.isnan(numbers).any(axis=0)
-    finite = np.isfinite(values)
+    lines, operands = columns[0].lines, columns[: len(wanted)]
+    numbers = [table.numbers(cells, operands) for cells in operands]
+    values = formula.evaluate(dict(zip(formula.names, numbers, strict=True)))
+    empty = np.isnan(numbers).any(axis=0)
+    finite = np.isfinite(values) & ~empty
     if not finite.any():
         raise InputError(f"No row of {table.name} has a finite value of {value}.")
 
     low, high = _limits(values[finite], limits, outliers)
     used = finite & (values >= low) & (values <= high)
     reasons = {"missing value": empty, "division by zero": ~empty & ~finite, "outlier": finite & ~used}
+    details = {
+        "division by zero": ", or another result that is no number"
+        * bool(re.search(r"log|sqrt|exp|\*\*", str(value))),
+        "outlier": f", outside {low:.4g} to {high:.4g}: {listed(values[reasons['outlier']])}",
+    }
     for reason, rows in reasons.items():
         if rows.any():
-            which = (
-                f", outside {low:.4g} to {high:.4g}: {listed(values[rows])}" if reason == "outlier" else ""
-            )
             table.notes.append(
-                f"Set aside {counted(rows.sum(), 'row')} ({reason}{which}), on line {listed(lines[rows])}."
+                f"Set aside {counted(rows.sum(), 'row')} ({reason}{details.get(reason, '')}), on {table.unit} "
+                f"{listed(lines[rows])}."
             )
     if (negative := used & (values < 0)).any():
         table.notes.append(
-            f"Counted {counted(negative.sum(), 'negative value')}, on line {listed(lines[negative])}."
+            f"Counted {counted(negative.sum(), 'negative value')}, on {table.unit} {listed(lines[negative])}."
         )
     if not used.any():
         raise InputError(f"No firm lies within the limits, {low:g} to {high:g}.")
@@ -116,7 +123,7 @@ def firm_histogram(
         if group is None or columns[-1].name in ("value", "firms", "sigma", "density")
         else columns[-1].name
     )
-    label = columns[0].name if len(terms) == 1 else str(value)
+    label = columns[0].name if not isinstance(value, str) or table.has(value) else value
     curves = xr.DataArray(density, {by: labels, "value": (edges[1:] + edges[:-1]) / 2}, name="density")
     curves = curves.assign_coords(firms=(curves.dims, counts), sigma=(curves.dims, sigma))
     curves["value"].attrs["long_name"] = label
@@ -130,24 +137,8 @@ def firm_histogram(
     return curves.squeeze(by, drop=True) if group is None else curves
 
 
-def _terms(value: Column) -> list[tuple[str, Column | float]]:
-    """Split "a * b / 1000" into operators and the column or number that follows each."""
-    if not isinstance(value, str):
-        return [("*", value)]
-    parts = ["*", *(part.strip() for part in re.split(r"([*/])", value))]
-    return [
-        (sign, float(name) if _CONSTANT.fullmatch(name) else name)
-        for sign, name in zip(parts[::2], parts[1::2], strict=True)
-    ]
-
-
-def _evaluate(terms: Sequence[tuple[str, Column | float]], columns: list[Floats]) -> Floats:
-    result, remaining = np.ones(len(columns[0])), iter(columns)
-    with np.errstate(all="ignore"):
-        for sign, term in terms:
-            operand: float | NDArray[np.float64] = term if isinstance(term, float) else next(remaining)
-            result = result * operand if sign == "*" else result / operand
-    return result
+def _names_all(row: Row, value: str, group: Column | None) -> bool:
+    return is_made_of(value, row) and (not isinstance(group, str) or naming(group)(row))
 
 
 def _limits(values: Floats, limits: Sequence[float] | None, outliers: str) -> tuple[float, float]:

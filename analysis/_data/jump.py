@@ -25,6 +25,15 @@ def mutation_jump(mutations: xr.DataArray) -> xr.Dataset:
         ``rate_before`` and ``rate_after`` are in mutations per generation, and ``mutations`` is the count
         at the joint. ``significant`` says whether two lines beat one in an F test at 0.1%. That test takes
         the tips as independent, which related tips are not: it can rule a jump out, but not prove one.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from analysis import mutation_jump
+    >>> generation = ("tip", [0, 10, 20, 30, 40, 50, 60])
+    >>> jump = mutation_jump(xr.DataArray([0, 1, 2, 3, 13, 23, 33], {"generation": generation}, ["tip"]))
+    >>> [round(float(jump[name]), 3) for name in ("generation", "rate_before", "rate_after")]
+    [30.0, 0.1, 1.0]
     """
     if not isinstance(mutations, xr.DataArray) or mutations.ndim != 1 or "generation" not in mutations.coords:
         raise InputError("mutation_jump needs a 1-D DataArray with the coordinate generation.")

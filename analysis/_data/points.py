@@ -10,8 +10,7 @@ from innovcore._support import InputError, listed
 
 from .cells import key
 from .layout import ends_in_total
-from .rows import Source
-from .table import Table
+from .opening import Source, open_table
 
 
 def read_points(
@@ -22,7 +21,7 @@ def read_points(
     `notify` is told whatever was skipped or guessed.
     """
     near = {_loose(name): name for name in parameters}
-    table = Table(path, lambda row: any(_loose(cell) in near for cell in row), every_row=True)
+    table = open_table(path, lambda row: any(_loose(cell) in near for cell in row), every_row=True)
     for name in table.columns:
         meant = [each for each in parameters if _loose(each) == _loose(name) and each not in table.columns]
         if meant and name not in parameters:
@@ -43,7 +42,7 @@ def read_points(
             columns[cells.name] = table.numbers(cells)
             if (empty := np.isnan(columns[cells.name])).any():
                 raise InputError(
-                    f"{table.name}, line {listed(cells.lines[empty])}: no {cells.name}. Give every point a value."
+                    f"{table.at(cells.lines[empty])}: no {cells.name}. Give every point a value."
                 )
         elif cells.name != f"column {n + 1}" or "".join(cells.texts).strip():
             columns[cells.name] = np.array([text.strip() for text in cells.texts])

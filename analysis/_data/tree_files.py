@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from innovcore._support import Floats, InputError, whole
 
 from .files import File, existing, find_encoding, open_text
+from .formats import format_of
 
 MAX_TREE_BYTES = 200_000_000
 MAX_NESTING = 250_000
@@ -25,6 +26,11 @@ MAX_NODES = 2_000_000
 
 _FENCE = re.compile(r"^```\w*\s*$", re.MULTILINE)
 _NEWICK_TEXT = re.compile(r"(?<![^(),\s'])'[^']*'|\[[^\[\]]*\]")
+_UNROOTED = re.compile(r"(;\s*(\[[^\[\]]*\]\s*)*)UTREE\b", re.IGNORECASE)
+_CONDENSED = re.compile(r"node_\d+_condensed_(\d{1,9})_leaves")
+_DATE = re.compile(r"[&,](?:num_)?date=\"?(\d{4}(\.\d*)?)\"?(,|$)")
+# BEAST and MrBayes annotate the nodes of a clock tree with their ages, and BEAST names its samples so.
+_CLOCK = re.compile(r"\[&(?:[^\[\]]*,)?(?:height|age)(?:_mean|_median|_95%_?HPD)?=|\btree STATE_\d")
 _JSON_TEXT = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
 
 
@@ -33,6 +39,7 @@ class Tree:
     """Nodes in an order that puts each after its parent. Node 0 is the root.
 
     `length` is that of the branch above a node, and `date` a decimal year. Both are NaN if the file has none.
+    `timed` says that the file marks its lengths as times.
     """
 
     name: str
@@ -40,12 +47,19 @@ class Tree:
     length: Floats
     label: list[str]
     date: Floats
+    timed: bool
     notes: list[str]
 
     @property
     def tips(self) -> NDArray[np.bool_]:
         """Whether each node has no children."""
         return np.bincount(self.parent[1:], minlength=len(self.parent)) == 0
+
+    @property
+    def samples(self) -> NDArray[np.int64]:
+        """How many samples each tip stands for. UShER writes identical ones as node_1_condensed_40_leaves."""
+        labels = (_CONDENSED.fullmatch(self.label[tip]) for tip in np.flatnonzero(self.tips))
+        return np.array([int(found[1]) if found else 1 for found in labels], np.int64)
 
 
 Node = tuple[int, float, str, float]
@@ -55,6 +69,8 @@ def read_tree(file: File, *, tree: int | None = None, encoding: str | None = Non
     """Read a tree in the format that its content shows. `tree` chooses among several, from 0."""
     path = existing(file)
     index = 0 if tree is None else whole("tree", tree)
+    if (form := format_of(path)) != "text":
+        raise InputError(f"{path} is a table in the {form} format, and not a Newick, Nexus or Auspice tree.")
     encoding, notes = find_encoding(path, encoding, MAX_TREE_BYTES)
     with open_text(path, encoding) as stream:
         text = _FENCE.sub("", stream.read()).strip()
@@ -68,13 +84,17 @@ def read_tree(file: File, *, tree: int | None = None, encoding: str | None = Non
     if more and tree is None:
         notes.append(f"{path.name} holds several trees, and this is the first. Set tree for another.")
     parent, length, label, date = zip(*nodes, strict=True)
-    return Tree(str(path), np.array(parent), np.array(length), list(label), np.array(date), notes)
+    timed = bool(_CLOCK.search(text)) or (np.isnan(length[1:]).all() and not np.isnan(date).all())
+    return Tree(
+        str(path), np.array(parent), np.array(length), list(label), np.array(date), bool(timed), notes
+    )
 
 
 def _newick_or_nexus(path: Path, text: str, index: int) -> tuple[list[Node], bool]:
     import dendropy
 
     nexus = text[:6].upper() == "#NEXUS"
+    text = _UNROOTED.sub(r"\1TREE", text) if nexus else text  # DendroPy skips the older word.
     if not nexus:
         text = text.replace("\n", "")  # Some programs wrap lines in the middle of a label or a number.
     bare = _NEWICK_TEXT.sub("", text)
@@ -109,7 +129,10 @@ def _newick_or_nexus(path: Path, text: str, index: int) -> tuple[list[Node], boo
         parent, node = waiting.pop()
         length, label = node.edge.length, node.taxon.label if node.taxon else node.label
         waiting += [(len(nodes), child) for child in reversed(node.child_nodes())]
-        nodes.append((parent, math.nan if length is None else length, label or "", math.nan))
+        dated = _DATE.search(",".join([*node.comments, *node.edge.comments]))
+        nodes.append(
+            (parent, math.nan if length is None else length, label or "", float(dated[1] if dated else "nan"))
+        )
     return nodes, len(read) > 1
 
 

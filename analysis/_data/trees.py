@@ -1,16 +1,15 @@
 """From a phylogeny to counts of mutations."""
 
-import datetime
-import math
 import re
 
 import numpy as np
 import xarray as xr
 
-from innovcore._support import Floats, InputError, counted, listed, number
+from innovcore._support import InputError, counted, listed
 
+from .depths import depths, time_in
 from .files import File
-from .tree_files import Tree, read_tree
+from .tree_files import read_tree
 
 _GENERATION = r"(?i)(\d+)[ _]?gen"
 
@@ -43,9 +42,18 @@ def tree_curve(
     xarray.DataArray
         Along ``mutations``, without empty counts. The coordinate ``tips`` holds the raw counts. The attribute
         ``Q`` is the branching ratio, which `fit` takes from there, and ``notes`` lists what was guessed.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from analysis import tree_curve
+    >>> _ = Path("tree.nwk").write_text("((a:1,b:2):1,(c:0,d:3):0);")
+    >>> curve = tree_curve("tree.nwk")
+    >>> curve.mutations.values, curve.tips.values, curve.Q
+    (array([0, 2, 3]), array([1, 1, 2]), 2.4)
     """
     nodes = read_tree(path, tree=tree, encoding=encoding)
-    exact = _depths(nodes, sequence_length)
+    exact = depths(nodes, sequence_length)
     depth = np.floor(exact + 0.5 + 1e-9)
     units = depth[1:] - depth[nodes.parent[1:]]
     if not units.any():
@@ -58,7 +66,8 @@ def tree_curve(
     forks = len({point[parent] for parent in nodes.parent[1:][units > 0]})
     branching = units.sum() / ((units[units > 0] - 1).sum() + forks)
 
-    mutations, tips = np.unique(depth[nodes.tips].astype(np.int64), return_counts=True)
+    mutations, place = np.unique(depth[nodes.tips].astype(np.int64), return_inverse=True)
+    tips = np.bincount(place, nodes.samples).astype(np.int64)
     with np.errstate(under="ignore"):
         values = tips * branching ** -mutations.astype(float)
     notes = [
@@ -66,6 +75,8 @@ def tree_curve(
         f"Q = {branching + 1:.5g}.",
         *nodes.notes,
     ]
+    if condensed := np.count_nonzero(nodes.samples > 1):
+        notes.append(f"Counted each sample in {counted(condensed, 'condensed node')} as a tip.")
     if rounded := np.count_nonzero(np.abs(depth - exact) > 1e-6):
         notes.append(f"Rounded the distance of {counted(rounded, 'node')} to whole mutations.")
     attrs = {
@@ -102,23 +113,32 @@ def mutations_by_generation(
         As in `tree_curve`.
     pattern
         A regular expression whose first group finds the generation in a tip's label: a number, or a date such
-        as 2021-03-15, which becomes a decimal year. The default is an Auspice tree's own dates, or else the
+        as 2021-03-15, which becomes a decimal year. The default is the tree's own dates, or else the
         number before "gen", as in ``Ara-3_500gen_764B``.
 
     Returns
     -------
     xarray.DataArray
         Along ``tip``, sorted by the coordinate ``generation``. The attribute ``notes`` names undated tips.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from analysis import mutations_by_generation
+    >>> _ = Path("clones.nwk").write_text("(a_500gen:2,(b_1000gen:1,c_1500gen:4):3);")
+    >>> mutations = mutations_by_generation("clones.nwk")
+    >>> mutations.generation.values, mutations.values
+    (array([ 500., 1000., 1500.]), array([2., 4., 7.]))
     """
     try:
         finder = re.compile(_GENERATION if pattern is None else pattern)
     except (re.error, TypeError) as error:
         raise InputError(f"pattern is not a regular expression: {error}.") from None
     nodes = read_tree(path, tree=tree, encoding=encoding)
-    depth, labels = _depths(nodes, sequence_length)[nodes.tips], np.array(nodes.label, object)[nodes.tips]
+    depth, labels = depths(nodes, sequence_length)[nodes.tips], np.array(nodes.label, object)[nodes.tips]
     times, unit = nodes.date[nodes.tips], "year"
     if pattern is not None or np.isnan(times).all():
-        times, unit = np.array([_time(finder, label) for label in labels]), "generation"
+        times, unit = np.array([time_in(finder, label) for label in labels]), "generation"
     undated = np.isnan(times)
     if undated.all():
         raise InputError(
@@ -132,45 +152,3 @@ def mutations_by_generation(
     coords = {"tip": labels[order], "generation": ("tip", times[order], {"long_name": unit})}
     attrs = {"long_name": "mutations from the root", "notes": notes}
     return xr.DataArray(depth[order], coords, ["tip"], "mutations", attrs)
-
-
-def _time(finder: re.Pattern[str], label: str) -> float:
-    found = finder.search(label)
-    if not found or not (text := found[min(finder.groups, 1)]):
-        return math.nan
-    try:
-        if not re.fullmatch(r"\d{4}-\d\d-\d\d", text):
-            return float(text) if math.isfinite(float(text)) else math.nan
-        day = datetime.date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"pattern finds {text!r} in {label}, which is not a number or a date.") from None
-    return day.year + (day.timetuple().tm_yday - 0.5) / datetime.date(day.year, 12, 31).timetuple().tm_yday
-
-
-def _depths(nodes: Tree, sequence_length: float | None) -> Floats:
-    """Return each node's distance from the root in mutations. A branch above the root does not count."""
-    length, what = nodes.length[1:], f"{nodes.name} ({counted(nodes.tips.sum(), 'tip')})"
-    if np.isnan(length).all():
-        raise InputError(f"{what} has no branch lengths, so it cannot give mutations. Export it with them.")
-    for fault, bad in (
-        ("no", np.isnan(length)),
-        ("a negative or infinite", (length < -1e-9) | np.isinf(length)),
-    ):
-        if bad.any():
-            names = listed(nodes.label[node] or "an unnamed node" for node in np.flatnonzero(bad) + 1)
-            raise InputError(f"{what} has {fault} branch length above {names}. Correct the tree.")
-    if sequence_length is not None:
-        length = length * number("sequence_length", sequence_length, strict=True)
-    elif (positive := length[length > 1e-9]).size:
-        counts = (np.abs(positive - positive.round()) < 0.01) & (positive > 0.5)
-        if counts.mean() <= 0.5:
-            raise InputError(
-                f"{what} has branch lengths such as {positive[~counts][0]:g}, which are not counts of "
-                "mutations. If they are per site, set sequence_length (--sequence-length); if not, set it to 1."
-            )
-    depth = [0.0]
-    for parent, branch in zip(nodes.parent[1:].tolist(), length.clip(0).tolist(), strict=True):
-        depth.append(depth[parent] + branch)
-    if max(depth) > 1e12:
-        raise InputError(f"{what} is {max(depth):g} mutations deep, and the limit is 1e12.")
-    return np.array(depth)

@@ -44,6 +44,8 @@ class Formula:
     appearance. `what` names the formula in errors.
     """
 
+    FUNCTIONS = tuple(_FUNCTIONS)
+
     def __init__(self, text: str, what: str = "The formula") -> None:
         self.text, self._what = text, what
         self._quoted: dict[str, str] = {}

@@ -3,7 +3,6 @@
 import re
 from argparse import Namespace
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -16,6 +15,7 @@ from ..._data import (
     firm_histogram,
     mutations_by_generation,
     open_bytes,
+    plain_name,
     read_curve,
     tree_curve,
 )
@@ -29,18 +29,10 @@ _READERS: dict[str, Callable[..., xr.DataArray]] = {
     "generations": mutations_by_generation,
 }
 _NEEDED = {"firms": "value", "citations": "cohort"}
-_TREE_SUFFIXES = {
-    ".nwk",
-    ".newick",
-    ".nhx",
-    ".tre",
-    ".tree",
-    ".trees",
-    ".treefile",
-    ".nex",
-    ".nexus",
-    ".json",
-}
+_TREE_SUFFIXES = {".nwk", ".newick", ".nh", ".nhx", ".tre", ".tree", ".trees", ".treefile", ".nex", ".nexus"}
+_CITATIONS_START = re.compile(
+    rb'"(publication_year|referenced_works|citing)"\s*:|citing(_doi)?,cited|FromNodeId'
+)
 _TREE_START = re.compile(rb"\s*(```\w*\s*)?(#NEXUS|\{|\[&|\(\s*\(|\([^()\n]*:\s*[\d.]+\s*,)", re.IGNORECASE)
 
 
@@ -80,5 +72,7 @@ def _kind(arguments: Namespace) -> str:
             return kind
     with open_bytes(existing(arguments.file)) as stream:
         start = stream.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
-    suffix = Path(arguments.file.lower().removesuffix(".gz")).suffix
+    if _CITATIONS_START.search(start):
+        return "citations"
+    suffix = plain_name(arguments.file).suffix.lower()
     return "tree" if suffix in _TREE_SUFFIXES or _TREE_START.match(start) else "curve"

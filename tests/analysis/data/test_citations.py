@@ -60,6 +60,46 @@ def test_a_year_without_documents_has_no_rate(curves):
     np.testing.assert_array_equal(result, [0, 1, np.nan, 1])
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"normalisation": "filings"}, {"normalisation": "none"}, {"references": "refs"}]
+)
+def test_a_year_without_references_has_no_rate(curves, options):
+    later = curves(papers=PAPERS + "g,2003,1\nh,2004,1\n", **options)
+    np.testing.assert_array_equal(later, [*curves(**options), np.nan, np.nan])
+    assert "The list ends in 2002" in later.notes[-1]
+    early = curves("citing,cited\nd,a\n", **options)
+    assert np.isnan(early).values.tolist() == [True, True, False]
+    assert "begins in 2002" in early.notes[-1]
+
+
+def test_a_year_whose_references_lead_elsewhere_has_the_rate_zero(curves):
+    result = curves(EDGES + "g,outside\n", PAPERS + "g,2003,1\n", normalisation="none")
+    assert result.values.tolist() == [0, 1, 1, 0]
+
+
+def test_a_cohorts_unseen_years_do_not_dilute_its_mean(curves):
+    result = curves(papers=PAPERS + "g,2003,1\n", cohort=(2000, 2001), normalisation="none")
+    assert (result[2], result.documents[2]) == (1, 2)
+
+
+def test_a_document_with_two_years_has_the_earlier(curves):
+    result = curves(papers=PAPERS + "a,2002,1\n")
+    np.testing.assert_array_equal(result, curves())
+    assert "gives 1 document two years, such as a (2000 and 2002)" in " ".join(result.notes)
+
+
+def test_years_that_cannot_be_the_documents_own_are_refused():
+    rows = pd.DataFrame({"citing": range(100, 160), "cited": np.arange(60) % 30, "year": range(1950, 2010)})
+    with pytest.raises(InputError, match="the documents' own"):
+        citation_curves(rows, rows, cohort=1950, id="cited")
+
+
+def test_when_much_is_set_aside_both_sides_are_shown(curves):
+    assert "such as 'X7', which the papers lack" in curves(EDGES + "c,X7\n" * 6).notes[1]
+    assert "'u' (no year) cites 'a' (2000)" in curves(EDGES + "u,a\n" * 6).notes[1]
+    assert "such as" not in " ".join(curves(EDGES + "c,X7\n").notes)
+
+
 def test_dates_and_numbers_as_a_spreadsheet_saves_them(curves):
     papers = "ID;Year\n1;3 May 2000\n2;20000504\n3;2001-01-01\n4;31.12.2002\n5;2002,0\n6;12/31/2002\n"
     np.testing.assert_array_equal(
@@ -87,7 +127,9 @@ def test_a_list_with_its_own_years_agrees_with_a_plain_count():
         ({"cohort": (2001, 2000)}, "cohort must be"),
         ({"classes": [5, 2]}, "rising"),
         ({"citing": "cited", "cited": "citing"}, "swapped"),
-        ({"papers": PAPERS + "a,1999,1\n"}, "gives a two years"),
+        ({"papers": PAPERS + "a,2000,7\n", "references": "refs"}, "gives a two numbers of references"),
+        ({"edges": "citing,cited\nc|d,a|b\n"}, "line 2: both cells hold lists"),
+        ({"edges": "citing,cited\nP-c,P-a\n"}, "ids such as 'P-c', which the papers lack.* such as 'a'"),
         ({"papers": PAPERS.replace("2001", "1/2/01")}, "line 4: year is '1/2/01'"),
         ({"papers": PAPERS.replace("id,", "key,")}, "Set id"),
         ({"papers": PAPERS.replace("2001,4", "2001,0"), "references": "refs"}, "Documents of 2001 cite"),

@@ -3,11 +3,10 @@ import gzip
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pytest
 
 from analysis import read_curve
-from analysis._data import rows as _rows
+from analysis._data import opening
 from innovcore import InputError
 
 CLEAN = "age,rate\n0,0.5\n1,1.25\n2,1500.5\n3,0.125\n"
@@ -43,6 +42,14 @@ SAVED = {
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "totals": CLEAN + "Total,1502.375\nSource: our survey\n",
     "code fence": f"```csv\n{CLEAN}```\n",
+    "dollars": 'age,rate\n0,$0.50\n1,$ 1.25\n2,"$1,500.50"\n3,0.125\n',
+    "euros": "age;rate\n0;0,5 €\n1;1,25 €\n2;1.500,5\xa0€\n3;0,125 €\n",
+    "provisional": CLEAN.replace("1.25", "1.25 p").replace("0.125", "0.125 (e)"),
+    "a long cell": f'age,rate,text\n0,0.5,{"word " * 28_000}\n1,1.25,"{"a, " * 50_000}"\n2,1500.5,\n3,0.125,\n',
+    "cells of several lines": 'note,age,rate\n"a, b, c\n\n""d"", e",0,0.5\nf,1,1.25\n"g\nh",2,1500.5\ni,3,0.125\n',
+    "a quotation first": 'note,age,rate\n"Slow" ideas,0,0.5\n"b" ,1,1.25\nc 12",2,1500.5\n"",3,0.125\n',
+    "stray quotes among tabs": 'a\tage\trate\n"b\t0\t0.5\nc\t1\t1.25\nd 12"\t2\t1500.5\n"e\t3\t0.125\n',
+    "stray and true quotes": 'age\ta\trate\n0\t"b\t0.5\n1\t"c"\t1.25\n2\t"d\ne"\t1500.5\n3\t"\t0.125\n',
     "full-width digits": CLEAN.replace("1.25", "１.２５"),
 }
 
@@ -64,6 +71,34 @@ def test_a_table_without_a_header_keeps_its_first_row(write, separator, above):
 
 
 @pytest.mark.parametrize(
+    ("cell", "value"),
+    [(missing, np.nan) for missing in ("..", "…", ":", ": c", ".a", "\\N")]
+    + [
+        ("-$5", -5),
+        ("$-5", -5),
+        ("($1,200.50)", -1200.5),
+        ("US$ 5", 5),
+        ("₹12,34,567.5", 1234567.5),
+        ("7 bu", 7),
+    ],
+)
+def test_a_cell_as_its_source_writes_it(write, cell, value):
+    curve = read_curve(write(f"age\trate\n0\t:\n1\t{cell}\n2\t2\n"), "age", "rate")
+    np.testing.assert_array_equal(curve, [np.nan, value, 2])
+
+
+def test_a_decimal_mark_far_down_the_next_column_counts(write):
+    rows = "".join(f"{n};3.516\n" for n in range(300))
+    with pytest.raises(InputError, match="could have decimals or thousands"):
+        read_curve(write(f"age;rate\n{rows}300,5;4.200\n"))
+
+
+def test_stray_quotes_in_a_long_table_lose_no_row(write):
+    rows = [f"{chr(34) * (n % 450 == 7)}name\t{n}\t{n}" for n in range(2000)]
+    assert read_curve(write("\n".join(["name\tx\ty", *rows])), "x", "y").values.tolist() == list(range(2000))
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
         ("", "is empty"),
@@ -76,6 +111,13 @@ def test_a_table_without_a_header_keeps_its_first_row(write, separator, above):
         (CLEAN.replace("1.25", "1,25"), "line 3: 3 cells for 2 columns"),
         (CLEAN.replace("1.25", '"1,25"'), "line 3: rate mixes decimal marks"),
         (CLEAN.replace("1.25", '"1.25'), "quotation mark"),
+        ('a,age,rate\nb,0,1\n"c,1,2\nd,2,3\ne 12",3,4\n', "line 3: a quotation mark"),
+        ('a\tb\tage\trate\tc\n"\t"\t0\t1\t2\nd\te\t1\t2\t3\n', "line 2: 4 cells for 5 columns"),
+        ('a,age,rate\n"b\nc",0,1\nd,1,2\ne,2,oops\n', "line 5: rate is 'oops'"),
+        ("age,rate\n0,$1\n1,€2\n", "line 3: rate is '€2', which is not in [$]"),
+        ("age,rate\n0,900\n1,1.2 bn\n", "line 3: rate is '1.2 bn'"),
+        ("age,rate\n0,£1.20\n1,50 p\n", "line 3: rate is '50 p'"),
+        ("age,rate\n0,1\n1,(2)\n", "line 3: rate is"),
         (CLEAN.replace("\n1,", "\n,"), "line 3: a rate without its age"),
         (CLEAN + "1,7\n", "repeats age 1, on lines 3, 6"),
         ('age,rate\n1,"1,250"\n2,900\n', "line 2: rate 1,250 could have decimals or thousands"),
@@ -156,14 +198,9 @@ def test_a_workbook_is_searched_for_the_columns(tmp_path):
     assert read_curve(path, sheet="rates").values.tolist() == VALUES
 
 
-def test_a_data_frame_is_read_exactly():
-    values = [1 / 3, 1.234, 1e-300, np.nan]
-    np.testing.assert_array_equal(read_curve(pd.DataFrame({"x": range(4), "y": values})), values)
-
-
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_file_past_the_limit_is_refused(write, monkeypatch, pack):
-    monkeypatch.setattr(_rows, "MAX_TEXT_BYTES", 1_000_000)
+    monkeypatch.setattr(opening, "MAX_TABLE_BYTES", 1_000_000)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read_curve(write(pack(b"1,2\n" * 300_000)))
 

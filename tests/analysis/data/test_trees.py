@@ -31,6 +31,8 @@ AUSPICE = json.dumps({"tree": node(5, node(6, node(7), node(8)), node(5, node(5)
         NEWICK.encode("utf-16"),
         gzip.compress(NEWICK.encode(), mtime=0),
         f"#nexus\nbegin trees;\ntree one = [&R] {NEWICK}\nend;",
+        f"#NEXUS\nBEGIN TREES; [a remark]\n UTREE 1 = {NEWICK}\nEND;",
+        NEWICK.replace("a:", "a[&date=2001.5]:").replace("b:", "b[&mutations=2,date=2002.5]:"),
         AUSPICE,
     ],
 )
@@ -45,6 +47,36 @@ def test_a_small_tree_worked_out_on_paper(write, content):
 def test_lengths_per_site_are_scaled(write):
     path = write("((a:0.001,b:0.0021):0.001,(c:0,d:0.0029):0);")
     assert tree_curve(path, sequence_length=1000).Q == 2.4
+
+
+def test_condensed_nodes_count_as_their_samples(write):
+    curve = tree_curve(
+        write("((node_1_condensed_40_leaves:1,s1:2)node_3:1,s2:1,node_2_condensed_7_leaves:3):0;")
+    )
+    assert curve.tips.values.tolist() == [1, 40, 8]
+    assert curve.Q == tree_curve(write("(((a:0,b:0):1,s1:2):1,s2:1,(c:0,d:0):3);")).Q
+
+
+TIME_TREES = {
+    "BEAST's summary": "#NEXUS\nbegin trees; tree t = [&R] (a[&height=0.0]:3,b[&rate=1,height=1.0]:2); end;",
+    "BEAST's sample": "#NEXUS\nbegin trees; tree STATE_0 = (a:3.4,b:2.4); end;",
+    "TreeTime": "((a:3.4[&date=2007.7],b:2.4[&date=2006.7]):4.3,c:5.7[&date=2005.7]);",
+    "dated labels": "((a|2007-07-02:3.2,b|2006-07-02:2.2):4.3,c|2005-07-02:5.5);",
+    "ultrametric": "((a:3.4,b:3.4):4.3,c:7.7);",
+    "Auspice": AUSPICE.replace('"div"', '"other"'),
+}
+
+
+@pytest.mark.parametrize("options", [{}, {"sequence_length": 1}])
+@pytest.mark.parametrize("content", TIME_TREES.values(), ids=TIME_TREES)
+def test_a_time_tree_is_refused(write, content, options):
+    with pytest.raises(InputError, match="is a time tree, which cannot be used:"):
+        tree_curve(write(content), **options)
+
+
+def test_dates_do_not_make_a_time_tree(write):
+    path = write("((a:0.004[&date=2007.7],b:0.002[&date=2006.7]):0.004,c:0.005[&date=2005.7]);")
+    assert tree_curve(path, sequence_length=1000).mutations.values.tolist() == [5, 6, 8]
 
 
 def test_one_of_several_trees(write):
