@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from innovcore._support import Floats, InputError, counted, listed
 
-from .cells import is_missing, key, tidy, to_year
+from .cells import is_missing, key, reads_either_way, tidy, to_year
 from .identifiers import MISSING, Documents, Numbers
 from .opening import Source, naming, open_table
 from .table import Cells, Column, Table, joined
@@ -125,7 +125,15 @@ def _papers(
     dated = _earliest(documents, table, number, np.concatenate(years))
     if references is None:
         return dated, None
-    stated = table.numbers(joined(counts))
+    stated = table.numbers(cells := joined(counts))
+    for row in np.flatnonzero(stated % 1 > 0)[:1]:
+        if isinstance(cells.values, list) and all(
+            map(reads_either_way, np.array(cells.values)[stated % 1 > 0])
+        ):
+            raise InputError(
+                f"{table.at([line[row]])}: {cells.name} {cells.values[row]} is not a whole number. If it has "
+                "thousands, set decimal to the other mark."
+            )
     if (stated < 0).any():
         raise InputError(f"{table.at(line[stated < 0])}: a negative number of references.")
     least, most = _ranges(documents, number, stated)
@@ -188,7 +196,9 @@ def _with_years(table: Table, citing: int, cited: int, columns: Mapping[str, Any
 
 def _years_before(table: Table, dates: Cells, spans: Cells) -> Floats:
     rows = [f"{tidy(span)} before {tidy(date)}" for date, span in zip(dates.texts, spans.texts, strict=True)]
-    return table.convert(spans._replace(values=rows), _year_before, "a span such as P1Y2M before 2001-05")
+    return table.convert(
+        spans._replace(values=rows), _year_before, "a span and an ISO date, as in P1Y2M before 2001-05"
+    )
 
 
 @functools.lru_cache(maxsize=1 << 17)
@@ -197,7 +207,10 @@ def _year_before(text: str) -> float | None:
     span, _, date = text.partition(" before ")
     if is_missing(span) or is_missing(date):
         return math.nan
-    found, parts = _TIMESPAN.fullmatch(span), re.fullmatch(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?([T ].*)?", date)
+    found, parts = (
+        _TIMESPAN.fullmatch(span),
+        re.fullmatch(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?))?)?([T ].*)?", date),
+    )
     if not found or not parts:
         return None
     years, months, days = (int(part or 0) * (-1 if found[1] else 1) for part in found.groups()[1:])

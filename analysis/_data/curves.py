@@ -126,8 +126,10 @@ def group_labels(table: Table, cells: Cells, used: NDArray[np.bool_]) -> tuple[l
     labels = sorted({text for text, keep in zip(texts, used, strict=True) if keep}, key=_natural)
     if len(labels) > MAX_GROUPS:
         raise InputError(f"{cells.name} has {len(labels):,} groups, and the limit is {MAX_GROUPS:,}.")
-    if len({label.casefold() for label in labels}) < len(labels):
-        table.notes.append(f"Some groups of {cells.name} differ only in letter case, and were kept apart.")
+    if len({key(label).rstrip(".") for label in labels}) < len(labels):
+        table.notes.append(
+            f"Some groups of {cells.name} differ only in case or spelling, and were kept apart."
+        )
     places = {label: n for n, label in enumerate(labels)}
     return labels, np.array([places.get(text, -1) for text in texts], dtype=np.intp)
 

@@ -21,7 +21,8 @@ from .sheets import SAMPLE
 from .table import Cells, Column, Table
 
 _BLOCK_ROWS, _BLOCK_LETTERS = 50_000, 1 << 20
-_SPACE = re.compile(r"[\s\ufeff]*")
+_BETWEEN = r"(?:[\s\ufeff]|```\w*|//.*)*+"  # Space, and what pasting adds.
+_SPACE, JSON_START = re.compile(_BETWEEN), re.compile(rf'{_BETWEEN}(\[\s*)*(\{{\s*"|\]\s*$)')
 
 
 class FrameTable(Table):
@@ -115,10 +116,10 @@ def _json_values(path: Path, encoding: str) -> Iterator[Any]:
                 if more := stream.read(max(_BLOCK_LETTERS, len(text) - start)):
                     text, start, lines = text[start:] + more, 0, lines + text.count("\n", 0, start)
                     continue
-                if not text[start:].strip():
+                if _SPACE.fullmatch(text, start):
                     return
                 raise InputError(
                     f"{path}, line {lines + getattr(error, 'lineno', 1)}: not valid JSON "
-                    f"({getattr(error, 'msg', error)}). It may have been cut short."
+                    f"({getattr(error, 'msg', error)}). It may have been cut short, or need encoding to be set."
                 ) from None
             yield value

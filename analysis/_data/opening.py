@@ -1,7 +1,6 @@
 """The one way to open a table, whatever its format."""
 
 import functools
-import re
 from typing import TypeAlias
 
 import pandas as pd
@@ -11,7 +10,7 @@ from innovcore._support import InputError, choice
 from .cells import key
 from .files import File, existing, find_encoding, open_text
 from .formats import format_of, refuse_records
-from .frames import FrameTable, read_frame, read_json
+from .frames import JSON_START, FrameTable, read_frame, read_json
 from .layout import Matcher
 from .sheets import SAMPLE, Sheet, SheetTable
 from .splitting import find_separator, text_rows
@@ -58,7 +57,7 @@ def open_table(
     encoding, notes = find_encoding(path, encoding, MAX_TABLE_BYTES)
     with open_text(path, encoding) as text:
         head = text.read(MAX_LINE + 1)
-    if re.match(r'[\s\[]*\{\s*"|\s*\[\s*\]\s*$', head):
+    if JSON_START.match(head):
         return FrameTable(str(path), read_json(path, encoding, notes), notes, is_header, decimal)
     if len(head) > MAX_LINE and "\n" not in head:
         raise InputError(f"{path} has a line of over {MAX_LINE:,} characters, so it is not a table.")

@@ -155,13 +155,15 @@ class Table(abc.ABC):
                 {cell for row in others for cell in row if not isinstance(cell, Typed)}
             )
             own = "," if "," in text else "."
+            if own == "," and "," not in marks and _cells.undressed(text).currency in ("$", "US$", "£"):
+                return "."
             usual = {"," if self.separator == ";" and own == "," else "."}
             if (marks or usual) != {own}:
                 raise InputError(
                     f"{self.at([line])}: {cells.name} {tidy(text)} could have decimals or thousands. "
                     "Set decimal to '.' or ','."
                 )
-            if not marks and self.separator in (";", ""):
+            if not marks and self.separator in (";", "\t", ""):
                 self.notes.append(f"Read {cells.name} {tidy(text)} with decimals. If wrong, set decimal.")
             return own
         return "."

@@ -128,6 +128,10 @@ def test_a_list_with_its_own_years_agrees_with_a_plain_count():
         ({"classes": [5, 2]}, "rising"),
         ({"citing": "cited", "cited": "citing"}, "swapped"),
         ({"papers": PAPERS + "a,2000,7\n", "references": "refs"}, "gives a two numbers of references"),
+        (
+            {"papers": PAPERS.replace(",4", ",1.204"), "references": "refs"},
+            "line 4: refs 1.204 is not a whole",
+        ),
         ({"edges": "citing,cited\nc|d,a|b\n"}, "line 2: both cells hold lists"),
         ({"edges": "citing,cited\nP-c,P-a\n"}, "ids such as 'P-c', which the papers lack.* such as 'a'"),
         ({"papers": PAPERS.replace("2001", "1/2/01")}, "line 4: year is '1/2/01'"),

@@ -49,6 +49,7 @@ OPENALEX = {
     "lines": "\n".join(map(json.dumps, WORKS)),
     "list": json.dumps(WORKS, indent=1).encode("utf-16"),
     "page": json.dumps(page(WORKS), indent=1),
+    "pasted": f"```json\n// my query\n{json.dumps(WORKS)}\n```\n",
     "pages in a row": json.dumps(page(WORKS[:3])) + json.dumps(page(WORKS[3:])),
     "list of pages": json.dumps([page(WORKS[:3]), page(WORKS[3:])]),
     "long records": "\n".join(json.dumps(work | {"abstract": "a" * 700_000}) for work in WORKS),

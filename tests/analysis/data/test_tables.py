@@ -78,6 +78,7 @@ def test_a_table_without_a_header_keeps_its_first_row(write, separator, above):
         ("$-5", -5),
         ("($1,200.50)", -1200.5),
         ("US$ 5", 5),
+        ("$1,200", 1200),
         ("₹12,34,567.5", 1234567.5),
         ("7 bu", 7),
     ],
