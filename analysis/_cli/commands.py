@@ -24,7 +24,7 @@ def main(argv: list[str] | None = None, prog: str = "python -m analysis") -> int
             lines, intact = status_lines(arguments.store, verify=not arguments.quick)
             show("\n".join(lines))
             return 0 if intact else 1
-        report = analysis.report(arguments.store, figure=arguments.figure)
+        report = analysis.report(arguments.store, figure=arguments.figure, out=arguments.out)
         show(report.summary)
         show("Results:", ", ".join(map(str, report.files)))
     except (InputError, OSError) as error:
@@ -43,6 +43,9 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     status.add_argument("--quick", action="store_true", help="do not read the data to look for damage")
     report = commands.add_parser("report", help="draw a store's figure and table again")
     report.add_argument("--figure", choices=FIGURES, help="the figure to draw, in place of the recorded one")
+    report.add_argument(
+        "--out", metavar="STEM", help="write STEM.png and so on, or into FOLDER/ (default: beside the store)"
+    )
     for command in (status, report):
         command.add_argument("store", metavar="STORE", help="the .zarr folder of a sweep")
     commands.add_parser("fit", help="fit the model to data (see fit --help)")

@@ -12,6 +12,7 @@ from .order import order_parameter as order_parameter
 from .profiles import mean_profile as mean_profile
 from .profiles import rescaled_profile as rescaled_profile
 from .regime import MEANINGS as MEANINGS
+from .regime import has_settled as has_settled
 from .regime import regimes as regimes
 from .regime import stretch as stretch
 from .spells import flourishing_periods as flourishing_periods

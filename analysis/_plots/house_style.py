@@ -1,4 +1,4 @@
-"""The house style of figures, and the writing of figures and tables."""
+"""The house style of figures, and their writing."""
 
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 # The Okabe-Ito colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+FILLS = {"collapsed": "#9ECAE8", "balanced": "#F7F0CE", "runaway": "#E8906B", "undecided": "#C4C4C4"}
 
 _STYLE: Any = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
@@ -50,15 +51,27 @@ def literal(text: object) -> str:
     return f" {shown}" if shown.startswith("_") else shown
 
 
+def brief(text: object, most: int = 32) -> str:
+    """Return `literal` text on one line, without its middle if it is longer than `most` characters."""
+    line = "".join(filter(str.isprintable, " ".join(str(text).split())))
+    return literal(line if len(line) <= most else f"{line[: most // 2]}…{line[1 - most // 2 :]}")
+
+
 def symbol(name: object) -> str:
     """Return the label of a parameter or variable."""
-    return f"${_SYMBOLS[str(name)]}$" if name in _SYMBOLS else literal(name)
+    return f"${_SYMBOLS[str(name)]}$" if name in _SYMBOLS else brief(name)
 
 
 def save_figure(figure: Figure, stem: Path) -> list[Path]:
     """Write `stem`.png and `stem`.pdf."""
     paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf")]
     stem.parent.mkdir(parents=True, exist_ok=True)
+    # Laid out once, in place of a trial drawing for each file.
+    figure.set_dpi(200)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
     for path in paths:
-        figure.savefig(path, dpi=200)
+        figure.savefig(path, dpi=figure.dpi)
     return paths

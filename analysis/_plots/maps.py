@@ -4,21 +4,20 @@ import math
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from innovcore import InputError
 from innovcore._meanfield import METHODS
 
 from .._dataset import axes_of, has_flag, selections, swept
-from .layout import finish, label, panels, some_of
-from .phases import FILLS, mesh, plot_regimes, regime_handles
+from .house_style import FILLS
+from .labels import label
+from .layout import finish, mesh, panels, some_of
+from .phases import hatch, plot_regimes, regime_handles
 
 _LENGTHS = LinearSegmentedColormap.from_list("lengths", [FILLS["balanced"], "#A9CF8F", "#3E9470", "#12463F"])
-_HATCH = {"hatch": "////", "facecolor": "none", "edgecolor": "0.45", "linewidth": 0}
 _MOST_PANELS = 12
 
 
@@ -51,25 +50,17 @@ def draw_maps(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
         shade = lengths.isel(where).transpose(y, x).values
         ax.pcolormesh(*mesh(plane, x, y), shade, cmap=_LENGTHS, norm=norm, rasterized=True)
         if "metastable" in plane:
-            _hatch(ax, plane["metastable"] == 1, x, y)
+            hatch(ax, plane[x], plane[y], plane["metastable"] == 1, "metastable")
         ax.set_title(label(cells, where))
         lowest = place + columns >= len(chosen)
         ax.set(
             xlabel=ax.get_xlabel() if lowest else "", ylabel=ax.get_ylabel() if place % columns == 0 else ""
         )
         ax.tick_params(labelbottom=lowest)
-    handles = regime_handles(cells["regime"], True, cells.attrs["solver"] != "meanfield")
+    handles = regime_handles(cells["regime"], drawn)
     handles = [handle for handle in handles if handle.get_label() != "balanced"]
-    if "metastable" in cells and (cells["metastable"] == 1).any():
-        handles.insert(-1, Patch(label="metastable", **_HATCH))  # type: ignore[arg-type]
     if shaded.size:
         extend = "max" if shaded.max() > darkest else "neither"
         bar = figure.colorbar(ScalarMappable(norm, _LENGTHS), ax=drawn, extend=extend, aspect=25, pad=0.02)
         bar.set_label("balanced: length $L$")
     return finish(figure, drawn, cells, handles)
-
-
-def _hatch(ax: Axes, inside: xr.DataArray, x: str, y: str) -> None:
-    if inside.any():
-        region = ax.contourf(inside[x], inside[y], inside, levels=[0.5, 1.5], colors="none", hatches=["////"])
-        region.set(edgecolor=_HATCH["edgecolor"], linewidth=0, hatch_linewidth=0.4)

@@ -1,6 +1,6 @@
-"""Plots of regimes and of mean profiles."""
+"""Phase diagrams."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,18 +11,22 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from innovcore import InputError
-from innovcore._meanfield import REGIMES
-from innovcore._support import Floats
 
-from .._dataset import Labelled, axes_of, numeric_axis, parameters
-from .._estimators import MEANINGS, paper_boundaries, regimes, rescaled_profile
-from .house_style import COLOURS, axes, symbol
+from .._dataset import Labelled, has_flag, holds_automaton, holds_model, numeric_axis
+from .._estimators import MEANINGS, regimes
+from .boundaries import LINES, draw_boundaries, draw_true_boundary, finer
+from .house_style import FILLS, axes
+from .labels import axis_label
+from .layout import mesh, only, scale_of
+from .ticks import tidy_ticks
 
-FILLS = {"collapsed": "#9ECAE8", "balanced": "#F7F0CE", "runaway": "#E8906B", "undecided": "#C4C4C4"}
-
-_LINEAR: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.9}
-_EXACT: dict[str, Any] = {"color": "black", "linestyle": "-", "linewidth": 1.1}
-_FINE = 500
+REGIME_COLOURS: dict[str, Any] = {
+    "cmap": ListedColormap([FILLS[name] for name in MEANINGS]),
+    "vmin": -0.5,
+    "vmax": len(MEANINGS) - 0.5,
+    "rasterized": True,
+}
+_HATCH: dict[str, Any] = {"edgecolor": "0.35", "linewidth": 0, "hatch_linewidth": 0.4}
 
 
 def plot_regimes(
@@ -35,124 +39,60 @@ def plot_regimes(
     data
         A sweep or its `regimes`, with one value selected on every other axis.
     x, y
-        The model parameters along the two sides.
+        The numeric axes along the two sides.
     boundaries
         Lay `paper_boundaries` over it and, unless the sweep is of steady states, the exact mean field's.
+        The automaton also gets its true runaway boundary, and hatching where it is bistable: its runs
+        stayed short, though a long lattice would run away.
     legend
         Whether to draw a legend.
     ax
         Where to draw; a new figure by default.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> plane = analysis.open_sweep("results/phase.zarr").sel({"method": "exact"})
+    >>> analysis.plot_regimes(plane, x="r_o", y="r_d").get_xlabel()
+    '$r_o/r$'
     """
     codes = data if isinstance(data, xr.DataArray) else regimes(data)
     if numeric_axis(codes, x) == numeric_axis(codes, y):
         raise InputError(f"x and y must be two axes, but both are {x}.")
-    codes = _only(codes, x, y).transpose(y, x).compute()
+    codes = only(codes, x, y).transpose(y, x).compute()
     ax = axes(ax)
-    colours = ListedColormap([FILLS[name] for name in MEANINGS])
-    ax.pcolormesh(*mesh(codes, x, y), codes.values, cmap=colours, vmin=-0.5, vmax=3.5, rasterized=True)
+    ax.pcolormesh(*mesh(codes, x, y), codes.values, **REGIME_COLOURS)
     ax.set(xscale=scale_of(codes[x].values), yscale=scale_of(codes[y].values))
     ax.set(xlabel=axis_label(codes, x), ylabel=axis_label(codes, y), xlim=ax.get_xlim(), ylim=ax.get_ylim())
-    exact = boundaries and codes.attrs.get("solver") != "meanfield"
-    if boundaries:
-        _draw_boundaries(ax, codes, x, y, exact)
+    tidy_ticks(ax)
+    if boundaries and holds_model(codes):
+        plane = finer(codes, y, x)
+        draw_boundaries(ax, plane, x, y, exact="method" not in codes.coords)
+        if holds_automaton(codes):
+            abrupt = draw_true_boundary(ax, plane, x, y)
+            stayed = codes.notnull() & ~has_flag(codes, "runaway") & (codes.coords.get("start") != "long")
+            stayed = stayed.sel({x: plane[x].values, y: plane[y].values}, method="nearest")
+            hatch(ax, plane[x], plane[y], abrupt & stayed.values, "bistable")
     if legend:
-        ax.legend(handles=regime_handles(codes, boundaries, exact), loc="upper left", bbox_to_anchor=(1, 1))
+        ax.legend(handles=regime_handles(codes, [ax]), loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def regime_handles(codes: xr.DataArray, linear: bool, exact: bool) -> list[Artist]:
-    """Return legend entries for the regimes that occur, and for the boundaries drawn."""
+def hatch(ax: Axes, x: Any, y: Any, inside: Any, name: str) -> None:
+    """Hatch where `inside`, of shape (y, x), holds. `regime_handles` lists the region by its `name`."""
+    if np.any(inside):
+        region = ax.contourf(x, y, inside, levels=[0.5, 1.5], colors="none", hatches=["////"], zorder=2)
+        region.set(gid=name, **_HATCH)
+
+
+def regime_handles(codes: xr.DataArray, drawn: list[Axes]) -> list[Artist]:
+    """Return legend entries for the regimes that occur, and for the regions and boundaries `drawn`."""
     handles: list[Artist] = [
-        Patch(facecolor=FILLS[name], label=name)
-        for code, name in enumerate(MEANINGS)
-        if (codes == code).any()
+        Patch(facecolor=FILLS[name], label=name) for name in MEANINGS if has_flag(codes, name).any()
     ]
     if codes.isnull().any():
         handles.append(Patch(facecolor="white", edgecolor="grey", label="unfinished"))
-    lines = [(exact, _EXACT, "exact mean field"), (linear, _LINEAR, "linear boundaries")]
-    return handles + [Line2D([], [], label=label, **style) for drawn, style, label in lines if drawn]
-
-
-def scale_of(values: Floats) -> Literal["log", "linear"]:
-    """Return "log" for an axis that spans decades and is spaced like it."""
-    low, high = values.min(), values.max()
-    return "log" if 0 < 20 * low <= high and np.median(values) < 0.3 * high else "linear"
-
-
-def axis_label(data: Labelled, name: str) -> str:
-    """Return a parameter's label. Rates are shown as multiples of r where r is 1."""
-    relative = name in ("G", "r_d", "r_o") and bool((data["r"] == 1).all())
-    return f"${name}/r$" if relative else symbol(name)
-
-
-def mesh(data: Labelled, *names: str) -> list[Floats]:
-    """Return the edges of the cells along each axis, which end at its first and last values."""
-    edges = []
-    for name in names:
-        at = data[name].values
-        middles = np.sqrt(at[1:] * at[:-1]) if scale_of(at) == "log" else (at[1:] + at[:-1]) / 2
-        edges.append(np.r_[at[0], middles, at[-1]])
-    return edges
-
-
-def _only(data: Any, *kept: str) -> Any:
-    """Return `data` without its other axes, which must hold one value each."""
-    others = [dim for dim in axes_of(data) if dim not in kept]
-    for dim in others:
-        if data.sizes[dim] > 1:
-            raise InputError(f"Select one value of {dim} first, such as with .isel({dim}=0).")
-    return data.squeeze(others)
-
-
-def _draw_boundaries(ax: Axes, codes: xr.DataArray, x: str, y: str, exact: bool) -> None:
-    fine = {}
-    for name in (y, x):
-        at = codes[name].values
-        fine[name] = (np.geomspace if scale_of(at) == "log" else np.linspace)(at.min(), at.max(), _FINE)
-    plane = codes.reindex(fine)
-    for name in ("runaway", "collapsed"):
-        # A boundary that does not depend on one of the two parameters can be solved for only the other.
-        for along, over in ((y, x), (x, y)):
-            if along != "d" and (curve := paper_boundaries(plane, along=along)[name]).notnull().any():
-                line = {along: curve.values, over: fine[over]}
-                ax.plot(line[x], line[y], **_LINEAR)
-                break
-    if exact:
-        from innovcore._meanfield import solve_block
-
-        cells = {
-            name: value.broadcast_like(plane).transpose(y, x).values.ravel()
-            for name, value in parameters(plane).items()
-        }
-        found = solve_block(cells, "exact")["regime"].reshape(_FINE, _FINE)
-        for name in ("collapsed", "runaway"):
-            inside = found == REGIMES.index(name)
-            if inside.any() and not inside.all():
-                style = {f"{key}s": value for key, value in _EXACT.items()}
-                ax.contour(fine[x], fine[y], inside, levels=[0.5], **style)
-
-
-def plot_profile(profiles: xr.Dataset, *, rescaled: bool = True, ax: Axes | None = None) -> Axes:
-    """Draw the automaton's mean profile, with bars of two standard errors.
-
-    Parameters
-    ----------
-    profiles
-        The result of `mean_profile`, for one cell.
-    rescaled
-        Draw both curves of `rescaled_profile` beside it.
-    ax
-        Where to draw; a new figure by default.
-    """
-    if "lattices" not in getattr(profiles, "data_vars", ()):
-        raise InputError("plot_profile takes the result of analysis.mean_profile.")
-    profiles, ax = _only(profiles).compute(), axes(ax)
-    shown = profiles.dropna("x", subset=["profile"])
-    bars = 2 * shown["error"].fillna(0).values
-    ax.errorbar(shown["x"], shown["profile"], bars, fmt="o", ms=2, lw=0.6, c=COLOURS[0], label="automaton")
-    if rescaled:
-        field = rescaled_profile(profiles)
-        ax.plot(field["x"], field["unscaled"], color=COLOURS[2], zorder=3, label="mean field at this $L$")
-        ax.plot(field["x"], field["profile"], color=COLOURS[1], zorder=3, label="rescaled mean field")
-    ax.set(xlabel="site $x$", ylabel="agents $n(x)$")
-    return ax
+    regions = {name for ax in drawn for each in ax.collections if (name := each.get_gid())}
+    handles += [Patch(label=name, hatch="////", facecolor="none", **_HATCH) for name in sorted(regions)]
+    lines = {line.get_label() for ax in drawn for line in ax.lines}
+    return handles + [Line2D([], [], label=name, **style) for name, style in LINES.items() if name in lines]

@@ -1,6 +1,7 @@
 """Trajectories of a few cells, from the automaton or the flow."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,22 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 import innovcore
+from innovcore._model import long_lattice
 
-from .._dataset import BURN_IN, has_flag, params_of, setting, shocks_of, word
+from .._dataset import BURN_IN, params_of, setting, shocks_of, word
 from .._estimators import mean_profile
+from .curves import MOST_SAMPLES, draw_band, finished_runs, first_runs, sampled
 from .house_style import COLOURS, symbol
-from .layout import drawable, every_cell, finish, label, log_if_wide, panels
+from .labels import label
+from .layout import drawable, every_cell, finish, log_if_wide, panels
 
-_MOST_SAMPLES = 1500
+_MOST_SHOCK_LINES = 5
 _MOST_MEANS = 101
 
 
 def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     """Draw L(t), n0(t) and the profile of each cell. Flows get a row for each way of setting L."""
-    chosen, stochastic = every_cell(cells, "automaton", "flow"), ds.attrs["solver"] == "automaton"
+    chosen, stochastic = every_cell(cells), "replicate" in ds.dims
     rules = ["free"] if stochastic else np.atleast_1d(ds["length"]).tolist()
     figure, grid = panels(len(rules), 3, height=2.0)
     handles: dict[str, Line2D] = {}
@@ -36,9 +40,12 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
         if name not in handles:
             handles[name] = Line2D([], [], color=COLOURS[len(handles)], label=name)
         line: dict[str, Any] = {"color": handles[name].get_color(), "linewidth": 0.7 if stochastic else 1.2}
-        run = (cell.isel(replicate=0) if stochastic else cell)[["L", "n0", "N"]].compute()
-        size = _sampled(run)["L" if rules[row] == "free" else "N"]
-        front = _sampled(run[["n0"]].coarsen(time=window, boundary="trim").reduce(np.mean))["n0"]
+        runs = finished_runs(cell, "L", "n0", "N")
+        if not runs.sizes["replicate"]:
+            continue
+        run = runs.isel(replicate=0).compute()
+        size = sampled(run)["L" if rules[row] == "free" else "N"]
+        front = sampled(run[["n0"]].coarsen(time=window, boundary="trim").reduce(np.mean))["n0"]
         for ax, series in zip(grid[row], (size, front), strict=False):
             ax.plot(series["time"], drawable(series), **line)
         _draw_pace(grid[row, 1], cell, line["color"])
@@ -55,10 +62,10 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
         else:
             first.set_title("$L$ free" if rule == "free" else f"$L$ fixed: {rule.replace('_', ' ')}")
         for ax in (first, second):
-            _mark_shocks(ax, ds)
             log_if_wide(ax, 30)
         log_if_wide(third, 50, profiles=True)
     extra = [Line2D([], [], color="0.3", linestyle="--", linewidth=0.9, label="$n_0$ that holds $L$ steady")]
+    extra += _mark_shocks(grid[:, :2].flat, [ds.isel(where) for where in chosen])
     if stochastic and (cells["runs_done"] == 0).any():
         extra.append(Line2D([], [], color="0.3", linestyle=":", label="last lattices, not steady"))
         if steady := [line for line in grid[0, 2].lines if line.get_linestyle() == "-"]:
@@ -69,50 +76,41 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
 
 def draw_ensembles(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     """Draw the automaton's mean over runs of L, n0 and N in time, beside the mean-field flow."""
-    chosen = every_cell(cells, "automaton")
+    chosen, handles = every_cell(cells), []
     figure, grid = panels(1, 3, height=2.0)
-    handles, finished = [], ~has_flag(ds["status"], "pending", "failed")
     for colour, where in zip(COLOURS, chosen, strict=False):
         cell = ds.isel(where)
-        runs = _sampled(cell[["L", "n0", "N"]].isel(replicate=np.flatnonzero(finished.isel(where))))
-        field = _flow_of(cell, float(ds["time"][-1]) / _MOST_SAMPLES)
+        runs = sampled(finished_runs(cell, "L", "n0", "N"))
+        field = _flow_of(cell, float(ds["time"][-1]) / MOST_SAMPLES)
         for ax, name in zip(grid[0], ("L", "n0", "N"), strict=True):
-            if runs.sizes["replicate"]:
-                # From the first run that stops early there is no mean: the others are not a fair sample.
-                values = drawable(runs[name].transpose("replicate", "time"))
-                band = np.quantile(values, [0.1, 0.9], axis=0)
-                ax.fill_between(runs["time"], *band, color=colour, alpha=0.2, linewidth=0)
-                ax.plot(runs["time"], values.mean(axis=0), color=colour, linewidth=0.9)
+            draw_band(ax, runs["time"], runs[name], colour)
             shade = colour if len(chosen) > 1 else "black"
             ax.plot(field.t, drawable(getattr(field, name)), color=shade, linestyle="--", linewidth=1)
-        name = ", ".join(filter(None, [label(ds, where), "automaton: mean, 10% to 90% of runs"]))
-        handles.append(Line2D([], [], color=colour, label=name))
+        band = f"mean and 10–90% of {runs.sizes['replicate']} runs"
+        handles.append(Line2D([], [], color=colour, label=f"{label(ds, where) or 'automaton'}: {band}"))
     for ax, text in zip(grid[0], ("length $L$", "front $n_0$", "agents $N$"), strict=True):
         ax.set(xlabel="time $t$", ylabel=text)
         log_if_wide(ax, 100)
-        _mark_shocks(ax, ds)
     handles.append(Line2D([], [], color="black", linestyle="--", linewidth=1, label="mean-field flow"))
-    for shock in shocks_of(ds)[:4]:
-        changes = ", ".join(f"{symbol(name)} → {value:g}" for name, value in shock.items() if name != "t")
-        handles.append(Line2D([], [], color="0.5", linestyle=":", linewidth=0.9, label=f"shock: {changes}"))
+    handles += _mark_shocks(grid.flat, [ds.isel(where) for where in chosen])
     return finish(figure, grid.flat, cells, handles)
 
 
 def _flow_of(cell: xr.Dataset, sample_every: float) -> "innovcore.Trajectory":
-    initial = setting(cell, "initial")
+    params, initial = params_of(cell, shocked=False), setting(cell, "initial")
+    if cell.coords.get("start") == "long":
+        initial = long_lattice(params, setting(cell, "max_length"))
+    elif initial and setting(cell, "mirrored"):
+        initial = initial[::-1]
     return innovcore.flow(
-        params_of(cell, shocked=False),
+        params,
         t_max=setting(cell, "t_max"),
         sample_every=sample_every or setting(cell, "t_max"),
-        initial=initial[::-1] if initial and setting(cell, "mirrored") else initial,
+        initial=initial,
         max_length=setting(cell, "max_length"),
         shocks=shocks_of(cell),
         tolerance=1e-6,
     )
-
-
-def _sampled(runs: xr.Dataset) -> xr.Dataset:
-    return runs.isel(time=slice(None, None, math.ceil(runs.sizes["time"] / _MOST_SAMPLES))).compute()
 
 
 def _draw_pace(ax: Axes, cell: xr.Dataset, colour: str) -> None:
@@ -126,6 +124,7 @@ def _draw_profile(ax: Axes, cell: xr.Dataset, colour: str) -> None:
     if "replicate" not in cell.dims:
         ax.plot(cell["x"], drawable(cell["profile"]), color=colour)
         return
+    cell = first_runs(cell, "snapshots")
     mean = mean_profile(cell, burn_in=BURN_IN).compute()
     if mean["runs"] == 0:
         last = cell["profile"].compute()
@@ -138,7 +137,22 @@ def _draw_profile(ax: Axes, cell: xr.Dataset, colour: str) -> None:
     ax.fill_between(mean["x"], np.maximum(n - error, 0), n + error, color=colour, alpha=0.25, linewidth=0)
 
 
-def _mark_shocks(ax: Axes, ds: xr.Dataset) -> None:
-    times = [shock["t"] for shock in shocks_of(ds)]
-    if times:
-        ax.vlines(times, 0, 1, transform=ax.get_xaxis_transform(), color="0.5", linestyle=":", linewidth=0.9)
+def _mark_shocks(axes: Iterable[Axes], cells: list[xr.Dataset]) -> list[Line2D]:
+    """Mark the shocks of some cells with lines, or many with ticks at the top. Return the legend's entry."""
+    shocks = [shock for cell in cells for shock in shocks_of(cell)]
+    if not (times := sorted({shock["t"] for shock in shocks})):
+        return []
+    few = len(times) <= _MOST_SHOCK_LINES
+    look: dict[str, Any] = {
+        "color": "0.5",
+        "linestyle": ":" if few else "-",
+        "linewidth": 0.9 if few else 0.5,
+    }
+    for ax in axes:
+        ax.vlines(times, 0 if few else 0.975, 1, transform=ax.get_xaxis_transform(), **look)
+    changes = {
+        ", ".join(f"{symbol(name)} → {value:g}" for name, value in shock.items() if name != "t"): None
+        for shock in shocks
+    }
+    text = f"shock: {'; '.join(changes)}" if len(changes) <= 3 else "shocks"
+    return [Line2D([], [], label=text, **(look if few else look | {"linestyle": "", "marker": "|"}))]

@@ -12,4 +12,6 @@ FIGURES = (
     "dynamics",
     "shock",
     "hysteresis",
+    "approximations",
+    "cooperative_fronts",
 )

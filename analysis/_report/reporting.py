@@ -1,46 +1,27 @@
 """`report`: a figure, a table and a short summary, from a store alone."""
 
 import os
-from collections.abc import Callable
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
+import dask
 import xarray as xr
-from matplotlib.figure import Figure
+from dask.threaded import get
 
 from innovcore import InputError
 from innovcore._support import choice
 
-from .._dataset import FEW, swept
-from .._plots import (
-    draw_comparison,
-    draw_ensembles,
-    draw_lines,
-    draw_maps,
-    draw_series,
-    draw_steady_profiles,
-    save_figure,
-    style,
-)
-from .._store import open_sweep
-from .cells import describe, summarise, table_of, thin
+from .._plots import save_figure, style
+from .._store import StoreError, open_sweep
+from .choosing import candidates
+from .draft import Draft, Source
 from .names import FIGURES
+from .stems import stem_for, writing
 from .tables import save_table
 
-Draw = Callable[[xr.Dataset, xr.Dataset, list[str]], Figure]
-"""Takes a sweep, its `summarise`, and a list for notes. Raises `InputError` if the sweep does not suit it."""
-
-_DRAW: dict[str, Draw] = {
-    "regimes": draw_series,
-    "phase": draw_maps,
-    "extensions": draw_maps,
-    "phase_automaton": draw_maps,
-    "cooperativity": draw_comparison,
-    "pseudogap": draw_steady_profiles,
-    "dynamics": draw_series,
-    "shock": draw_ensembles,
-}
+# The sweep has been computed, so after any fault a plainer report is better than none.
+_FORGIVEN: tuple[type[Exception], ...] = (Exception,)
 
 
 @dataclass(frozen=True)
@@ -59,8 +40,10 @@ class Report:
     files: list[Path]
 
 
-def report(store: str | os.PathLike[str], *, figure: str | None = None) -> Report:
-    """Write a figure (PNG and PDF) and a table of the cells (CSV) beside a store.
+def report(
+    store: str | os.PathLike[str], *, figure: str | None = None, out: str | os.PathLike[str] | None = None
+) -> Report:
+    """Write a figure (PNG and PDF) and a table of the cells (CSV) for a store.
 
     A very large sweep is thinned to every k-th value of its longest axes, and the summary says so.
 
@@ -69,57 +52,56 @@ def report(store: str | os.PathLike[str], *, figure: str | None = None) -> Repor
     store
         The ``.zarr`` folder of a sweep, finished or not.
     figure
-        The name of an experiment, to draw its figure, or "auto" for one that suits the sweep's axes. The
-        default is the figure that the sweep's last run asked for. A figure that does not suit the sweep
-        gives way to "auto".
+        The name of an experiment, to draw its figure, or "auto" for one that suits what the store holds.
+        The default is the figure that the sweep's last run asked for. A figure that does not suit the
+        sweep gives way to "auto".
+    out
+        The files' path without an ending, or a folder for them: one that exists, or a path that ends in a
+        slash. By default they go beside the store, and take its name.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> made = analysis.report("results/pseudogap.zarr", out="figures/")
+    >>> [file.name for file in made.files]
+    ['pseudogap.png', 'pseudogap.pdf', 'pseudogap.csv']
+    >>> made.summary.splitlines()[0]
+    '3 cells: 3 undecided.'
     """
     name = None if figure is None else choice("figure", figure, FIGURES)
-    ds, notes = open_sweep(store), []
-    name = name or ds.attrs["runs"][-1]["config"].get("figure", "auto")
-    path = Path(store).expanduser()
-    path = path.resolve() if path.name in ("", "..") else path
-    stem = path.with_suffix("") if path.suffix == ".zarr" else path
-    with style():
-        made = None
-        if name == "critical" or (name == "auto" and _crosses_transition(ds)):
-            from .critical import critical_report
-
-            try:
-                made = critical_report(ds)
-            except InputError as error:
-                notes += [_gave_way(name, error)] if name == "critical" else []
-        drawing, table, summary = made or _general_report(ds, name, notes)
-        files = [*save_figure(drawing, stem), save_table(table, stem)]
-    return Report("\n".join([summary, *notes]), files)
-
-
-def _general_report(ds: xr.Dataset, name: str, notes: list[str]) -> tuple[Figure, pd.DataFrame, str]:
-    ds = thin(ds, notes)
-    cells, drawing = summarise(ds), None
-    if name in _DRAW:
+    ds = open_sweep(store)
+    name = name or _recorded_figure(ds)
+    stem, remarks = stem_for(store, out, ds), []
+    for make, asked in candidates(ds, name):
+        source = Source(ds, Path(store), [])
         try:
-            drawing = _DRAW[name](ds, cells, notes)
+            # Naming the scheduler saves Dask from importing distributed, to look for a client.
+            with style(), dask.config.set(scheduler=get), warnings.catch_warnings(record=True) as caught:
+                # A user's label may be in a script that the font lacks.
+                warnings.filterwarnings("always", "Glyph .* missing|Matplotlib currently does not support")
+                draft = make(source)
+                files = _write(draft, stem)
+        except (StoreError, OSError):
+            raise
         except InputError as error:
-            notes.append(_gave_way(name, error))
-    return drawing or _choose(cells)(ds, cells, notes), table_of(cells), describe(cells)
+            remarks += [f"The figure '{name}' does not suit this sweep, so another is drawn. {error}"] * asked
+        except _FORGIVEN as error:
+            remarks.append(
+                f"A fault ({type(error).__name__}: {error}) left this report plainer than it should be."
+            )
+        else:
+            remarks += [f"Check {files[0]}: {each.message}" for each in caught[:1]]
+            return Report("\n".join([draft.summary, *source.notes, *remarks]), files)
+    return Report("\n".join([*remarks, "No report could be made. The store is whole: see open_sweep."]), [])
 
 
-def _choose(cells: xr.Dataset) -> Draw:
-    sizes = [cells.sizes[axis] for axis in swept(cells)]
-    if len(sizes) > 1 and sizes[1] >= 4:
-        return draw_maps
-    if sizes and (sizes[0] >= 5 or cells["regime"].size > FEW):
-        return draw_lines
-    return draw_steady_profiles if cells.attrs["solver"] == "meanfield" else draw_series
+def _recorded_figure(ds: xr.Dataset) -> str:
+    name = ds.attrs["runs"][-1]["config"].get("figure") if ds.attrs.get("runs") else None
+    return name if name in FIGURES else "auto"
 
 
-def _crosses_transition(ds: xr.Dataset) -> bool:
-    """Return whether the sweep is of the automaton along r alone, through r = r_d (Q - 1)."""
-    if ds.attrs["solver"] != "automaton" or swept(ds) != ["r"] or ds.sizes["r"] < 5:
-        return False
-    above = ds["r"] > ds["r_d"] * (ds["Q"] - 1)
-    return bool(above.any() and not above.all())
-
-
-def _gave_way(name: str, error: InputError) -> str:
-    return f"The figure '{name}' does not suit this sweep, so another is drawn. {error}"
+def _write(draft: Draft, stem: Path) -> list[Path]:
+    with writing(stem):
+        figures = [] if draft.figure is None else save_figure(draft.figure, stem)
+        tables = [save_table(table, stem.with_name(stem.name + end)) for end, table in draft.tables.items()]
+    return figures + tables

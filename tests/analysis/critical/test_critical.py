@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 
 import analysis
-from analysis._report.critical import critical_report
 from innovcore import InputError
 from sweeps.__main__ import main
 from tests.sweeps.support import SMALL, serial
@@ -118,8 +117,6 @@ def test_estimates_work_over_further_axes_and_on_selections(tmp_path):
     assert analysis.order_parameter(ds.isel(replicate=0))["fano"].dims == ("G", "r", "engine")
     with pytest.raises(InputError, match="not a numeric axis"):
         analysis.critical_point(ds, along="I")
-    with pytest.raises(InputError, match="exactly one axis"):
-        critical_report(ds)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Reports on sweeps of every shape."""
+"""Reports on sweeps of the model, of every shape."""
 
 import numpy as np
 import pandas as pd
@@ -6,32 +6,13 @@ import pytest
 import zarr
 
 import analysis
-import sweeps
-from analysis._report import cells
-from analysis._report import reporting as module
+from analysis._report import runs
 from innovcore import InputError, Params, stationary
+
+pytestmark = pytest.mark.usefixtures("drawn")
 
 SHORT = "solver.t_max=200 solver.replicates=2 solver.max_length=60"
 PLANE = "model.r_o=${linspace:0,2,12} model.r_d=${linspace:0,1,9}"
-
-
-@pytest.fixture
-def store(tmp_path):
-    def run(overrides, name="my.sweep.zarr"):
-        sweeps.run([*overrides.split(), f"store={tmp_path / name}", "cluster=serial", "report=false"])
-        return tmp_path / name
-
-    return run
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """The figures that reports save."""
-    figures, save = [], module.save_figure
-    monkeypatch.setattr(
-        module, "save_figure", lambda figure, stem: figures.append(figure) or save(figure, stem)
-    )
-    return figures
 
 
 @pytest.mark.parametrize(
@@ -58,8 +39,6 @@ def test_any_sweep_gets_a_figure_and_a_table(store, drawn, overrides, rows, x_la
     path = store(overrides)
     made = analysis.report(path)
     assert made.files == [path.with_name(f"my.sweep.{suffix}") for suffix in ("png", "pdf", "csv")]
-    assert made.files[0].read_bytes().startswith(b"\x89PNG")
-    assert made.files[1].read_bytes().startswith(b"%PDF")
     assert len(pd.read_csv(made.files[2])) == rows
     assert made.summary.startswith(f"{rows} cell")
     assert x_label in [ax.get_xlabel() for ax in drawn[0].axes]
@@ -85,7 +64,7 @@ def test_automaton_means_leave_out_runaway_runs_and_count_them(store):
 
 
 def test_a_large_sweep_is_thinned_and_says_so(store, monkeypatch):
-    monkeypatch.setattr(cells, "_MOST_CELLS", 40)
+    monkeypatch.setattr(runs, "_MOST_CELLS", 40)
     made = analysis.report(store(f"solver=meanfield {PLANE}"))
     assert "The store has 108 cells" in made.summary
     assert len(pd.read_csv(made.files[2])) == 30

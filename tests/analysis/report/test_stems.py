@@ -1,0 +1,43 @@
+"""Where a report's files go."""
+
+import errno
+import tempfile
+
+import pytest
+import xarray as xr
+
+from analysis._cli import main
+from analysis._report.stems import stem_for
+
+
+@pytest.mark.parametrize(
+    ("out", "stem"),
+    [(None, "a.b"), ("new/", "new/a.b"), ("old", "old/a.b"), ("new/c", "new/c"), ("c.png", "c")],
+)
+def test_out_is_a_stem_or_a_folder(tmp_path, monkeypatch, out, stem):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "old").mkdir()
+    assert stem_for("a.b.zarr", out, xr.Dataset()).as_posix() == stem
+
+
+def test_a_table_of_points_is_never_replaced(tmp_path):
+    ds = xr.Dataset(attrs={"runs": [{"config": {"points": {"table": "cases.csv"}}}]})
+    assert stem_for(tmp_path / "cases.zarr", None, ds) == tmp_path / "cases_report"
+
+
+def test_a_read_only_store_names_out(store, tmp_path, monkeypatch, capsys):
+    path, make = store("solver=meanfield"), tempfile.TemporaryFile
+
+    def refuse(dir):  # Permissions would not stop root.
+        if dir == tmp_path:
+            raise OSError(errno.EROFS, "Read-only file system")
+        return make(dir=dir)
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    capsys.readouterr()
+    assert main(["report", str(path)]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "--out" in line
+    assert main(["report", str(path), "--out", f"{tmp_path}/mine/"]) == 0
+    starts = {file.suffix: file.read_bytes()[:4] for file in (tmp_path / "mine").iterdir()}
+    assert starts == {".png": b"\x89PNG", ".pdf": b"%PDF", ".csv": b"G,r,"}
