@@ -38,7 +38,7 @@ def python(*arguments, cwd, **environment):
 
 
 def test_imports_run_one_way():
-    assert imports("innovcore") <= {"numpy", "scipy", "numba", "llvmlite", "lazy_loader"}
+    assert imports("innovcore") <= {"numpy", "scipy", "numba", "llvmlite", "lazy_loader", "xarray"}
     assert "innovcore" in imports("analysis")
     assert not {"sweeps", "hydra", "distributed"} & imports("analysis")
 

@@ -23,6 +23,7 @@ from .runs import require_series as require_series
 from .runs import runs_that_count as runs_that_count
 from .runs import with_replicates as with_replicates
 from .runs import with_series as with_series
+from .runs import with_status as with_status
 from .shocks import end_of as end_of
 from .shocks import last_shock as last_shock
 from .shocks import parameters as parameters

@@ -1,11 +1,13 @@
 """Which runs of an ensemble count."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from innovcore._support import InputError, number, suggestion
 
-from .._summaries import GRID, PREFIX
+from .._summaries import GRID
 from .flags import flag_attrs, has_flag
 from .sweep import series_names, setting
 
@@ -31,15 +33,21 @@ def ensemble(ds: xr.Dataset, *names: str) -> xr.Dataset:
         ds = ds.assign_coords(time=np.linspace(first, last, int(samples)))
     elif "time" in ds.indexes and not ds.indexes["time"].is_monotonic_increasing:
         ds = ds.sortby("time")
+    return with_status(ds, names or held)
+
+
+def with_status(ds: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """Return `ds` with a replicate dimension, and a coded status for each run of the named variables."""
     ds = with_replicates(ds)
-    return ds.assign(status=_status(ds, names or held))
+    return ds.assign(status=_status(ds, names))
 
 
-def _status(ds: xr.Dataset, names: tuple[str, ...] | list[str]) -> xr.DataArray:
+def _status(ds: xr.Dataset, names: Sequence[str]) -> xr.DataArray:
     if "status" not in ds:
         if "format_version" in ds.attrs:
             raise InputError("This needs the sweep's status, to tell which runs count. Select it too.")
-        sizes = {dim: size for name in names for dim, size in ds[name].sizes.items() if dim != "time"}
+        inner = ("time", "snapshot", "x") if "snapshots" in names else ("time",)
+        sizes = {dim: size for name in names for dim, size in ds[name].sizes.items() if dim not in inner}
         return xr.DataArray(np.zeros([*sizes.values()], np.uint8), dims=[*sizes], attrs=flag_attrs(["done"]))
     status = ds["status"]
     if status.dtype.kind in "OTU":
@@ -47,8 +55,7 @@ def _status(ds: xr.Dataset, names: tuple[str, ...] | list[str]) -> xr.DataArray:
         codes = np.vectorize(meanings.index)(status.values)
         return xr.DataArray(codes, dims=status.dims, attrs=flag_attrs(meanings))
     # Dataset.where spreads the status over the dimensions of its condition.
-    inner = [dim for dim in status.dims if dim == "time" or str(dim).startswith(PREFIX)]
-    return status.max(inner, keep_attrs=True) if inner else status
+    return status.max("time", keep_attrs=True) if "time" in status.dims else status
 
 
 def with_replicates(ds: xr.Dataset) -> xr.Dataset:

@@ -53,9 +53,10 @@ def holds_runs(ds: xr.Dataset, *names: str) -> bool:
 
 def holds_flow(ds: xr.Dataset) -> bool:
     """Return whether these are the mean field's dynamics."""
-    if "replicate" in ds.coords or not {"L", "n0", "t_end"} <= ds.data_vars.keys():
+    if "replicate" in ds.dims or not {"L", "n0", "status"} <= ds.data_vars.keys():
         return False
-    return "events" not in ds and ("length" in ds.coords or "profile" in ds)
+    by_rule = "length" in ds.coords and ds["length"].dtype.kind in "OTU"
+    return by_rule or "no_length" in ds["status"].attrs.get("flag_meanings", "").split()
 
 
 def holds_steady_states(ds: xr.Dataset) -> bool:

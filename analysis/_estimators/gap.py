@@ -13,11 +13,12 @@ from .._dataset import (
     check_burn_in,
     flag_attrs,
     has_flag,
+    holds_flow,
+    holds_steady_states,
     labelled,
     parameters,
     provenance,
     setting,
-    solver_of,
 )
 from .profiles import average_lattices, turned
 from .regime import has_settled, regimes
@@ -41,7 +42,7 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
     ds
         A sweep, from `open_sweep`.
     burn_in
-        The share of each run of the automaton that is left out.
+        The share to leave out of what follows the last shock, in the automaton's runs.
 
     Returns
     -------
@@ -55,14 +56,21 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
         - `peak`, the fullest site, or the first site of a flat top, and `height`, its occupancy.
         - `width`, the distance from the empty site ahead of the front to where the profile first reaches
           half its height.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> gap = analysis.pseudogap(analysis.open_sweep("results/pseudogap.zarr")).compute()
+    >>> bool(analysis.has_flag(gap["shape"], "sublinear").any()), bool((gap.width > 0).any())
+    (True, True)
     """
-    solver, burn_in = solver_of(ds, "automaton", "meanfield", "flow"), check_burn_in(burn_in)
+    burn_in = check_burn_in(burn_in)
     balanced, p = has_flag(regimes(ds), "balanced"), parameters(ds)
     mirrored = bool(setting(ds, "mirrored"))
-    if solver == "meanfield":
+    if holds_steady_states(ds):
         inputs = (balanced, ds["method"], *p.values())
         measures = by_chunk(_measure_states, *((each, []) for each in inputs), outputs=3)
-    elif solver == "flow":
+    elif holds_flow(ds):
         balanced = has_settled(ds) & (ds["L"].isel(time=-1, drop=True) > 1)
         measures = by_chunk(_measure_sites, (ds["profile"], ["x"]), outputs=3, kwargs={"turn": mirrored})
     else:
@@ -70,7 +78,7 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
         measures = by_chunk(_measure_sites, (profile, ["x"]), outputs=3, kwargs={"turn": False})
     gain = p["r"] / (p["Q"] - 1)
     shape = 1.0 + (gain > p["r_d"] * (1 + 1e-14)) - (gain < p["r_d"] * (1 - 1e-14))
-    if solver == "meanfield":
+    if holds_steady_states(ds):
         shape = shape.where(ds["method"] != "linear", SHAPES.index("none"))
     attrs = {
         "shape": {"long_name": "shape of the pseudogap", **flag_attrs(SHAPES)},

@@ -12,14 +12,16 @@ from innovcore._support import Floats, number
 from .._dataset import (
     by_chunk,
     check_burn_in,
+    end_of,
     has_flag,
     labelled,
+    last_shock,
     parameters,
     provenance,
+    require_series,
     setting,
     share,
-    solver_of,
-    with_replicates,
+    with_status,
 )
 
 
@@ -34,12 +36,12 @@ def mean_profile(
     Parameters
     ----------
     ds
-        A sweep of the automaton.
+        A sweep of the automaton, or other runs with lattices in ``snapshots``.
     length, within
         Keep only lattices with ``abs(L - length) <= within``, in sites. `length` may vary over the axes.
         By default all are kept.
     burn_in
-        The share of each run that is left out.
+        The share to leave out of what follows the last shock.
 
     Returns
     -------
@@ -48,8 +50,15 @@ def mean_profile(
         from the scatter between runs, NaN with fewer than two. Over the axes: `L`, the mean length of the
         lattices kept; `lattices` and `runs`, how many they are and from how many runs; and
         `runaway_fraction`, the share of the finished runs that ran away.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> cell = analysis.open_sweep("results/critical.zarr").sel(r=0.39)
+    >>> mean = analysis.mean_profile(cell, length=3, within=0).compute()
+    >>> int(mean.profile.count()), float(mean.L)
+    (3, 3.0)
     """
-    solver_of(ds, "automaton")
     return average_lattices(ds, length, number("within", within), check_burn_in(burn_in), turn=False)
 
 
@@ -57,18 +66,25 @@ def average_lattices(
     ds: xr.Dataset, length: float | xr.DataArray | None, within: float, burn_in: float, *, turn: bool
 ) -> xr.Dataset:
     """Return `mean_profile`, with each lattice reversed first if `turn`."""
-    runs = with_replicates(ds)
+    if not isinstance(ds, xr.Dataset) or "snapshots" not in ds or not ds.sizes.get("snapshot"):
+        raise InputError(
+            "This needs lattices over snapshot and x, as a sweep with solver=automaton has them."
+        )
+    require_series(ds, "the mean profile")
+    # The result's parameters are those at the last snapshot, which may come before a shock.
+    end = min(end_of(ds), float(ds["snapshot"].max()))
+    ds = ds.assign_attrs(settings=ds.attrs.get("settings", {}) | {"t_max": end})
+    runs = with_status(ds, ["snapshots"])
     if length is None:
         length, within = 0.0, math.inf
     elif not isinstance(length, xr.DataArray):
         length = number("length", length, low=1.0)
-    if runs.sizes["x"] != setting(ds, "max_length"):
+    if "x" not in ds.dims or ds.sizes["x"] != setting(ds, "max_length", ds.sizes["x"]):
         raise InputError("The mean profile needs whole lattices. Select along x from the result instead.")
-    first = min(np.searchsorted(runs["snapshot"], burn_in * setting(ds, "t_max")), runs.sizes["snapshot"] - 1)
     sums, count, total_length, longest = by_chunk(
         functools.partial(_run_sums, within=within, turn=turn),
-        (runs["snapshots"].isel(snapshot=slice(first, None)), ["snapshot", "x"]),
-        (has_flag(runs["status"], "done"), []),
+        (runs["snapshots"], ["snapshot", "x"]),
+        (has_flag(runs["status"], "done") & _settled(ds, burn_in), ["snapshot"]),
         (xr.DataArray(length), []),
         outputs=4,
         output_core_dims=[["x"], [], [], []],
@@ -94,12 +110,19 @@ def average_lattices(
     )
 
 
+def _settled(ds: xr.Dataset, burn_in: float) -> xr.DataArray:
+    """Return which snapshots follow the last shock and the burn-in, within the times that `ds` holds."""
+    times, shock, end = ds["snapshot"], last_shock(ds), end_of(ds)
+    start = shock.clip(min=float(ds["time"].min()) if "time" in ds.dims else 0.0)
+    return (times > shock) & (times >= start + burn_in * (end - start)) & (times <= end)
+
+
 def _run_sums(
-    lattices: Floats, done: Floats, length: Floats, within: float, turn: bool
+    lattices: Floats, used: Floats, length: Floats, within: float, turn: bool
 ) -> tuple[Floats, ...]:
     """Return, over each run's kept lattices, the sum of profiles, the count, and the sum and maximum of L."""
     L = np.isfinite(lattices).sum(axis=-1)
-    kept = np.logical_and(np.asarray(done)[..., None], np.abs(L - np.asarray(length)[..., None]) <= within)
+    kept = np.logical_and(used, (L > 0) & (np.abs(L - np.asarray(length)[..., None]) <= within))
     sums = np.where(kept[..., None], np.nan_to_num(turned(lattices) if turn else lattices), 0.0).sum(axis=-2)
     return sums, kept.sum(axis=-1) * 1.0, (kept * L).sum(axis=-1) * 1.0, (kept * L).max(axis=-1) * 1.0
 
@@ -128,9 +151,16 @@ def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
         `profile`, over the axes and `x`, and `scale`, which is c, over the axes. `unscaled` is
         ``profile / scale``: the steady recurrence solved at that length with G as it is. All are NaN
         where no factor gives that length.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> cell = analysis.open_sweep("results/critical.zarr").sel(r=0.39)
+    >>> field = analysis.rescaled_profile(analysis.mean_profile(cell, length=3, within=0))
+    >>> int(field.profile.count())
+    3
     """
-    solver_of(profiles, "automaton")
-    if "lattices" not in profiles:
+    if not isinstance(profiles, xr.Dataset) or "lattices" not in profiles:
         raise InputError("rescaled_profile takes the result of analysis.mean_profile.")
     p, x = parameters(profiles), profiles["x"].values.astype(float)
     unscaled, scale = by_chunk(

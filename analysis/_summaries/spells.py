@@ -1,12 +1,14 @@
 """The spells in which L is above its mean, counted by their duration."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
 from innovcore._support import Floats
 
 from .summary import Coordinates, Settings, Summary
-from .window import after_shocks, burnt
+from .window import burnt, first_sample, observed
 
 SPELLS_BURN_IN = 0.2
 TAIL_START = 10
@@ -22,18 +24,20 @@ def find_spells(
 
     A spell that is under way when observation starts is left out: long spells are likelier to be caught so.
     """
-    L = after_shocks(L, times, settings)
-    seen = np.flatnonzero(~np.isnan(L))
-    seen = seen[burnt(seen.size, burn_in) :]
-    if not seen.size:
+    L = L[first_sample(times, settings) :]
+    missing, samples = np.isnan(L), observed(L)
+    left_out = burnt(samples.size, burn_in)
+    if left_out == samples.size:
         return np.zeros(0, np.int64), np.zeros(0, bool)
-    kept = np.concatenate([[np.nan], L[seen[0] :], [np.nan]])
-    above = kept > L[seen].mean()
+    first = np.flatnonzero(~missing)[left_out] if missing[: left_out + 1].any() else left_out
+    above = np.concatenate([[False], L[first:] > samples[left_out:].mean(), [False]])
+    unseen = np.concatenate([[True], missing[first:], [True]])
     before, last = np.flatnonzero(above[1:] != above[:-1]).reshape(-1, 2).T
-    started = ~np.isnan(kept[before])
-    return (last - before)[started], np.isnan(kept[last + 1])[started]
+    started = ~unseen[before]
+    return (last - before)[started], unseen[last + 1][started]
 
 
+@functools.cache
 def _edges(samples: int) -> NDArray[np.int64]:
     return np.union1d(np.geomspace(1, samples, _BINS).round().astype(np.int64), [min(TAIL_START, samples)])
 

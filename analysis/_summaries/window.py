@@ -15,6 +15,11 @@ def onset(times: Floats, settings: Settings) -> float:
     return max((shock["t"] for shock in settings.get("shocks") or () if shock["t"] < end), default=-math.inf)
 
 
+def first_sample(times: Floats, settings: Settings) -> int:
+    """Return the position of the first sample from the last shock on."""
+    return int(np.searchsorted(times, onset(times, settings)))
+
+
 def after_shocks(series: Floats, times: Floats, settings: Settings) -> Floats:
     """Return a series with NaN before the last shock."""
     start = onset(times, settings)
@@ -24,3 +29,10 @@ def after_shocks(series: Floats, times: Floats, settings: Settings) -> Floats:
 def burnt(samples: int, burn_in: float) -> int:
     """Return how many samples a burn-in leaves out. Unless it is 0 they include the first, the initial state."""
     return min(samples, max(int(burn_in * samples + 1e-7), int(burn_in > 0)))
+
+
+def observed(series: Floats) -> Floats:
+    """Return a series without its NaN."""
+    missing = np.isnan(series)
+    samples = series.size - np.count_nonzero(missing)
+    return series[~missing] if missing[:samples].any() else series[:samples]

@@ -1,11 +1,18 @@
 """The result of a simulation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._model import sample_times
 from .._support import Floats
+from .settings import STATUSES
+
+if TYPE_CHECKING:
+    import xarray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,3 +51,39 @@ class Run:
     t_end: float
     events: int
     saturated: int
+    _cell: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def to_dataset(self) -> "xarray.Dataset":
+        """Return the run as the estimators of `analysis` take it, and as a solver may return it.
+
+        Returns
+        -------
+        xarray.Dataset
+            `L`, `n0` and `N` over ``time``, which runs to ``t_max`` with NaN after an early end; `t_end`,
+            `events` and `saturated`; and `status`, a code with CF flags. The parameters are coordinates,
+            and ``attrs["settings"]`` holds the shocks. The lattices are left out.
+
+        Examples
+        --------
+        >>> import analysis, innovcore, xarray as xr
+        >>> p = innovcore.Params(G=4, r=0.35, r_d=0.4, r_o=0.192, I=0.05)
+        >>> runs = [innovcore.simulate(p, 20_000, seed=seed).to_dataset() for seed in range(4)]
+        >>> order = analysis.order_parameter(xr.concat(runs, "replicate"))
+        >>> int(order.runs), round(float(order.fano))
+        (4, 2)
+        """
+        import xarray
+
+        settings, meanings = dict(self._settings), ("pending", "done", "failed", *STATUSES[1:])
+        times = sample_times(settings["t_max"], settings["sample_every"]) if settings else self.t
+        after_end = np.full(times.size - self.t.size, np.nan)
+        flags = {"flag_values": list(range(len(meanings))), "flag_meanings": " ".join(meanings)}
+        variables = {
+            "L": ("time", np.append(self.L, after_end), {"long_name": "lattice length"}),
+            "n0": ("time", np.append(self.n0, after_end), {"long_name": "agents on the front"}),
+            "N": ("time", np.append(self.N, after_end), {"long_name": "agents on the lattice"}),
+            **{name: float(getattr(self, name)) for name in ("t_end", "events", "saturated")},
+            "status": ((), np.uint8(meanings.index(self.status)), flags),
+        }
+        return xarray.Dataset(variables, {"time": times, **self._cell}, {"settings": settings})

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -122,6 +123,13 @@ def simulate(
         N=N.copy(),
         final=chain.lattice(),
         snapshots=tuple(snapshots),
+        _cell=asdict(params) | {"engine": engine, "founder": bool(founder)},
+        _settings={
+            "t_max": float(t_max),
+            "sample_every": float(sample_every),
+            "max_length": int(max_length),
+            "shocks": [{name: float(value) for name, value in shock.items()} for shock in shocks],
+        },
         status=STATUSES[outcome],
         t_end=float(state["t"]),
         events=int(state["events"]),
