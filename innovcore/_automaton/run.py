@@ -61,8 +61,8 @@ class Run:
         -------
         xarray.Dataset
             `L`, `n0` and `N` over ``time``, which runs to ``t_max`` with NaN after an early end; `t_end`,
-            `events` and `saturated`; and `status`, a code with CF flags. The parameters are coordinates,
-            and ``attrs["settings"]`` holds the shocks. The lattices are left out.
+            `events` and `saturated`; and `status`, a code with CF flags. The parameters and the
+            shocks' numbers are coordinates. The lattices are left out.
 
         Examples
         --------
@@ -86,4 +86,9 @@ class Run:
             **{name: float(getattr(self, name)) for name in ("t_end", "events", "saturated")},
             "status": ((), np.uint8(meanings.index(self.status)), flags),
         }
-        return xarray.Dataset(variables, {"time": times, **self._cell}, {"settings": settings})
+        # A shock's numbers are coordinates, as a formula's are in a sweep, so that joined runs keep their own.
+        coords, shocks = {"time": times, **self._cell}, []
+        for index, shock in enumerate(settings.get("shocks", ())):
+            shocks.append({name: f"shocks_{index}_{name}" for name in shock})
+            coords |= {path: shock[name] for name, path in shocks[-1].items()}
+        return xarray.Dataset(variables, coords, {"settings": settings | {"shocks": shocks}})

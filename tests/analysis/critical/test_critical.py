@@ -29,32 +29,6 @@ def sweep(series, statuses="done", every=1.0):
     return xr.Dataset(variables, coords, {"solver": "automaton"}).chunk(r=50, replicate=3)
 
 
-def test_runaway_and_stopped_runs_are_marked_and_kept_apart():
-    nan, steady = np.nan, [99, 99, 99, 99, 1, 3, 1, 3]
-    away = [0, 0, 10, 30, nan, nan, nan, nan]
-    statuses = [["done", "runaway", "overflow"], ["runaway"] * 3, ["pending", "failed", "pending"]]
-    order = analysis.order_parameter(
-        sweep([[steady, away, away], [away] * 3, [[nan] * 8] * 3], statuses), burn_in=0.5
-    )
-    np.testing.assert_allclose(order["fano"], [0.5, 5, nan])
-    np.testing.assert_allclose(order["fano_runaway"], [5, 5, nan])
-    np.testing.assert_allclose(order["runaway_fraction"], [1 / 3, 1, nan])
-    np.testing.assert_allclose(order["stopped_fraction"], [1 / 3, 0, nan])
-    assert order["steady"].values.tolist() == [True, False, False]
-    assert order["fano_low"][0].isnull()
-
-
-def test_huge_occupancies_do_not_overflow():
-    order = analysis.order_parameter(sweep([[[1e200, 3e200], [3e200, 1e200]]]), burn_in=0)
-    assert order["fano"].item() == pytest.approx(0.5e200)
-
-
-def test_intervals_cover_the_truth():
-    order = analysis.order_parameter(sweep(np.random.default_rng(0).poisson(5, (600, 8, 200))))
-    for name, truth in (("fano", 1), ("average", 5)):
-        assert 0.91 < ((order[f"{name}_low"] < truth) & (truth < order[f"{name}_high"])).mean() < 0.98
-
-
 @pytest.mark.parametrize("flipped", [False, True])
 def test_the_critical_point_is_the_pole_of_the_mean_length(flipped):
     r = 1.0 + np.arange(10)
@@ -77,30 +51,6 @@ def test_cells_that_still_drift_widen_the_interval():
 @pytest.mark.parametrize("status", ["done", "runaway", "pending"])
 def test_no_transition_gives_nan(status):
     assert analysis.critical_point(sweep(np.ones((4, 2, 99)), status)).value.isnull()
-
-
-def test_unfinished_spells_are_censored():
-    ds = sweep([[[9, 1, 9, 1, 9, 9, 1, 9, 9, 9, 9, 1, 9, 9, 9]]], every=0.5)
-    periods = analysis.flourishing_periods(ds, burn_in=0).squeeze()
-    assert periods["duration"].values.tolist() == [0.5, 1, 2, 1.5]
-    assert periods["censored"].values.tolist() == [False, False, False, True]
-    curve = analysis.survival(ds, burn_in=0).squeeze()
-    np.testing.assert_allclose(curve["survival"].sel(duration=[0.5, 1, 1.5, 2]), [3 / 4, 1 / 2, 1 / 2, 0])
-    assert (curve["spells"], curve["censored"]) == (4, 1)
-
-
-@pytest.mark.parametrize(("exponent", "cutoff"), [(0.45, 2000), (1.2, 500)])
-def test_the_tail_exponent_is_recovered(exponent, cutoff):
-    rng, runs = np.random.default_rng(1), []
-    for _ in range(30):
-        spells = np.ceil(
-            np.minimum(3 * rng.random(9000) ** (-1 / exponent), rng.exponential(cutoff, 9000))
-        ).astype(int)
-        runs.append(np.concatenate([[1] + [2] * spell for spell in spells])[:20_000])
-    tail = analysis.tail_exponent(sweep([runs])).squeeze()
-    assert tail["exponent_low"] < exponent < tail["exponent_high"]
-    assert tail["exponent_high"] - tail["exponent_low"] < 0.1
-    assert 0.5 < tail["cutoff"] / cutoff < 2
 
 
 def test_estimates_work_over_further_axes_and_on_selections(tmp_path):

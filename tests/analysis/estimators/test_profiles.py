@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import analysis
-from analysis._dataset.flags import flag_codes
+from analysis._dataset import flag_codes, parameters
 from innovcore import InputError, Params, flow, stationary
 
 RUNS = "model.r_o=[0,0.6] solver.t_max=6000 solver.sample_every=10 solver.replicates=8 solver.max_length=90"
@@ -39,6 +39,21 @@ def test_conditioning_keeps_lattices_near_the_length(sweep):
         assert (mean["lattices"], mean["profile"].count()) == (kept.sum(), longest)
         assert float(mean["L"]) == pytest.approx(lengths[kept].mean())
         np.testing.assert_allclose(mean["profile"][:longest], np.nan_to_num(lattices[kept]).mean(0)[:longest])
+
+
+def test_lattices_from_before_the_last_shock_are_left_out():
+    times = np.arange(10.0, 101, 10)
+    lattices = xr.DataArray(times, {"snapshot": times}).expand_dims(when=[50.0, 85.0], replicate=2, x=3)
+    ds = lattices.to_dataset(name="snapshots").assign_coords(shocks_0_t=lattices["when"], I=1.0)
+    ds.attrs["settings"] = {"t_max": 100, "shocks": [{"t": "when", "I": 2}]}
+    assert analysis.mean_profile(ds)["profile"].isel(x=0).values.tolist() == [90, 100]
+    assert analysis.mean_profile(ds, burn_in=0)["profile"].isel(x=0).values.tolist() == [80, 95]
+    before = analysis.mean_profile(ds.sel(snapshot=slice(0, 40)))
+    assert before["profile"].isel(x=0).values.tolist() == [30, 30]
+    assert parameters(before, ["I"])["I"].values.tolist() == [1, 1]
+    ds.attrs["settings"]["series"] = 1
+    with pytest.raises(InputError, match="summaries cannot give the mean profile"):
+        analysis.mean_profile(ds.assign_coords(replicate=[0, 1]))
 
 
 def test_runaway_runs_are_counted_and_not_averaged(sweep):
@@ -96,7 +111,7 @@ def test_mirroring_leaves_the_pseudogap_alone(sweep, overrides):
 
 
 def test_bad_requests_are_refused(sweep):
-    with pytest.raises(InputError, match="needs a sweep with solver=automaton"):
+    with pytest.raises(InputError, match="needs lattices"):
         analysis.mean_profile(sweep("solver=meanfield"))
     with pytest.raises(InputError, match="burn_in is a share"):
         analysis.mean_profile(sweep(RUNS), burn_in=1000)
