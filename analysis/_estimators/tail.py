@@ -89,7 +89,9 @@ def _fit(ended: Floats, at_risk: Floats, edges: Floats) -> tuple[float, float, f
         return value / counts.sum(), (exposure - (counts / np.expm1(hazard)) @ design) / counts.sum()
 
     with np.errstate(over="ignore"):
-        fit = optimize.minimize(cost, [0.5, 0.5], jac=True, bounds=[(0, 100), (1e-9, 20)], tol=1e-12)
+        fit = optimize.minimize(
+            cost, [0.5, 0.5], method="TNC", jac=True, bounds=[(0, 100), (1e-9, 20)], tol=1e-12
+        )
         curvature = counts / (2 * np.sinh(design @ fit.x / 2)) ** 2
     (own, shared), (_, other) = (design.T * curvature) @ design
     information = own - shared**2 / other
