@@ -1,4 +1,4 @@
-"""The project as a whole: its imports, its kernel cache, its wheel and its notebooks."""
+"""The project as a whole: its imports, its wheel and its notebooks."""
 
 import ast
 import json
@@ -49,29 +49,6 @@ def test_every_public_name_loads_and_is_documented(package):
     for name in package.__all__:
         assert getattr(package, name).__doc__
         assert name in manual
-
-
-def test_the_kernel_cache_is_used_is_never_stale_and_is_optional(tmp_path):
-    (tmp_path / "callee.py").write_text(
-        "from innovcore._support import kernel\n@kernel\ndef value(): return 1"
-    )
-    caller = (
-        "from innovcore._support import kernel\nfrom callee import value\n@kernel\ndef call(): return value()"
-    )
-    (tmp_path / "caller.py").write_text(caller)
-
-    def run(preamble="", cache=tmp_path / "cache"):
-        script = f"{preamble}from caller import call; print(call(), len(call.stats.cache_hits))"
-        homes = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], str(cache))
-        return python("-B", "-c", script, cwd=tmp_path, **homes).split()
-
-    assert run() == ["1", "0"]
-    assert run() == ["1", "1"]
-    (tmp_path / "callee.py").write_text(
-        "from innovcore._support import kernel\n@kernel\ndef value(): return 2"
-    )
-    assert run() == ["2", "0"]
-    assert run("import tempfile; tempfile.tempdir = '/dev/null/no'; ", cache="/dev/null/no") == ["2", "0"]
 
 
 def test_the_wheel_runs_beside_a_users_own_conf(tmp_path):

@@ -11,5 +11,6 @@ from .formulas import Formula as Formula
 from .jit import hot_kernel as hot_kernel
 from .jit import inline as inline
 from .jit import kernel as kernel
+from .jit import subroutine as subroutine
 from .words import counted as counted
 from .words import listed as listed

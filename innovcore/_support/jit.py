@@ -1,83 +1,49 @@
-"""numba options in one place, with a disk cache that is never stale and needs no writable install."""
+"""numba's options, in one place."""
 
-import functools
-import hashlib
-import os
-import tempfile
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+
+from .kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it would let results differ between processors.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_UNCOUNTED = _OPTIONS | {"_nrt": False}
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True}
 
 
 def kernel(function: F) -> F:
-    """Compile a function with numba, releasing the GIL, and cache it on disk.
-
-    numba's own cache misses an edit to a callee in another file. So the cache folder is named after
-    the sources in the kernel's folder and in the folders of the kernels that its module imports by name.
-    """
-    return _compile(function, _OPTIONS)
+    """Compile a function with numba, releasing the GIL, and cache it on disk."""
+    return _cached(function, _OPTIONS)
 
 
 def hot_kernel(function: F) -> F:
     """Like `kernel`, without reference counts, which are costly in a short call. It cannot make arrays."""
-    return _compile(function, _OPTIONS | {"_nrt": False})
+    return _cached(function, _UNCOUNTED)
+
+
+def subroutine(function: F) -> F:
+    """Like `hot_kernel`, for a function that only kernels call. It compiles faster, and is cached with them."""
+    return _for_kernels(function, _UNCOUNTED)
 
 
 def inline(function: F) -> F:
-    """Compile a small helper into the kernels that call it."""
-    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+    """Like `subroutine`, for a small helper that must become part of its callers."""
+    return _for_kernels(function, _UNCOUNTED | {"forceinline": True})
 
 
-def _compile(function: F, options: dict[str, Any]) -> F:
-    root = _cache_root()
-    if root is None:
-        return cast(F, numba.njit(**options)(function))
-    imported: list[Any] = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
-    folders = frozenset(Path(each.__code__.co_filename).parent for each in [function, *imported])
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(folders))
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    finally:
-        config.CACHE_DIR = previous
+def _cached(function: F, options: dict[str, Any]) -> F:
+    compiled = numba.njit(nogil=True, **options)(function)
+    compiled._cache = KernelCache(compiled)
+    return cast(F, compiled)
 
 
-@functools.cache
-def _digest(folders: frozenset[Path]) -> str:
-    files = [Path(__file__), *sorted(file for folder in folders for file in folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    for folder in _cache_candidates():
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        # The cache holds code that we run, so a folder that another user made will not do.
-        if not hasattr(os, "getuid") or folder.stat().st_uid == os.getuid():
-            return folder
-    return None
-
-
-def _cache_candidates() -> Iterator[Path]:
-    for base in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
-        if os.environ.get(base):
-            yield Path(os.environ[base], "idea-engines")
-    home = Path(os.path.expanduser("~"))
-    if home.is_absolute():
-        yield home / ".cache" / "idea-engines"
-    try:
-        yield Path(tempfile.gettempdir(), f"idea-engines-{os.getuid()}")
-    except (OSError, AttributeError):
-        return
+def _for_kernels(function: F, options: dict[str, Any]) -> F:
+    # Without a wrapper Python cannot call the compiled code, so it keeps the plain function, which numba
+    # is told to treat as the compiled one. `register_jitable` would compile it again for each kind of caller.
+    compiled = numba.njit(**options | _UNWRAPPED)(function)
+    vars(function).update(compiled=compiled, _numba_type_=getattr(compiled, "_numba_type_", None))
+    return function
