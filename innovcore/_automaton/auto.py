@@ -1,43 +1,40 @@
-"""The default engine, which keeps choosing the cheaper of the exact and leap engines."""
+"""Which method is the cheapest. Under the default engine, `exact` and `leap` ask from time to time."""
 
-from typing import Any
+from .._support import inline, subroutine
+from .state import Rules, State, innovation_rate
 
-from .._support import Floats, inline, kernel
-from .exact import MAX_AGENTS, advance_exact
-from .leap import advance_leap, longest_leap
-from .state import PAUSED, Buffers, Record, innovation_rate, population
+MAX_AGENTS = 2**25  # That the exact engine holds.
+SPELL = 20_000  # Events between two choices: enough to hide the cost of a switch.
 
-# Costs in units of one exact event. They are constants, not timings, so that runs are reproducible.
-_SITE_COST = 15.0
-_LEAP_COST = 15.0
-_SAMPLE_COST = 12.0
-_SPECIAL_COST = 4.0  # An entry, obsolescence or innovation.
-# Work between two choices: enough to hide the cost of listing the agents anew.
-_SPELL = 20_000
+# Costs in units of one event in a window. They are constants, not timings, so that runs are reproducible.
+_DIRECT_COST = 1.9
+_SPECIAL_COST = 3.0  # An entry, obsolescence or innovation.
+_SAMPLE_COST = 8.0
+_SITE_COST = 13.0  # Where the choice is close, sites are too sparse for a leap's vector path.
+_LEAP_COST = 20.0
 
-
-@kernel
-def advance_auto(state: Record, rules: Record, buffers: Buffers, rng: Any, work_limit: int) -> int:
-    """Run until ``rules.until``, or until the work done reaches `work_limit`, and say why it stopped."""
-    while True:
-        N = population(state, buffers.sites)
-        if _leaping_is_cheaper(state, rules, buffers.sites[state.front], N, buffers.times):
-            limit = min(work_limit, state.work + int(_SPELL / _SITE_COST))
-            outcome = advance_leap(state, rules, buffers, rng, limit)
-        else:
-            limit = min(work_limit, state.work + _SPELL + 8 * int(N))
-            outcome = advance_exact(state, rules, buffers, rng, limit)
-        if outcome != PAUSED or state.work >= work_limit:
-            return outcome
+# Windows pay from this many agents, and as many events between two samples, if few are on the front.
+_MANY = 64.0
+_FRONT_SHARE = 0.1
 
 
 @inline
-def _leaping_is_cheaper(state: Record, rules: Record, n0: float, N: float, times: Floats) -> bool:
+def longest_leap(rules: Rules) -> float:
+    return min(rules.dt, rules.accuracy / max(rules.birth, rules.death))
+
+
+@inline
+def windows_are_cheaper(rules: Rules, n0: float, N: float) -> bool:
+    many = N >= _MANY and N * (rules.birth + rules.death) >= _MANY * rules.sampling
+    return many and n0 <= _FRONT_SHARE * N and rules.d == 1.0
+
+
+@subroutine
+def leaping_is_cheaper(state: State, rules: Rules, n0: float, N: float) -> bool:
     L = state.front - state.oldest + 1
     obsolescence, innovation = rules.obsolescence if L > 1 else 0.0, innovation_rate(rules, n0)
-    samples = 1.0 / times[1] if times.size > 1 else 0.0
-    special = rules.entry + obsolescence + innovation
-    events = (rules.birth + rules.death) * N + _SPECIAL_COST * special + _SAMPLE_COST * samples
+    events = (rules.birth + rules.death) * N * (1.0 if windows_are_cheaper(rules, n0, N) else _DIRECT_COST)
+    events += _SPECIAL_COST * (rules.entry + obsolescence + innovation) + _SAMPLE_COST * rules.sampling
     # About half of the candidate innovations are rejected.
-    leaps = max(samples, 1.0 / longest_leap(rules)) + obsolescence + 2.0 * innovation
+    leaps = max(rules.sampling, 1.0 / longest_leap(rules)) + obsolescence + 2.0 * innovation
     return N > MAX_AGENTS or events > leaps * (_SITE_COST * L + _LEAP_COST)

@@ -4,35 +4,37 @@ In a step each site gains or loses at most one agent by each process. Death come
 as in the runs behind the paper's figures, so the effective replication rate is ``r * (1 - r_d * dt)``.
 """
 
-from typing import Any
-
-from .._support import hot_kernel, inline
+from .._support import Floats, hot_kernel, inline
 from .state import (
     BUFFER_FULL,
     DONE,
     PAUSED,
     RUNAWAY,
-    Buffers,
-    Record,
+    Rules,
+    Samples,
+    State,
     innovate,
     innovation_rate,
     population,
     record,
+    set_thinning,
 )
-from .variates import next_word, to_unit
+from .variates import uniform
 
 
 @hot_kernel
-def advance_fixed_step(state: Record, rules: Record, buffers: Buffers, rng: Any, work_limit: int) -> int:
+def advance_fixed_step(
+    state: State, rules: Rules, sites: Floats, thinning: Floats, samples: Samples, work_limit: int
+) -> int:
     """Run until ``rules.until``, or until the work done reaches `work_limit`, and say why it stopped."""
-    sites, thinning, times, samples, bits = buffers
+    set_thinning(state, rules, thinning, state.oldest)
     dt, due = rules.dt, 0.0
     while True:
         # The state holds until the next step lands. The allowance keeps round-off from moving a sample.
         holds_until = (state.steps + 1 - 1e-5) * dt
         if min(holds_until, rules.until) >= due:
-            L, N = state.front - state.oldest + 1, population(state, sites)
-            due = record(state, times, samples, min(holds_until, rules.until), L, sites[state.front], N)
+            N = population(state, sites)
+            due = record(state, samples, min(holds_until, rules.until), sites[state.front], N)
         if holds_until > rules.until:
             state.t = rules.until
             return DONE
@@ -43,27 +45,27 @@ def advance_fixed_step(state: Record, rules: Record, buffers: Buffers, rng: Any,
 
         state.steps += 1
         state.t = state.steps * dt
-        if _happens(state, bits, innovation_rate(rules, sites[state.front]) * dt):
+        if _happens(state, innovation_rate(rules, sites[state.front]) * dt):
             innovate(state, rules, sites, thinning)
             if state.front - state.oldest + 1 >= rules.max_length:
                 return RUNAWAY
-        if state.front > state.oldest and _happens(state, bits, rules.obsolescence * dt):
+        if state.front > state.oldest and _happens(state, rules.obsolescence * dt):
             state.oldest += 1
         L = state.front - state.oldest + 1
         entry, birth, death = rules.entry * dt / L, rules.birth * dt, rules.death * dt
         for site in range(state.front, state.oldest - 1, -1):
-            if _happens(state, bits, death * sites[site]):
+            if _happens(state, death * sites[site]):
                 sites[site] -= 1.0
-            if site < state.front and _happens(state, bits, birth * thinning[site + 1] * sites[site]):
+            if site < state.front and _happens(state, birth * thinning[site + 1] * sites[site]):
                 sites[site + 1] += 1.0
-            if _happens(state, bits, entry):
+            if _happens(state, entry):
                 sites[site] += 1.0
         state.events += L
         state.work += L
 
 
 @inline
-def _happens(state: Record, bits: Any, probability: float) -> bool:
+def _happens(state: State, probability: float) -> bool:
     if probability > 1.0:
         state.saturated += 1
-    return to_unit(next_word(bits)) < probability
+    return uniform(state) < probability

@@ -1,44 +1,59 @@
-"""Three things that the innermost loop needs from LLVM and that numba does not offer."""
+"""What the innermost loops need from LLVM, and numba does not offer."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-_intrinsic: Any = intrinsic  # Callers do not pass the first argument, which would confuse a type checker.
+_T = TypeVar("_T")
+_Values = Sequence[ir.Value]
+_Definition = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, _Values], ir.Value]]
 
 
-@_intrinsic
-def multiply_wide(typing: Any, a: Any, b: Any) -> Any:
+def _multiply_wide(typing: Context, a: types.Type, b: types.Type) -> _Definition:
     """Return the high and low words of the 128-bit product of two uint64."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: _Values
+    ) -> ir.Value:
         wide, word = ir.IntType(128), ir.IntType(64)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        product = builder.mul(*(builder.zext(value, wide) for value in values))
         words = [builder.trunc(builder.lshr(product, wide(64)), word), builder.trunc(product, word)]
         return context.make_tuple(builder, signature.return_type, words)
 
     return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), generate
 
 
-@_intrinsic
-def in_register(typing: Any, value: Any) -> Any:
-    """Return an integer unchanged, through empty assembly code that makes the compiler hold it in a register."""
+def _in_register(typing: Context, value: types.Type) -> _Definition:
+    """Return an integer unchanged, through empty assembly code that hides from the compiler how it was made."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = arguments[0].type
-        return builder.asm(ir.FunctionType(kind, [kind]), "", "=r,0", arguments, side_effect=True)
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: _Values
+    ) -> ir.Value:
+        kind = values[0].type
+        return builder.asm(ir.FunctionType(kind, [kind]), "", "=r,0", values, side_effect=True)
 
     return value(value), generate
 
 
-@_intrinsic
-def never_inline(typing: Any) -> Any:
-    """Keep the calling kernel a function of its own, so that it has all the registers to itself."""
+def _either(typing: Context, condition: types.Type, yes: types.Type, no: types.Type) -> _Definition:
+    """Return ``yes if condition else no`` without a branch, for a condition that cannot be predicted."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("noinline")
-        return context.get_dummy_value()
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: _Values
+    ) -> ir.Value:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
 
-    return types.void(), generate
+    return yes(types.boolean, yes, yes), generate
+
+
+multiply_wide = cast(Callable[[np.uint64, np.uint64], tuple[np.uint64, np.uint64]], intrinsic(_multiply_wide))
+in_register = cast(Callable[[_T], _T], intrinsic(_in_register))
+either = cast(Callable[[object, _T, _T], _T], intrinsic(_either))

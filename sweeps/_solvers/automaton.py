@@ -45,7 +45,7 @@ class Automaton(Solver):
     dt: float | None = None
     max_events: float = MAX_EVENTS
 
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     statuses: ClassVar[tuple[str, ...]] = STATUSES
     options: ClassVar[Mapping[str, Option]] = {
         "engine": Option("simulation engine", ENGINES),

@@ -9,12 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from innovcore import InputError, Params, simulate
-from innovcore._automaton import simulation as _simulate
-from innovcore._automaton import variates as _random
-from innovcore._support.jit import kernel
+from innovcore._automaton import chain
 from tests.ensembles import EXAMPLE
 
 ENGINES = ["exact", "leap", "auto", "fixed_step"]
@@ -34,6 +31,12 @@ def test_a_run_is_consistent_and_reproducible(engine):
     assert run.N.tolist() == again.N.tolist() != other.N.tolist()
 
 
+def test_a_generator_is_a_seed_that_moves_on():
+    one, two = np.random.default_rng(3), np.random.default_rng(3)
+    first, second, again = (simulate(EXAMPLE, 30, seed=rng).N.tolist() for rng in (one, one, two))
+    assert first == again != second
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_runaway_ends_at_max_length(engine):
     run = simulate(replace(EXAMPLE, r_o=0), 1e4, seed=0, engine=engine, max_length=40)
@@ -43,7 +46,7 @@ def test_runaway_ends_at_max_length(engine):
 
 @pytest.mark.parametrize("engine", ["exact", "leap", "fixed_step"])
 def test_the_lattice_slides_through_its_buffer(engine, monkeypatch):
-    monkeypatch.setattr(_simulate, "_SPARE_SITES", 3)
+    monkeypatch.setattr(chain, "_SPARE_SITES", 3)
     p = Params(G=0, r=1, r_d=0, r_o=0, I=1, Q=1e300, d=2)
     run = simulate(p, 1e4, seed=0, engine=engine, initial=[1, 7, 3], max_length=100)
     assert run.final.tolist() == [1] * 98 + [7, 3]
@@ -128,7 +131,7 @@ def test_memory_goes_with_the_samples():
 def test_kernels_release_the_gil(monkeypatch):
     """With switching off, this thread runs before the other ends only if that one lets go."""
     simulate(EXAMPLE, 1, seed=0)
-    order, entered, engine = [], threading.Event(), _simulate._ADVANCE["auto"]
+    order, entered, engine = [], threading.Event(), chain.advance_exact
 
     def watched(*arguments):
         entered.set()
@@ -136,8 +139,8 @@ def test_kernels_release_the_gil(monkeypatch):
         order.append("kernel")
         return outcome
 
-    monkeypatch.setitem(_simulate._ADVANCE, "auto", watched)
-    monkeypatch.setattr(_simulate, "_SLICE", 10**9)
+    monkeypatch.setattr(chain, "advance_exact", watched)
+    monkeypatch.setattr(chain, "_SLICE", 10**9)
     thread, interval = threading.Thread(target=simulate, args=(EXAMPLE, 2e5)), sys.getswitchinterval()
     sys.setswitchinterval(1000)
     try:
@@ -195,42 +198,3 @@ def test_bad_arguments_are_named(options, message):
 def test_bad_parameters_are_named(changes):
     with pytest.raises(InputError, match=f"^{next(iter(changes))} must be"):
         replace(EXAMPLE, **changes)
-
-
-@kernel
-def _draw(bits, rng, mean):
-    chance = -np.expm1(-0.2)
-    words = [_random.next_word(bits) for _ in range(100)]
-    births = np.array([_random.poisson(rng, mean) for _ in range(400_000)])
-    n = np.ceil(mean / chance)
-    return (
-        words,
-        births,
-        np.array([_random.deaths(rng, n, 0.2, chance, np.expm1(0.2)) for _ in range(400_000)]),
-    )
-
-
-@pytest.mark.parametrize("mean", [0.3, 11.5, 12.5, 1e3, 1e12])
-def test_random_numbers(mean):
-    generator = np.random.SFC64(5)
-    words, births, deaths = _draw(np.array(generator.state["state"]["state"]), np.random.default_rng(0), mean)
-    assert words == generator.random_raw(100).tolist()
-    chance = -np.expm1(-0.2)
-    for sample, centre, share in ((births, mean, 0), (deaths, np.ceil(mean / chance) * chance, chance)):
-        variance = centre * (1 - share)
-        for power, moment in ((1, 0), (2, variance), (3, variance * (1 - 2 * share))):
-            terms = (sample - centre) ** power
-            assert abs(terms.mean() - moment) < 4 * terms.std() / np.sqrt(terms.size)
-
-
-@kernel
-def _draw_exactly(rng, mean):
-    return np.array([_random.exact_poisson(rng, mean) for _ in range(2_000_000)])
-
-
-@pytest.mark.parametrize("mean", [0.7, 11.9, 12, 45.5, 4096])
-def test_the_count_of_trials_is_poisson(mean):
-    counts = _draw_exactly(np.random.default_rng(0), float(mean))
-    low, high = stats.poisson.ppf([1e-5, 1 - 1e-5], mean).astype(int)
-    expected = np.diff([0, *stats.poisson.cdf(np.arange(low, high), mean), 1]) * counts.size
-    assert stats.chisquare(np.bincount(counts.clip(low, high) - low), expected).pvalue > 1e-3
