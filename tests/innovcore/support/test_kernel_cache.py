@@ -35,15 +35,15 @@ class Project:
             file.parent.mkdir(parents=True)
             file.write_text(f"from innovcore._support import inline, kernel, subroutine\n{text}\n")
 
-    def load(self):
+    def forget(self):
         importlib.invalidate_caches()
-        try:
-            return importlib.import_module("first.caller").call
-        finally:
-            for name in [
-                name for name in sys.modules if name.partition(".")[0] in ("first", "second", "third")
-            ]:
+        for name in list(sys.modules):
+            if name.partition(".")[0] in ("first", "second", "third"):
                 del sys.modules[name]
+
+    def load(self):
+        self.forget()
+        return importlib.import_module("first.caller").call
 
     def call(self):
         """Return the kernel's result, and whether it came from the cache."""
@@ -59,6 +59,7 @@ def project(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(project.cache.parent))
     kernel_cache._folder.cache_clear()
     yield project
+    project.forget()
     kernel_cache._folder.cache_clear()
 
 
@@ -143,6 +144,7 @@ def test_a_new_process_loads_without_setting_up_the_compiler(project):
 
 
 def test_a_users_own_functions_are_cached_as_numba_would(project):
+    numba.config.reload_config()
     before = numba.config.CACHE_DIR
     project.call()
     assert before == numba.config.CACHE_DIR
