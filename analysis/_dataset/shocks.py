@@ -18,7 +18,7 @@ def end_of(data: Labelled) -> float:
     if "time" not in data.coords or not data["time"].size or data["time"].dtype.kind not in "fiu":
         return t_max
     last = float(data["time"].max())
-    return t_max if last + setting(data, "sample_every", 0) * (1 - 1e-9) > t_max else last
+    return t_max if last + (setting(data, "sample_every") or 0) * (1 - 1e-9) > t_max else last
 
 
 def last_shock(data: Labelled) -> xr.DataArray:
