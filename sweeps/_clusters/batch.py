@@ -14,6 +14,7 @@ _PASSING = re.compile(
     r"|(Max|Grp)Submit|would exceed .*limit|maximum number of jobs|jobs are allowed|threshold reached",
     re.IGNORECASE,
 )
+_ENDED_ALREADY = "(?i)already|has finished|does not exist|unknown job|invalid (job id|for state)|no matching"
 
 
 class BatchError(Exception):
@@ -61,11 +62,7 @@ class Batch:
     def cancel(self, jobs: Iterable[JobId]) -> None:
         """Cancel jobs in one call. A job that has ended already is no fault."""
         for where, ids in _by_cluster(jobs):
-            try:
-                _call([self.cancel_command, *where, *ids])
-            except BatchError as error:
-                if error.passing:
-                    raise
+            _call([self.cancel_command, *where, *ids], harmless=_ENDED_ALREADY)
 
     def standings(self, jobs: Sequence[JobId]) -> dict[JobId, Standing]:
         """Return what is known of some jobs."""
@@ -211,7 +208,7 @@ def _call(command: list[str], *, stdin: str = "", harmless: str | None = None) -
     except OSError as error:
         raise BatchError(str(error)) from None
     printed = f"{done.stderr}\n{done.stdout}"
-    if done.returncode and not (harmless and re.search(harmless, printed)):
+    if done.returncode and (not harmless or not re.search(harmless, printed) or _PASSING.search(done.stderr)):
         # Some sites' filters give their reason on standard output, after a banner.
         raise BatchError(f"{_squeezed(done.stderr)} {_squeezed(done.stdout)}".strip() or "It gave no reason.")
     return printed

@@ -105,9 +105,8 @@ class Fleet:
         if settings.adaptive:
             idle = [name for name, job in self.jobs.items() if now - job.busy > _GRACE_SECONDS]
             idle.sort(key=lambda name: self.jobs[name].present is not None)
-            self.submitter.cancel(
-                [self.jobs.pop(name).id for name in idle[: max(0, len(self.jobs) - needed)]]
-            )
+            if spare := idle[: max(0, len(self.jobs) - needed)]:
+                self.submitter.cancel([self.jobs.pop(name).id for name in spare])
 
         end = time.monotonic() + _ROUND_SECONDS
         while len(self.jobs) < needed and self.submitter.is_ready() and not self.stopping.is_set():

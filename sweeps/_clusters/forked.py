@@ -16,7 +16,7 @@ from .. import _worker
 from .._common import SweepError, fingerprint, one_line
 from .._worker import Outcome, Task
 from .backlog import Backlog, Deaths, Ticket
-from .capacity import allow_open_files, warn_if_idle
+from .capacity import allow_open_files
 from .forker import Forker, early
 
 _TICK_SECONDS = 0.5
@@ -54,7 +54,6 @@ class ForkedPool:
     ) -> Iterator[tuple[Task, Outcome]]:
         backlog = Backlog(tasks, count)
         if not self._seats and (first := backlog.take()):
-            warn_if_idle(self._workers, count)
             if hasattr(_worker, "warm_up"):
                 self._forker.prepare(functools.partial(_worker.warm_up, first.task))
             backlog.put_back(first)

@@ -45,9 +45,9 @@ def local_pool(workers: int, dashboard: str | None) -> Iterator[DaskPool]:
 
 
 async def _stop_workers(cluster: Any) -> None:
-    """Stop the workers without waiting for their tasks, whose writes are safe to cut short."""
+    """Leave running tasks a moment to save their finished cells, and no more."""
     await asyncio.gather(
-        *(nanny.close(timeout=0.3) for nanny in cluster.workers.values()), return_exceptions=True
+        *(nanny.close(timeout=2) for nanny in cluster.workers.values()), return_exceptions=True
     )
 
 

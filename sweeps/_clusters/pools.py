@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from .._config import Cluster, Existing, JobQueue, Local
 from .._worker import Outcome, Task, run_task
 from .backlog import Backlog
+from .capacity import warn_if_idle
 from .early import forks
 from .forked import forked_pool
 
@@ -58,6 +59,7 @@ def start_pool(
 
         workers = cluster.workers or min(CPU_COUNT, most_tasks or CPU_COUNT)
         if forks(cluster):
+            warn_if_idle(workers, most_tasks or workers)
             return forked_pool(workers)
         from .local import local_pool
 

@@ -1,11 +1,13 @@
 """The job script of each scheduler, which dask-jobqueue writes."""
 
+import functools
 import importlib
 import math
 import shlex
 import signal
 import sys
 from typing import Any
+from unittest import mock
 
 from .._config import JobQueue
 from .keys import shown_keys
@@ -23,13 +25,12 @@ def job_script(
     return str(_job_class(settings.name)(address, name=name, **_job_options(settings, keys)).job_script())
 
 
+@functools.cache
 def _job_class(scheduler: str) -> Any:
     """Return dask-jobqueue's class for one job of a scheduler."""
-    handler = signal.getsignal(signal.SIGINT)
-    module = importlib.import_module(f"dask_jobqueue.{scheduler}")
-    # Importing dask-jobqueue makes Ctrl-C exit with code 0, as if the sweep had finished.
-    if signal.getsignal(signal.SIGINT) is not handler:
-        signal.signal(signal.SIGINT, handler)
+    # Importing dask-jobqueue would make Ctrl-C exit with code 0, and would fail outside the main thread.
+    with mock.patch.object(signal, "signal"):
+        module = importlib.import_module(f"dask_jobqueue.{scheduler}")
     return getattr(module, f"{scheduler.upper()}Job")
 
 

@@ -47,8 +47,7 @@ class Submitter:
 
     def cancel(self, jobs: list[JobId]) -> None:
         """Cancel some jobs, with those that could not be cancelled before."""
-        if jobs:
-            self.due = 0.0  # This makes room under a limit.
+        self.due = 0.0  # This makes room under a limit.
         self.live.difference_update(jobs)
         self.unwanted.update(jobs)
         with contextlib.suppress(BatchError):
@@ -64,7 +63,7 @@ class Submitter:
             if not self.unwanted:
                 return
         ids = " ".join(job.id for job in sorted(self.unwanted))
-        say(f"The scheduler does not answer. Cancel the jobs with: {self.batch.cancel_command} {ids}")
+        say(f"Some jobs could not be cancelled. Try: {self.batch.cancel_command} {ids}")
 
     def _refused(self, error: BatchError) -> None:
         self.refusals += 1

@@ -1,0 +1,35 @@
+"""A solver that files in the working folder steer, so that no test depends on how fast the machine is."""
+
+import errno
+import os
+import signal
+import time
+from pathlib import Path
+
+
+def work(rng, x=0.0):
+    with open("calls", "a") as log:
+        print(os.getpid(), int(x), file=log)
+    if Path("slow").exists():
+        time.sleep(4)
+    if x % 4 == 2:  # The third cell of each task.
+        if Path("hold").exists():
+            Path(f"held.{os.getpid()}").touch()
+        while Path("hold").exists():
+            time.sleep(0.02)
+        if x == 6 and Path("deadly").exists():
+            os.kill(os.getpid(), signal.SIGKILL)
+        if x == 6 and Path("stale").exists():
+            Path("stale").unlink()
+            _fail_next_write()
+    return {"y": x + rng.random()}
+
+
+def _fail_next_write():
+    replace = os.replace
+
+    def fail(*arguments, **options):
+        os.replace = replace
+        raise OSError(errno.ESTALE, "Stale file handle")
+
+    os.replace = fail
