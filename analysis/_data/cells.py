@@ -108,7 +108,7 @@ def is_missing(text: str) -> bool:
 
 def is_numeric(text: str) -> bool:
     """Return whether a cell looks like a number or a date, in any notation."""
-    return bool(_NUMERIC.fullmatch(undressed(text).number)) or year_of_date(text) is not None
+    return bool(_NUMERIC.fullmatch(text) or _NUMERIC.fullmatch(undressed(text).number) or year_of_date(text))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

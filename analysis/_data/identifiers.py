@@ -15,6 +15,11 @@ from .table import Cells, Table
 
 MISSING, UNKNOWN = -2, -1
 
+# The commonest spellings, which need no further thought.
+_USUAL = re.compile(
+    r"(?:https://doi\.org/)?(10\.\d+/[\w./()-]*\w)|https://openalex\.org/(w\d+)|(\w{5,}|\d+)", re.ASCII
+)
+_MAY_BE_LIST, _DIGIT = re.compile(r"[|;,\s\[{]|\)$"), re.compile(r"\d")
 _EXPONENT = re.compile(r"(\d)(?:[.,](\d+))?e\+(\d\d?)")
 _DOI_START = r"(?:(?:https?://[^\s|;,]*?|(?:dx\.|www\.)?doi\.org)/|(?:urn:|info:)?doi ?[:/ ] ?)*(?=10\.[\d.]+(?:/|%2f))"
 _DOI = re.compile(rf"{_DOI_START}(.*?)[./]?")
@@ -58,17 +63,20 @@ class Documents:
         """Return the documents that the cells name or list, and how many each cell has."""
         texts = cells.texts
         found, counts = self._as_written(texts), np.ones(len(texts), np.intp)
+        rows = np.flatnonzero(found == UNKNOWN).tolist()
+        found[rows] = numbers = [self._one(texts[row], table, cells, row) for row in rows]
+        rows = [row for row, number in zip(rows, numbers, strict=True) if number == UNKNOWN]
         lists: dict[int, list[int]] = {}
         # 1,234 comes last, when other cells may have shown that commas separate identifiers.
-        rows = np.flatnonzero(found == UNKNOWN).tolist()
-        for row in sorted(rows, key=lambda row: bool(_THOUSANDS.fullmatch(texts[row].strip()))):
-            found[row] = number = self._one(texts[row], table, cells, row)
-            if number == UNKNOWN:
-                items = self._items(texts[row], table, cells, row)
-                lists[row] = [self._one(item, table, cells, row) for item in items]
-                counts[row] = len(items)
-                if not self.unknown and UNKNOWN in lists[row]:
-                    self.unknown = items[lists[row].index(UNKNOWN)]
+        several = [row for row in rows if _MAY_BE_LIST.search(texts[row])]
+        for row in sorted(several, key=lambda row: bool(_THOUSANDS.fullmatch(texts[row].strip()))):
+            lists[row] = self._listed(texts[row], table, cells, row)
+            counts[row] = len(lists[row])
+        for row in rows if not self.unknown else ():
+            if UNKNOWN in (numbers := lists.get(row, [UNKNOWN])):
+                items = _split(texts[row]) if len(numbers) > 1 else [texts[row]]
+                self.unknown = tidy(items[numbers.index(UNKNOWN)])
+                break
         found, starts = found.repeat(counts), counts.cumsum() - counts
         for row, numbers in lists.items():
             found[starts[row] : starts[row] + len(numbers)] = numbers
@@ -94,11 +102,12 @@ class Documents:
         return np.array(list(map(self._numbers.get, lower, itertools.repeat(UNKNOWN))), np.int32)
 
     def _known(self, names: list[str], otherwise: int = UNKNOWN) -> int:
-        return next((self._numbers[n] for n in names if n in self._numbers), otherwise if names else MISSING)
+        for name in names:
+            if name in self._numbers:
+                return self._numbers[name]
+        return otherwise if names else MISSING
 
     def _one(self, text: str, table: Table, cells: Cells, row: int) -> int:
-        if (number := self._numbers.get(text.lower())) is not None:
-            return number
         names = _names(text, table, cells, row)
         if (number := self._known(names)) == UNKNOWN and names[0].isdigit():
             bare = names[0].lstrip("0")
@@ -107,28 +116,28 @@ class Documents:
             self._numbers[text.lower()] = number
         return number
 
-    def _items(self, text: str, table: Table, cells: Cells, row: int) -> list[str]:
-        """Return the identifiers in a cell that is not itself a known one."""
-        items = _split(text, "|;\n, ")
-        if items == [text := tidy(text)]:
-            return items
-        known = [self._one(item, table, cells, row) >= 0 for item in items]
+    def _listed(self, text: str, table: Table, cells: Cells, row: int) -> list[int]:
+        """Return the documents of a cell that is not itself a known identifier."""
+        if (items := _split(text)) == [text := tidy(text)]:
+            return [UNKNOWN]
+        numbers = [self._one(item, table, cells, row) for item in items]
         if _THOUSANDS.fullmatch(text) and cells.name not in self.lists:
-            whole = self._one("".join(items), table, cells, row) >= 0
-            if whole and all(known):
+            whole = self._one("".join(items), table, cells, row)
+            if min(whole, *numbers) >= 0:
                 raise InputError(
                     f"{table.at([cells.lines[row]])}: {cells.name} {text} could be one identifier or a list. "
                     "Save identifiers without thousands separators, and lists with |."
                 )
-            return ["".join(items)] if whole else items if all(known) else [text]
+            return numbers if min(numbers) >= 0 else [whole]
+        # "Smith, 2000" is one identifier.
         if (
-            not any(known)
-            and not re.search(r"[|;\])}]", text)
-            and not all(re.search(r"\d", i) for i in items)
+            not re.search(r"[|;\])}]", text)
+            and max(numbers, default=0) < 0
+            and not all(map(_DIGIT.search, items))
         ):
-            return [text]
+            return [UNKNOWN]
         self.lists.add(cells.name)
-        return items
+        return numbers
 
 
 def _names(text: str, table: Table, cells: Cells, row: int) -> list[str]:
@@ -142,9 +151,9 @@ def _names(text: str, table: Table, cells: Cells, row: int) -> list[str]:
 
 def _spellings(text: str) -> list[str] | None:
     """Return a document's identifiers in plain form, or None if an exponent has taken some of the digits."""
+    if found := _USUAL.fullmatch(text.lower()):
+        return [found[1] or found[2] or found[3]]
     name = tidy(text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_HYPHENS)).lower()
-    if name.isalnum() and len(name) > 4:
-        return [name]
     if (len(name) < 5 and is_missing(name)) or (name[0] == "#" and name[-1] in "!?"):
         return []
     if found := _EXPONENT.fullmatch(name):
@@ -169,7 +178,7 @@ def _is_one_document(name: str) -> bool:
     return all(schemes) and len(set(schemes)) > 1 and schemes.count("omid") < 2
 
 
-def _split(text: str, separators: str) -> list[str]:
+def _split(text: str, separators: str = "|;\n, ") -> list[str]:
     """Split a list at the first of `separators` that it holds. A DOI may itself hold a comma or a semicolon."""
     if found := _BRACKETS.fullmatch(tidy(text)):
         text = "".join(filter(None, found.groups()))

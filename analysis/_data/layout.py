@@ -64,7 +64,7 @@ class _Body:
         return len(numbers) * bool(series or (np.abs(np.diff([*years, *years[-1:]])) <= 10).all())
 
     def _holds_years(self, n: int) -> bool:
-        return sum(_year(row[n]) > 0 for row in self.rows if n < len(row)) > len(self.rows) / 2
+        return sum(_year(row[n]) > 0 for row in self.rows if n < len(row)) > len(self.rows) / 4
 
     def _over_numbers(self, row: Row) -> dict[int, str]:
         return {n: row[n] for n in self.numeric if n < len(row) and not is_missing(row[n])}
@@ -81,15 +81,13 @@ def find_header(rows: list[Row], is_header: Matcher, every_row: bool) -> tuple[i
     body = _Body(rows)
     guess, first = _guess_header(rows, body)
     # A wanted name such as 2019 may also turn up in a title, or among the data.
-    named = [
-        n
-        for n, row in enumerate(rows)
-        if is_header(row) and (n == (first if guess is None else guess) or not body.is_data(row))
-    ]
-    if not named:
+    likely = first if guess is None else guess
+    candidates = sorted(range(len(rows)), key=lambda n: n != guess)
+    header = next(
+        (n for n in candidates if is_header(rows[n]) and (n == likely or not body.is_data(rows[n]))), None
+    )
+    if header is None:
         return guess, first
-    header = guess if guess in named else named[0]
-    assert header is not None
     body = _Body(rows[header + 1 :])
     # A row of units or years may follow the names. "about 3" in the first row of data is no unit.
     after = rows[header + 1] if len(body.rows) > 1 else [""]
