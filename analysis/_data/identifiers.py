@@ -63,7 +63,8 @@ class Documents:
         """Return the documents that the cells name or list, and how many each cell has."""
         texts = cells.texts
         found, counts = self._as_written(texts), np.ones(len(texts), np.intp)
-        rows = np.flatnonzero(found == UNKNOWN).tolist()
+        if not (rows := np.flatnonzero(found == UNKNOWN).tolist()):
+            return found, counts
         found[rows] = numbers = [self._one(texts[row], table, cells, row) for row in rows]
         rows = [row for row, number in zip(rows, numbers, strict=True) if number == UNKNOWN]
         lists: dict[int, list[int]] = {}
