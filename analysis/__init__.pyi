@@ -6,7 +6,9 @@ from ._data import read_curve as read_curve
 from ._data import tree_curve as tree_curve
 from ._dataset import has_flag as has_flag
 from ._estimators import critical_point as critical_point
+from ._estimators import escape_time as escape_time
 from ._estimators import flourishing_periods as flourishing_periods
+from ._estimators import front_speed as front_speed
 from ._estimators import mean_profile as mean_profile
 from ._estimators import order_parameter as order_parameter
 from ._estimators import paper_boundaries as paper_boundaries

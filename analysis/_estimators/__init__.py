@@ -1,10 +1,12 @@
 """From a sweep's dataset to estimates. Nothing here draws."""
 
+from .advice import remedy as remedy
 from .boundaries import paper_boundaries as paper_boundaries
 from .boundaries import phase_boundary as phase_boundary
 from .boundaries import runaway_boundary as runaway_boundary
 from .boundaries import runaway_distance as runaway_distance
 from .critical import critical_point as critical_point
+from .escape import escape_time as escape_time
 from .gap import profile_sites as profile_sites
 from .gap import pseudogap as pseudogap
 from .law import closed_form as closed_form
@@ -15,6 +17,7 @@ from .regime import MEANINGS as MEANINGS
 from .regime import has_settled as has_settled
 from .regime import regimes as regimes
 from .regime import stretch as stretch
+from .speed import front_speed as front_speed
 from .spells import flourishing_periods as flourishing_periods
 from .spells import survival as survival
 from .tail import tail_exponent as tail_exponent

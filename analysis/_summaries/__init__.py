@@ -1,5 +1,9 @@
 """What the estimators need of each run, in a few hundred numbers. Workers call this, so it needs only NumPy."""
 
+from .growth import GROWTH as GROWTH
+from .growth import POPULATION as POPULATION
+from .growth import Growth as Growth
+from .growth import Population as Population
 from .layout import GRID as GRID
 from .layout import PREFIX as PREFIX
 from .layout import SERIES as SERIES

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from innovcore._support import Floats
 
+from .growth import GROWTH, POPULATION
 from .moments import MOMENTS
 from .spells import SPELLS
 from .summary import Coordinates, Settings, Summary
 
-SUMMARIES = (MOMENTS, SPELLS)
+SUMMARIES = (MOMENTS, SPELLS, GROWTH, POPULATION)
 
 PREFIX = "summary_"
 """Starts the name of every array and dimension here."""

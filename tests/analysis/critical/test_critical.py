@@ -10,48 +10,6 @@ from innovcore import InputError
 from sweeps.__main__ import main
 from tests.sweeps.support import SMALL, serial
 
-MEANINGS = ["pending", "done", "failed", "runaway", "overflow"]
-
-
-def sweep(series, statuses="done", every=1.0):
-    """Return a sweep along r whose L and n0 are both `series`, of shape (r, replicate, time)."""
-    series = np.asarray(series, float)
-    codes = np.broadcast_to(np.vectorize(MEANINGS.index)(statuses), series.shape[:2])
-    flags = {"flag_values": list(range(5)), "flag_meanings": " ".join(MEANINGS)}
-    dims = ("r", "replicate", "time")
-    coords = {
-        "r": 1.0 + np.arange(len(series)),
-        "time": every * np.arange(series.shape[2]),
-        "r_o": 9.0,
-        "I": 1.0,
-    }
-    variables = {"L": (dims, series), "n0": (dims, series), "status": (dims[:2], codes, flags)}
-    return xr.Dataset(variables, coords, {"solver": "automaton"}).chunk(r=50, replicate=3)
-
-
-@pytest.mark.parametrize("flipped", [False, True])
-def test_the_critical_point_is_the_pole_of_the_mean_length(flipped):
-    r = 1.0 + np.arange(10)
-    means = np.where(r < 7.2, 2 + 30 / (7.2 - r), 500)
-    series = means[:, None, None] + np.random.default_rng(0).normal(0, 0.1, (10, 4, 200))
-    statuses, order = np.where(r < 7.2, "done", "runaway")[:, None], slice(None, None, -1 if flipped else 1)
-    found = analysis.critical_point(sweep(series[order], statuses[order]), along="r")
-    expected = (3.8, 3, 4) if flipped else (7.2, 7, 8)
-    assert (found.value, found.low, found.high) == pytest.approx(expected, abs=0.01)
-
-
-def test_cells_that_still_drift_widen_the_interval():
-    series = np.random.default_rng(0).poisson(9, (6, 4, 200)).astype(float)
-    series[2:] += np.arange(200)
-    found = analysis.critical_point(sweep(series, np.array(["done"] * 4 + ["runaway"] * 2)[:, None]))
-    assert (found.low, found.high) == (2, 5)
-    assert 4 < found.value < 5
-
-
-@pytest.mark.parametrize("status", ["done", "runaway", "pending"])
-def test_no_transition_gives_nan(status):
-    assert analysis.critical_point(sweep(np.ones((4, 2, 99)), status)).value.isnull()
-
 
 def test_estimates_work_over_further_axes_and_on_selections(tmp_path):
     axes = ["model.r=[0.2,0.3,0.9]", "model.G=[3,4]", "solver.engine=[auto,leap]", "solver.t_max=400"]

@@ -57,15 +57,52 @@ def test_drift_is_undecided_however_slow(sweep):
 @pytest.mark.parametrize(
     ("statuses", "regime"),
     [
-        ("runaway runaway runaway done", "runaway"),
+        ("runaway runaway overflow done", "runaway"),
         ("runaway done done done", "undecided"),
         ("overflow done done done", "undecided"),
-        ("pending done done done", None),
-        ("failed runaway runaway runaway", None),
+        ("pending done done done", "balanced"),
+        ("failed pending pending runaway", "runaway"),
+        ("failed pending pending pending", None),
     ],
 )
 def test_runs_that_end_differently(sweep, statuses, regime):
-    assert words(with_status(sweep(RUNS).sel(r_o=0.5), *statuses.split())) == [regime]
+    variant = sweep(RUNS).sel(r_o=0.5).drop_vars("engine")
+    assert words(with_status(variant, *statuses.split())) == [regime]
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "model.r=0.39 model.r_o=0.1",
+        "model.r=0.4 model.r_o=0.1",
+        "model.r=0.41 model.r_o=0.52 model.G=40",
+        "model.r=0.401 model.r_o=1 model.I=1.5 model.G=100",
+        "model.r=0.39 model.r_o=0.1 solver.start=long",
+        "model.r=0.39 model.r_o=0.1 solver=flow",
+    ],
+)
+def test_a_finite_lattice_that_is_longer_than_the_cap_is_not_runaway(sweep, overrides):
+    ds = sweep(f"{overrides} solver.max_length=30 solver.t_max=1000")
+    assert analysis.has_flag(ds["status"], "runaway").all()
+    assert words(ds) == ["undecided"]
+
+
+def test_a_variant_of_the_model_is_judged_by_its_runs_alone(sweep):
+    ds = sweep("model.r=0.39 model.r_o=0.1 solver.max_length=30 solver.t_max=1000")
+    assert words(ds.assign_attrs(solver="mine")) == ["undecided"]
+    assert words(ds.assign_attrs(parameters=["r", "memory"])) == ["runaway"]
+    assert words(ds[["L", "status"]].drop_vars(["engine", "r_o", "I"])) == ["runaway"]
+
+
+def test_a_pushed_front_runs_away_where_a_pulled_one_could_not(sweep):
+    ds = sweep("model.r=0.5 model.r_d=0.3 model.r_o=1.1 model.I=3 model.G=1 solver.max_length=200")
+    assert ds["r"] < analysis.runaway_boundary(ds)
+    assert words(ds) == ["runaway"]
+
+
+def test_a_long_start_ends_in_the_same_regimes(sweep):
+    assert words(sweep(f"{RUNS} solver.start=long")) == ["runaway", "balanced", "collapsed"]
+    assert words(sweep("model.r_o=0.5 solver.start=long solver.t_max=200")) == ["undecided"]
 
 
 def test_chunks_that_split_the_replicates_change_nothing(sweep):

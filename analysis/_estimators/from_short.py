@@ -1,0 +1,82 @@
+"""Where runs that start short begin to reach ``max_length``, on one line of cells."""
+
+import numpy as np
+
+from innovcore._support import Floats
+
+from .crossing import Cells, Crossing, cut_of, errors
+from .rates import average, ratio
+
+_RESAMPLES = 1000
+_FITTED_CELLS = 5
+_EXPONENTS = np.linspace(0.2, 1.5, 27)
+# While a lattice triples, a population that entry alone feeds triples at most: ln 3, and room for noise.
+_LINEAR_GAIN = 1.5
+
+
+def from_short(cells: Cells, confidence: float, seed: int) -> Crossing | None:
+    """Return the crossing on a line that has runaway last."""
+    away, runs = cells.away.sum(axis=-1), cells.used.sum(axis=-1)
+    if (cut := cut_of(away, runs)) is None:
+        return None
+    drawn = np.random.default_rng(seed).binomial(runs, away / runs, (_RESAMPLES, runs.size))
+    resampled, tail = errors(drawn, runs)[:, 1:-1], (1 - confidence) / 2
+    first = min(cut - 1, int(np.quantile(resampled.argmin(axis=1), tail, method="lower")))
+    last = max(cut, runs.size - 1 - int(np.quantile(resampled[:, ::-1].argmin(axis=1), tail, method="lower")))
+    low = int(np.flatnonzero(cells.steady[: first + 1]).max(initial=0))
+    booming = last + np.flatnonzero(~(_gain(cells)[last:] < _LINEAR_GAIN))
+    high = int(booming.min(initial=runs.size - 1))
+
+    poles = np.linspace(cells.axis[cut - 1], cells.axis[cut], 101)[1:-1]
+    before, after = np.arange(cut)[::-1][:_FITTED_CELLS], np.arange(cut, runs.size)[:_FITTED_CELLS]
+    misfit = _misfit(poles, cells.axis[before], average(cells.lengths, cells.used)[before], offset=True)
+    misfit += _misfit(poles, cells.axis[after], average(cells.samples, cells.used)[after], offset=False)
+    value = poles[misfit.argmin()] if misfit.any() else poles.mean()
+
+    if high > last + 1 or not booming.size or _moves_with_cap(cells, cut):
+        doubt = "cap"
+    elif _would_grow(cells, cut, low):
+        doubt = "metastable"
+    else:
+        doubt = "short_runs" if low < first - 1 or not cells.steady[low] else "none"
+    return Crossing(float(value), low, high, (first, last), doubt)
+
+
+def _gain(cells: Cells) -> Floats:
+    """Return the rise of ln N in each cell's escapes, or NaN."""
+    return average(cells.population.change, cells.away & (cells.population.span > 0))
+
+
+def _moves_with_cap(cells: Cells, cut: int) -> bool:
+    """Return whether half the cap would have put the cut two cells sooner, or more."""
+    cap = np.nanmax(cells.growth.highest[cells.away], initial=0)
+    reached = cells.used & (2 * cells.growth.highest >= cap)
+    return (cut_of(reached.sum(axis=-1), cells.used.sum(axis=-1)) or 0) < cut - 1
+
+
+def _would_grow(cells: Cells, cut: int, low: int) -> bool:
+    """Return whether the growth of the lattices that escaped, followed back to the cell `low`, is still a gain.
+
+    That of the population vanishes at the true boundary, of either kind. Without it the lattice's must serve.
+    """
+    if np.isnan(cells.population.span).all():
+        rates = ratio(cells.growth.change, cells.growth.span, cells.away & (cells.growth.span > 0))
+    else:
+        spans = average(cells.population.span, cells.away & (cells.population.span > 0))
+        rates = (_gain(cells) - np.log(3)) / spans
+    near = cut + np.flatnonzero(np.isfinite(rates[cut:]))[:_FITTED_CELLS]
+    return near.size < 2 or np.polyfit(cells.axis[near] - cells.axis[low], rates[near], 1)[1] > 0
+
+
+def _misfit(poles: Floats, positions: Floats, values: Floats, *, offset: bool) -> Floats:
+    """Return, for each pole, the least squared relative error of values = [a +] b / distance**exponent.
+
+    The cell nearest the pole comes first. The result is 0 unless enough values show a divergence.
+    """
+    if values.size < 3 + offset or not (values.min() > 0 and values[0] > 1.3 * values[-1]):
+        return np.zeros(poles.size)
+    distance = np.abs(positions - poles[:, None]) / abs(positions[-1] - positions[0])
+    power = distance ** -_EXPONENTS[:, None, None]
+    design = np.stack([power, np.ones_like(power)][: 1 + offset], axis=-1) / values[:, None]
+    fitted = (design @ np.linalg.pinv(design)).sum(axis=-1)
+    return np.sum((fitted - 1) ** 2, axis=-1).min(axis=0)
