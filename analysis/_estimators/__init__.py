@@ -10,6 +10,7 @@ from .escape import escape_time as escape_time
 from .gap import profile_sites as profile_sites
 from .gap import pseudogap as pseudogap
 from .law import closed_form as closed_form
+from .law import follows_law as follows_law
 from .order import order_parameter as order_parameter
 from .profiles import mean_profile as mean_profile
 from .profiles import rescaled_profile as rescaled_profile
