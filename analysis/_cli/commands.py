@@ -3,7 +3,6 @@
 import argparse
 import sys
 
-import analysis
 from innovcore._support import InputError, show
 
 from .._report import FIGURES
@@ -24,9 +23,11 @@ def main(argv: list[str] | None = None, prog: str = "python -m analysis") -> int
             lines, intact = status_lines(arguments.store, verify=not arguments.quick)
             show("\n".join(lines))
             return 0 if intact else 1
-        report = analysis.report(arguments.store, figure=arguments.figure, out=arguments.out)
-        show(report.summary)
-        show("Results:", ", ".join(map(str, report.files)))
+        from .._report import report
+
+        made = report(arguments.store, figure=arguments.figure, out=arguments.out)
+        show(made.summary)
+        show("Results:", ", ".join(map(str, made.files)))
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -37,7 +38,9 @@ def main(argv: list[str] | None = None, prog: str = "python -m analysis") -> int
 
 
 def _parser(prog: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog=prog, description=analysis.__doc__)
+    parser = argparse.ArgumentParser(
+        prog=prog, description="Estimates and figures from sweep stores, and fits to data."
+    )
     commands = parser.add_subparsers(dest="command", required=True)
     status = commands.add_parser("status", help="count a store's cells, and list failures and damage")
     status.add_argument("--quick", action="store_true", help="do not read the data to look for damage")

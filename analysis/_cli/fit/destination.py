@@ -7,11 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from innovcore._support import InputError, show
 
-from ..._plots import save_figure
+from ..._plots import Figure, save_figure
 from ..._report import save_table
 
 _OUTPUTS = (".csv", ".png", ".pdf", "_curve.csv", "_cells.csv", "_distances.png", "_distances.pdf")
