@@ -1,28 +1,27 @@
 defaults:
-  - schema
   - solver: automaton
   - cluster: local
   - _self_
 
-# A number pins a parameter. A list, ${linspace:first,last,n} or ${geomspace:first,last,n} makes an axis.
-model:
-  G: 4        # entry rate
-  r: 0.395    # replication rate
-  r_d: 0.4    # death rate
-  r_o: 0.5    # obsolescence rate
-  I: 0.9      # innovativeness
-  alpha: 1    # cooperativity
-  Q: 2        # branching ratio; 2 is a line
-  d: 1        # Euclidean dimension
+# The solver's parameters. A number pins one. A list, ${linspace:first,last,n} or ${geomspace:first,last,n}
+# makes an axis. A formula, such as r+0.01, ties it to others.
+model: {}
+axes: {}          # free axes for formulas to use, such as +axes.v=[0.5,1,2]
+points:
+  table: null     # a file with one point a row, and parameters' names in its header
+  sobol: null     # how many points to draw from the ${uniform:low,high} and ${loguniform:low,high} given
 
 seed: 0
 store: null       # results/<experiment or solver>.zarr unless given
 report: true      # write a figure and a table beside the store
 figure: auto      # or the name of an experiment, to draw its figure
 dry_run: false    # print the size of the sweep and the job script, and write nothing
-check_disk: true  # refuse a sweep whose uncompressed size exceeds the free disk
+check_disk: true  # refuse a sweep whose uncompressed size, or number of files, the disk cannot hold
+reuse: []         # stores from which to copy the cells that they hold
 replay: null      # a store whose recorded model, solver and seed to use
-repair: false     # read every chunk, and recompute the damaged ones
+repair: false     # read everything, and mend or recompute what is damaged
+harmless: null    # the digest of a change to your solver that leaves its numbers as they are
+cells_per_task: null   # the most cells in one task and one file; chosen by the sweep's size unless given
 
 refine:
   rounds: 0       # how often to halve the gaps across which the regime changes

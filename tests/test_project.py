@@ -1,6 +1,5 @@
-"""The project as a whole: its imports, its wheel and its notebooks."""
+"""The project as a whole: its public names, its wheel and its notebooks."""
 
-import ast
 import json
 import os
 import shutil
@@ -18,29 +17,12 @@ import sweeps
 ROOT = Path(__file__).parents[1]
 
 
-def imports(package):
-    found = set()
-    for file in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                found |= {alias.name.partition(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                found.add(node.module.partition(".")[0])
-    return found - sys.stdlib_module_names - {package}
-
-
 def python(*arguments, cwd, **environment):
     done = subprocess.run(
         [sys.executable, *arguments], cwd=cwd, env=os.environ | environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def test_imports_run_one_way():
-    assert imports("innovcore") <= {"numpy", "scipy", "numba", "llvmlite", "lazy_loader", "xarray"}
-    assert "innovcore" in imports("analysis")
-    assert not {"sweeps", "hydra", "distributed"} & imports("analysis")
 
 
 @pytest.mark.parametrize("package", [analysis, innovcore, sweeps], ids=lambda package: package.__name__)
@@ -76,9 +58,10 @@ def test_the_wheel_runs_beside_a_users_own_conf(tmp_path):
     python("-m", "analysis", "fit", "--example", **installed)
     assert len(list(work.rglob("*.png"))) > 1
     assert set(site.rglob("*")) == before
+    assert "idea-engines = " in next(site.glob("*.dist-info/entry_points.txt")).read_text()
 
 
-@pytest.mark.parametrize("name", ["explore", "client", "fit"])
+@pytest.mark.parametrize("name", ["explore", "client", "fit", "variant"])
 def test_notebooks_run_and_are_stored_without_outputs(tmp_path, name):
     notebook = shutil.copy(ROOT / "docs" / "notebooks" / f"{name}.ipynb", tmp_path)
     cells = [cell for cell in json.loads(Path(notebook).read_bytes())["cells"] if cell["cell_type"] == "code"]

@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -9,7 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .format import Store
+from .arrays import UNREADABLE
+from .format import BOOKKEEPING, StoreError, is_copy
+from .reading import Store, root_attrs
 
 
 def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -18,12 +21,12 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     Parameters
     ----------
     path
-        The ``.zarr`` folder.
+        The ``.zarr`` folder, or a copy that ``to_zarr`` made of an opened store.
 
     Returns
     -------
     xarray.Dataset
-        Lazy, with one Dask chunk per task, and with sorted axes. Pending and failed cells are NaN;
+        Lazy, with the store's chunks, and with sorted axes. Pending and failed cells are NaN;
         ``status`` tells them apart (see `has_flag`). ``attrs`` holds the solver's name and settings,
         and under ``runs`` the provenance of each run that wrote.
 
@@ -31,31 +34,53 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     ------
     StoreError
         If there is no store, or its format is newer. A damaged chunk raises it when it is read.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> ds = analysis.open_sweep("results/critical.zarr")
+    >>> ds["L"].dims
+    ('r', 'replicate', 'time')
     """
+    if is_copy(root_attrs(path)):
+        return _open_copy(Path(path).expanduser())
     store, token = Store(path), uuid.uuid4().hex
-    chunks = da.core.normalize_chunks(store.chunks, store.shape)
+    chunks = da.core.normalize_chunks(store.chunks.shape, store.shape)
 
     def lazy(name: str, dtype: Any) -> xr.Variable:
-        inner = store.arrays[name].shape[len(store.dims) :]
+        array, inner = store.arrays[name], store.chunks.inner.get(name, ())
         blocks = da.map_blocks(
             _Reader(store, name),
             *([] if name == "status" else [variables["status"].data]),
             chunks=chunks + tuple((size,) for size in inner),
             new_axis=list(range(len(chunks), len(chunks) + len(inner))) or None,
-            meta=np.empty((0,) * store.arrays[name].ndim, dtype),
+            meta=np.empty((0,) * len(array.dims), dtype),
             name=f"{name}-{token}",
         )
-        return xr.Variable(store.dims_of(name), blocks, _attrs(store, name))
+        return xr.Variable(array.dims, blocks, _attrs(store, name), {"source": str(store.path)})
 
     # Each chunk of data is read after its status, which is written last. So no cell is seen half written.
     variables = {"status": lazy("status", np.uint8)}
     variables = {name: lazy(name, np.float64) for name in store.variables} | variables
     coords = {
-        name: (store.dims_of(name), values, _attrs(store, name)) for name, values in store.coords.items()
+        name: (store.arrays[name].dims, values, _attrs(store, name)) for name, values in store.coords.items()
     }
-    dataset = xr.Dataset(variables, coords, store.attrs)
+    attrs = {key: value for key, value in store.attrs.items() if key not in BOOKKEEPING}
+    dataset = xr.Dataset(variables, coords, attrs)
     unsorted = [dim for dim in store.dims if not dataset.indexes[dim].is_monotonic_increasing]
     return dataset.sortby(unsorted) if unsorted else dataset
+
+
+def _attrs(store: Store, name: str) -> dict[str, Any]:
+    return {key: value for key, value in store.arrays[name].attrs.items() if key != "coordinates"}
+
+
+def _open_copy(path: Path) -> xr.Dataset:
+    try:
+        dataset: xr.Dataset = xr.open_zarr(path, consolidated=False)
+    except UNREADABLE as error:
+        raise StoreError(f"The copy {path} is damaged ({error}). Make it again from its store.") from None
+    return dataset.assign_coords({name: coord.variable.load() for name, coord in dataset.coords.items()})
 
 
 class _Reader:
@@ -66,8 +91,4 @@ class _Reader:
 
     def __call__(self, status: NDArray[np.uint8] | None = None, block_id: Any = None) -> NDArray[Any]:
         index = tuple(block_id or ())[: len(self.store.dims)]
-        return self.store.read_status(index) if status is None else self.store.read(self.name, index, status)
-
-
-def _attrs(store: Store, name: str) -> dict[str, Any]:
-    return {key: value for key, value in store.arrays[name].attrs.items() if key != "coordinates"}
+        return self.store.status(index) if status is None else self.store.read(self.name, index, status)

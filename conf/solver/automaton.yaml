@@ -1,9 +1,9 @@
-defaults:
-  - automaton_schema
+name: automaton
 
 t_max: 5000        # length of a run
 sample_every: 1    # time between samples of L, n0 and N
 replicates: 4
+series: null       # keep series and lattices for so many replicates only; all keep summaries
 max_length: 1000   # the length that counts as runaway
 engine: auto       # auto, exact, leap or fixed_step; a list makes an axis
 founder: true      # a new site starts with one agent; a list makes an axis

@@ -1,5 +1,5 @@
 # Trajectories of the mean field.
-defaults: [flow_schema]
+name: flow
 
 # free, or L held at the length of `initial` or of a steady-state method:
 # initial, exact, linear, first_order or second_order. A list makes an axis.

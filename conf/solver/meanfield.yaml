@@ -1,5 +1,5 @@
 # Steady states of the mean field.
-defaults: [meanfield_schema]
+name: meanfield
 
 method: exact      # exact, linear, first_order, second_order, iterative or flow; a list makes an axis
 profile: false     # also store the occupancy of each site

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from .._support import number
 
 
-class Parameter(NamedTuple):
+class Limits(NamedTuple):
     """A parameter's meaning and its lower limit, which is excluded if `strict`."""
 
     long_name: str
@@ -15,14 +15,14 @@ class Parameter(NamedTuple):
 
 
 PARAMETERS = {
-    "G": Parameter("entry rate"),
-    "r": Parameter("replication rate", strict=True),
-    "r_d": Parameter("death rate"),
-    "r_o": Parameter("obsolescence rate"),
-    "I": Parameter("innovativeness"),
-    "alpha": Parameter("cooperativity", strict=True),
-    "Q": Parameter("branching ratio", low=1.0, strict=True),
-    "d": Parameter("Euclidean dimension", low=1.0),
+    "G": Limits("entry rate"),
+    "r": Limits("replication rate", strict=True),
+    "r_d": Limits("death rate"),
+    "r_o": Limits("obsolescence rate"),
+    "I": Limits("innovativeness"),
+    "alpha": Limits("cooperativity", strict=True),
+    "Q": Limits("branching ratio", low=1.0, strict=True),
+    "d": Limits("Euclidean dimension", low=1.0),
 }
 
 

@@ -13,4 +13,6 @@ from .jit import inline as inline
 from .jit import kernel as kernel
 from .jit import subroutine as subroutine
 from .words import counted as counted
+from .words import in_bytes as in_bytes
 from .words import listed as listed
+from .words import quoted as quoted

@@ -18,3 +18,16 @@ def listed(values: Iterable[Any], most: int = 6) -> str:
 
 def _shown(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else " ".join(str(value).split())[:40]
+
+
+def quoted(text: object) -> str:
+    """Return text, such as a path, as the value of an override."""
+    text = str(text)
+    plain = text.isascii() and all(letter.isalnum() or letter in "_./:@+-" for letter in text)
+    return text if plain else '"' + text.replace('"', r"\"").replace("${", r"\${") + '"'
+
+
+def in_bytes(count: float) -> str:
+    """Return a size such as "1.50 GiB"."""
+    power = min(max(int(count).bit_length() - 1, 0) // 10, 5)
+    return f"{count / 1024**power:.2f} {' kMGTP'[power]}iB" if power else f"{int(count)} B"

@@ -1,31 +1,33 @@
-"""``python -m sweeps``."""
+"""``python -m sweeps`` and ``idea-engines sweep``."""
 
 import argparse
-import sys
 from pathlib import Path
 
 import yaml
 
 from innovcore._support import InputError, show
 
-from .._common import SweepError
-from .._config import CONF, compose, instead_of_multirun, options
+from .._common import SweepError, say
+from .._config import CONF, Command, compose, instead_of_multirun, options
 from .._engine import sweep
+from .._solvers import MODEL
 from .signals import stop_on_signals
 
 _EXAMPLES = """\
 examples:
-  python -m sweeps +experiment=critical
-  python -m sweeps solver=meanfield 'model.r_o=[1.1,1.2]' 'model.r_d=${linspace:0,2,41}' store=a.zarr
-  python -m sweeps +experiment=critical cluster=slurm cluster.jobs=20 dry_run=true
+  %(prog)s +experiment=critical
+  %(prog)s solver=meanfield 'model.r_o=[1.1,1.2]' 'model.r_d=${linspace:0,2,41}' store=a.zarr
+  %(prog)s +experiment=critical cluster=slurm cluster.jobs=20 dry_run=true
+  %(prog)s 'model.r=[0.3,0.35,0.39]' model.r_d=r+0.01
+  %(prog)s solver.target=mine:lifetime 'model.r=[0.1,0.2]'
 
 Type the same command again to resume a sweep, or with more values to extend it.
 """
 
 
-def main(argv: list[str] | None = None) -> int:
+def main(argv: list[str] | None = None, *, script: bool = False) -> int:
     """Return 0 on success, 1 if cells failed or the sweep stopped, 2 for bad input, 130 if interrupted."""
-    arguments = _parser().parse_intermixed_args(argv)
+    arguments = _parser(Command(script=script).program("sweep")).parse_intermixed_args(argv)
     stop_on_signals()
     try:
         if arguments.multirun:
@@ -34,26 +36,26 @@ def main(argv: list[str] | None = None) -> int:
             config = compose(arguments.overrides, arguments.config_dir)
             show(yaml.safe_dump(config, sort_keys=False, default_flow_style=None).rstrip("\n"))
         else:
-            sweep(arguments.overrides, None, arguments.config_dir)
+            sweep(Command(arguments.overrides, arguments.config_dir, script=script))
     except (InputError, SweepError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        print(
-            "Interrupted. Finished cells are kept, and the same command computes the rest.", file=sys.stderr
-        )
+        say("Interrupted. Finished cells are kept, and the same command computes the rest.")
         return 130
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(prog: str) -> argparse.ArgumentParser:
     groups = "\n".join(
         f"  {prefix}{group}={' | '.join(options(group))}"
         for prefix, group in (("+", "experiment"), ("", "solver"), ("", "cluster"))
     )
     keys = (CONF / "config.yaml").read_text(encoding="utf-8").partition("\n\n")[2]
+    model = "".join(f"\n  {f'{name}: {each.default}':<16}# {each.long_name}" for name, each in MODEL.items())
+    keys = keys.replace("model: {}", f"model:{model}")
     parser = argparse.ArgumentParser(
-        prog="python -m sweeps",
+        prog=prog,
         description="Sweep the innovation and obsolescence model over its parameters, into a zarr store.",
         epilog=f"{_EXAMPLES}\nchoices:\n{groups}\n\nkeys (--cfg job adds the solver's and the cluster's):\n{keys}",
         formatter_class=argparse.RawDescriptionHelpFormatter,

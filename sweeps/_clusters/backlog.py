@@ -8,9 +8,8 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from .. import _worker
 from .._common import one_line, say
-from .._worker import Outcome, Task, record_failure
+from .._worker import Outcome, Task, cells_left, record_failure
 
 _MOST_DEATHS = 6
 _PAUSES = (0.5, 2.0, 8.0, 20.0, 40.0)  # Seconds. Together they outlast what NFS caches.
@@ -19,10 +18,6 @@ _PASSING = {
     *("EAGAIN", "EBUSY", "ECONNABORTED", "ECONNRESET", "EHOSTDOWN", "EHOSTUNREACH", "EINTR", "EIO", "ENFILE"),
     *("ENOENT", "ENOLCK", "ENOTCONN", "EREMOTEIO", "ESHUTDOWN", "ESTALE", "ETIMEDOUT"),
 }
-
-
-def cells_left(task: Task) -> int:
-    return int(getattr(_worker, "cells_left", lambda task: 1)(task))
 
 
 @dataclass(frozen=True)

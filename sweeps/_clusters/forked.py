@@ -12,9 +12,8 @@ from typing import Any
 
 from innovcore._support import InputError, counted
 
-from .. import _worker
 from .._common import SweepError, fingerprint, one_line
-from .._worker import Outcome, Task
+from .._worker import Outcome, Task, warm_up
 from .backlog import Backlog, Deaths, Ticket
 from .capacity import allow_open_files
 from .forker import Forker, early
@@ -54,8 +53,7 @@ class ForkedPool:
     ) -> Iterator[tuple[Task, Outcome]]:
         backlog = Backlog(tasks, count)
         if not self._seats and (first := backlog.take()):
-            if hasattr(_worker, "warm_up"):
-                self._forker.prepare(functools.partial(_worker.warm_up, first.task))
+            self._forker.prepare(functools.partial(warm_up, first.task))
             backlog.put_back(first)
         while backlog.left:
             while len(self._seats) < min(self._workers, backlog.left):

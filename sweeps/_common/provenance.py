@@ -17,7 +17,8 @@ _PACKAGES = ("idea-engines", "numpy", "scipy", "numba", "zarr", "xarray", "dask"
 
 
 def _source_digest() -> str:
-    files = sorted(file for package in ("innovcore", "sweeps") for file in (_ROOT / package).rglob("*.py"))
+    folders = ("innovcore", "sweeps", "analysis/_store", "analysis/_summaries")  # What workers run.
+    files = sorted(file for folder in folders for file in (_ROOT / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
@@ -33,15 +34,15 @@ def fingerprint() -> str:
     )
 
 
-def new_record(config: dict[str, Any]) -> dict[str, Any]:
-    """Return the provenance of a run that starts now."""
+def new_record(**facts: Any) -> dict[str, Any]:
+    """Return the provenance of a run that starts now, with further facts about it."""
     return {
         "id": uuid.uuid4().hex,
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
         "git_commit": _git_commit(),
         "source_digest": _SOURCE,
         "versions": {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES},
-        "config": config,
+        **facts,
     }
 
 

@@ -1,13 +1,15 @@
-from .axes import rounded as rounded
+from .choosing import CUSTOM as CUSTOM
 from .clusters import Cluster as Cluster
 from .clusters import Existing as Existing
 from .clusters import JobQueue as JobQueue
 from .clusters import Local as Local
 from .clusters import Tls as Tls
 from .clusters import dashboard_options as dashboard_options
+from .command import Command as Command
 from .composing import CONF as CONF
 from .composing import compose as compose
 from .composing import options as options
+from .designing import check_size as check_size
 from .hints import instead_of_multirun as instead_of_multirun
 from .request import Request as Request
 from .request import make_request as make_request

@@ -1,39 +1,51 @@
 """A checked config: what to compute, where, and into which store."""
 
 import dataclasses
-import functools
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+import numpy as np
 
 from analysis._report import FIGURES
-from innovcore._model import PARAMETERS, check_parameter
-from innovcore._support import InputError, choice, whole
+from analysis._store import is_vacant, read_attrs
+from innovcore._support import InputError, choice, quoted, whole
 
-from .._contract import Option, Solver
-from .._design import Grid
-from .._solvers import find_solvers
-from .axes import MAX_AXIS, read_axis, rounded
+from .._contract import Solver, blamed, settings_of
+from .._custom import source_digest
+from .._design import Grid, leaves, settings_in, with_leaves
+from .choosing import CUSTOM, chosen_solver, default_settings, key_of, plain, with_defaults
 from .clusters import CLUSTERS, Cluster
-from .hints import explain, unknown_key
-from .schema import Config, Model, Refine
-
-T = TypeVar("T")
+from .command import Command
+from .conversion import converted
+from .designing import Columns, Design
+from .schema import Config
 
 
 @dataclass(frozen=True)
 class Request:
-    """One sweep. `config` is the whole resolved config as plain data, as the store records it."""
+    """One sweep.
 
+    Attributes
+    ----------
+    config
+        The whole resolved config as plain data, as the store records it.
+    solver
+        With its settings. Where one is a formula, it has the first cell's number.
+    source
+        The digest of a user's solver.
+    defaults
+        The solver's default settings.
+    """
+
+    command: Command
     config: dict[str, Any]
     solver: Solver
+    source: str | None
     cluster: Cluster
     grid: Grid
-    pinned: dict[str, Any]
+    defaults: dict[str, Any]
     refine_along: list[str]
 
     @property
@@ -41,94 +53,146 @@ class Request:
         return Path(self.config["store"]).expanduser()
 
     @property
+    def solver_name(self) -> str:
+        return str(self.config["solver"].get("target") or self.config["solver"]["name"])
+
+    @property
     def settings(self) -> dict[str, Any]:
-        """The solver's settings that cannot vary within a store."""
-        varying = {"name", "replicates", *self.solver.options}
-        return {name: value for name, value in dataclasses.asdict(self.solver).items() if name not in varying}
+        """The solver's settings that all requests on a store share, with any formulas as text."""
+        varying = {"name", "target", "replicates", *self.solver.options}
+        return {name: value for name, value in self.config["solver"].items() if name not in varying}
 
     def key(self, name: str) -> str:
-        """Return the config key of an axis or a pinned value."""
-        return f"model.{name}" if name in PARAMETERS else f"solver.{name}"
+        """Return the config key of a parameter, option or free axis, or else `name` itself."""
+        return key_of(self.config, name)
+
+    def into_new_store(self, **changes: str) -> str:
+        """Return the command that copies this request's store into a new one, and computes the rest there."""
+        sources = ",".join(map(quoted, [*self.config["reuse"], self.store]))
+        return self.command.again(**changes, reuse=f"[{sources}]", store=quoted(self.free_store()))
+
+    def free_store(self) -> Path:
+        """Return a name like the store's that is not taken."""
+        number, store = 2, self.store.resolve() if self.store.name in ("", "..") else self.store
+        while (name := store.with_name(f"{store.stem}-{number}{store.suffix}")).exists():
+            number += 1
+        return name
 
 
-def make_request(config: dict[str, Any]) -> Request:
-    """Check a resolved config."""
-    # Hydra's + adds any key, even under a schema, so the keys are checked again.
-    for prefix, schema, given in (("", Config, config), ("model.", Model, config.get("model"))):
-        _check_keys(prefix, schema, given, complete=True)
-    _check_keys("refine.", Refine, config["refine"], complete=True)
-    solver = _build("solver", find_solvers(), config["solver"])
-    cluster = _build("cluster", CLUSTERS, config["cluster"])
-    solver.check()
-    cluster.check()
+def make_request(
+    config: dict[str, Any], command: Command | None = None, table: Columns | None = None
+) -> Request:
+    """Check a resolved config. `table` stands in for the file that ``points.table`` names."""
+    command = command or Command()
+    for field in dataclasses.fields(Config):
+        if field.name not in config:
+            raise InputError(f"{field.name} is missing. Give it a value.")
+    config = dataclasses.asdict(converted("", Config, config))
+    solver = chosen_solver(config, command.solver)
+    source = source_digest(solver) if config["solver"]["name"] == CUSTOM else None
+    config, defaults = with_defaults(config, solver), default_settings(solver)
+    cluster = _cluster(config["cluster"])
     whole("seed", config["seed"])
     choice("figure", config["figure"], FIGURES)
-    if not config["store"].strip() or re.match(r"\w+://", config["store"]):
+    if config["cells_per_task"] is not None:
+        whole("cells_per_task", config["cells_per_task"], low=1, high=2**24)
+    config["reuse"] = [config["reuse"]] if isinstance(config["reuse"], str) else config["reuse"] or []
+
+    _set(solver, {name: each for name, each in config["solver"].items() if name not in solver.formulas})
+    design = Design(config, solver, _stored(config["store"]), table)
+    for name in design.columns if config["points"]["table"] else ():
+        if any(each.lstrip("+").startswith(f"{key_of(config, name)}=") for each in command.overrides):
+            raise InputError(
+                f"{key_of(config, name)} is given, and is a column of {config['points']['table']} too. Remove one."
+            )
+    grid, constants = design.grid()
+    settings = with_leaves(config["solver"], solver.formulas, lambda path, value: constants.get(path, value))
+    _check_solver(solver, settings, grid)
+
+    values = {name: each.tolist() for name, each in grid.axes.items()} | grid.pinned
+    tied = {name for name in solver.formulas if leaves(settings, [name]).keys() & grid.formulas.keys()}
+    config["solver"] = plain(
+        settings | {name: getattr(solver, name) for name in settings_of(solver).keys() - tied}
+    )
+    for group in ("model", "axes", "solver"):
+        names = (
+            solver.options
+            if group == "solver"
+            else config[group].keys() - (design.formulas.keys() - grid.axes.keys())
+        )
+        config[group] = config[group] | {name: values[name] for name in names if name in values}
+    config["cluster"] = dataclasses.asdict(cluster)
+    return Request(
+        command, config, solver, source, cluster, grid, defaults, _refined_axes(config["refine"], grid)
+    )
+
+
+def _stored(store: str) -> dict[str, Any]:
+    """Return the root attributes of the store to write, if it exists."""
+    if not store.strip() or re.match(r"\w+://", store):
+        raise InputError(f"store must be a path on disk, such as store=results/a.zarr, not {store!r}.")
+    path = Path(store).expanduser()
+    if path.resolve() == Path.cwd().resolve() and not (path / "zarr.json").exists():
         raise InputError(
-            f"store must be a path on disk, such as store=results/a.zarr, not {config['store']!r}."
+            "store is the working folder, and a store needs a folder of its own. Try store=a.zarr."
         )
+    return {} if is_vacant(path) else read_attrs(path, "It was left alone. Choose another store=.")
 
-    values = {
-        name: read_axis(f"model.{name}", config["model"][name], functools.partial(_parameter, name))
-        for name in PARAMETERS
-    }
-    for name, option in solver.options.items():
-        values[name] = read_axis(
-            f"solver.{name}", getattr(solver, name), functools.partial(_option, name, option)
+
+def _cluster(given: Any) -> Cluster:
+    if not isinstance(given, dict):
+        raise InputError(
+            f"In a config file, choose the cluster with `defaults: [override /cluster: {given}]`."
         )
-    axes = {name: value for name, value in values.items() if isinstance(value, list)}
-    pinned = {name: value for name, value in values.items() if name not in axes}
-    if hasattr(solver, "replicates"):
-        axes["replicate"] = list(range(whole("solver.replicates", solver.replicates, low=1, high=MAX_AXIS)))
-    config = config | {"model": {name: values[name] for name in PARAMETERS}}
-    grid = Grid.of(axes)
-    return Request(config, solver, cluster, grid, pinned, _refined_axes(config["refine"], grid))
+    cluster: Cluster = converted(
+        "cluster", CLUSTERS[choice("cluster.name", given.get("name"), CLUSTERS)], given
+    )
+    cluster.check()
+    return cluster
 
 
-def _parameter(name: str, value: Any) -> float:
-    return check_parameter(name, rounded(check_parameter(name, value, prefix="model.")), prefix="model.")
+def _set(solver: Solver, settings: dict[str, Any]) -> None:
+    for name, kind in settings_of(solver).items():
+        if name in solver.formulas and isinstance(settings.get(name), list) and kind in (float, float | None):
+            values = str(settings[name]).replace(" ", "")
+            raise InputError(
+                f"solver.{name} is swept through a free axis. Type: '+axes.k={values}' solver.{name}=k"
+            )
+        if name in settings:
+            vars(solver)[name] = converted(f"solver.{name}", kind, settings[name])
 
 
-def _option(name: str, option: Option, value: Any) -> Any:
-    if not any(value == each and type(value) is type(each) for each in option.choices):
-        choices = ", ".join(str(each).lower() for each in option.choices)
-        raise InputError(f"solver.{name} must be one of {choices}, or a list of them, not {value!r}.")
-    return value
+def _check_solver(solver: Solver, settings: dict[str, Any], grid: Grid) -> None:
+    """Check the settings in the cells where a formula of theirs is least and greatest, and last in the first."""
+    positions = []
+    for name in leaves(settings, solver.formulas).keys() & grid.formulas.keys():
+        dims, values = grid.coordinates()[name]
+        for extreme in (values.argmin(), values.argmax()):
+            at = dict(zip(dims, np.unravel_index(extreme, values.shape), strict=True))
+            positions.append(int(np.ravel_multi_index([at.get(dim, 0) for dim in grid.axes], grid.shape)))
+    if solver.series is not None:
+        whole("solver.series", solver.series)
+    for position in [*sorted(positions), 0]:
+        cell = grid.cells(np.array([position]))
+        try:
+            _set(solver, settings_in(cell, settings, solver.formulas))
+            with blamed("The solver's check"):
+                solver.check()
+        except InputError as error:
+            raise InputError(
+                f"At {grid.label(position)}: {error}" if positions else str(error)
+            ) from error.__cause__
 
 
 def _refined_axes(refine: dict[str, Any], grid: Grid) -> list[str]:
     if not whole("refine.rounds", refine["rounds"]):
         return []
-    possible = [name for name, values in grid.axes.items() if name in PARAMETERS and values.size > 1]
+    possible = [name for name, values in grid.axes.items() if values.dtype.kind == "f" and values.size > 1]
     if not possible:
-        raise InputError("refine.rounds needs a model parameter with two values or more. Make one a list.")
+        raise InputError(
+            "refine.rounds needs a parameter or free axis with two values or more. Make one a list."
+        )
     along = refine["along"] or possible
     return [
         choice("refine.along", name, possible) for name in (along if isinstance(along, list) else [along])
     ]
-
-
-def _check_keys(prefix: str, schema: Any, given: Any, *, complete: bool) -> None:
-    known = [field.name for field in dataclasses.fields(schema)]
-    if not isinstance(given, dict):
-        raise InputError(f"{prefix[:-1]} must be a group of keys, as in {prefix}{known[0]}=VALUE.")
-    for name in given:
-        if name not in known:
-            raise InputError(unknown_key(f"{prefix}{name}", known))
-    for name in known:
-        if complete and name not in given:
-            raise InputError(f"{prefix}{name} is missing. Give it a value.")
-
-
-def _build(group: str, schemas: dict[str, type[T]], given: Any) -> T:
-    name = given.get("name") if isinstance(given, dict) else given
-    if not isinstance(given, dict):
-        raise InputError(
-            f"In a config file, choose the {group} with `defaults: [override /{group}: {name}]`."
-        )
-    schema = schemas[choice(f"{group}.name", name, schemas)]
-    _check_keys(f"{group}.", schema, given, complete=False)
-    try:
-        return cast(T, OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(schema), given)))
-    except OmegaConfBaseException as error:
-        raise InputError(f"In {group}: {explain(error)}") from None

@@ -1,32 +1,37 @@
 """The types of the config's keys. The files in conf/ hold the defaults and say what each key means."""
 
-from dataclasses import dataclass, field, make_dataclass
+from dataclasses import dataclass
 from typing import Any
 
-from omegaconf import MISSING
 
-from innovcore._model import PARAMETERS
-
-Model = make_dataclass("Model", [(name, Any, MISSING) for name in PARAMETERS])
+@dataclass
+class Points:
+    table: str | None = None
+    sobol: int | None = None
 
 
 @dataclass
 class Refine:
-    rounds: int = MISSING
-    along: Any = MISSING
+    rounds: int = 0
+    along: list[str] | str | None = None
 
 
 @dataclass
 class Config:
-    model: Any = field(default_factory=Model)
-    solver: Any = MISSING
-    cluster: Any = MISSING
-    seed: int = MISSING
-    store: str | None = MISSING
-    report: bool = MISSING
-    figure: str = MISSING
-    dry_run: bool = MISSING
-    check_disk: bool = MISSING
-    replay: str | None = MISSING
-    repair: bool = MISSING
-    refine: Refine = field(default_factory=Refine)
+    model: Any
+    axes: Any
+    points: Points
+    solver: Any
+    cluster: Any
+    seed: int
+    store: str
+    report: bool
+    figure: str
+    dry_run: bool
+    check_disk: bool
+    reuse: list[str] | str | None
+    replay: str | None
+    repair: bool
+    harmless: str | None
+    cells_per_task: int | None
+    refine: Refine

@@ -1,29 +1,38 @@
-"""Grids of cells, and their division into the chunks that tasks compute."""
+"""The cells of a sweep, and every parameter's value in each."""
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-MAX_CELLS = 10**9
-MAX_TASKS = 10**6
+from analysis._store import Index, region
 
-Index = tuple[int, ...]
+from .ties import names_in, tied_values
+
+POINT, REPLICATE = "point", "replicate"
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The product of some axes. In a store the values stand in the order in which they were added."""
+    """The product of some axes. In a store their values stand in the order in which they were added.
+
+    Attributes
+    ----------
+    pinned
+        The values that all cells share.
+    columns
+        The values and labels along the axis ``point``.
+    formulas
+        The text of each value that follows from others, in an order in which they can be worked out.
+    """
 
     axes: dict[str, NDArray[Any]]
-
-    @classmethod
-    def of(cls, axes: Mapping[str, Sequence[Any]]) -> "Grid":
-        return cls({name: np.array(values) for name, values in axes.items()})
+    pinned: dict[str, Any] = field(default_factory=dict)
+    columns: dict[str, NDArray[Any]] = field(default_factory=dict)
+    formulas: dict[str, str] = field(default_factory=dict)
 
     @property
     def shape(self) -> Index:
@@ -38,52 +47,47 @@ class Grid:
         axes = dict(self.axes)
         for name, values in more.items():
             axes[name] = np.concatenate([axes[name], np.setdiff1d(values, axes[name])])
-        return Grid(axes)
+        return replace(self, axes=axes)
 
     def chunk(self, chunks: Index, index: Index) -> "Grid":
         """Return the cells of one chunk."""
-        parts = zip(self.axes.items(), region(chunks, index), strict=True)
-        return Grid({name: values[part] for (name, values), part in parts})
+        parts = dict(zip(self.axes, region(chunks, index), strict=True))
+        axes = {name: values[parts[name]] for name, values in self.axes.items()}
+        return replace(
+            self, axes=axes, columns={name: each[parts[POINT]] for name, each in self.columns.items()}
+        )
 
     def chunk_counts(self, chunks: Index) -> Index:
         return tuple(math.ceil(size / chunk) for size, chunk in zip(self.shape, chunks, strict=True))
 
-    def chunk_indices(self, chunks: Index) -> Iterator[Index]:
-        return itertools.product(*map(range, self.chunk_counts(chunks)))
-
-    def cells(self, positions: NDArray[np.intp], pinned: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
-        """Return every parameter's value in the cells at the given flat positions."""
-        indices = np.unravel_index(positions, self.shape) if self.axes else ()
-        varied = {
-            name: values[index] for (name, values), index in zip(self.axes.items(), indices, strict=True)
+    def cells(self, positions: NDArray[np.intp], shape: Index | None = None) -> dict[str, NDArray[Any]]:
+        """Return every value in the cells at flat positions of `shape`, which is the grid's own unless given."""
+        indices = np.unravel_index(positions, shape or self.shape) if self.axes else ()
+        return {
+            name: np.broadcast_to(each, positions.shape).copy() for name, each in self._at(indices).items()
         }
-        return {name: np.full(positions.size, value) for name, value in pinned.items()} | varied
 
-    def label(self, position: int) -> str:
+    def dims_of(self, name: str) -> tuple[str, ...]:
+        """Return the axes that a value depends on."""
+        used = names_in(self.formulas[name]) if name in self.formulas else ()
+        dims = {POINT if name in self.columns else name}.union(*map(self.dims_of, used))
+        return tuple(dim for dim in self.axes if dim in dims)
+
+    def coordinates(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
+        """Return every value, over just the axes that it depends on."""
+        return {
+            name: (dims := self.dims_of(name), values.reshape([self.axes[dim].size for dim in dims]))
+            for name, values in self._at(np.ix_(*map(np.arange, self.shape))).items()
+        }
+
+    def label(self, position: int, shape: Index | None = None) -> str:
         """Name the cell at a flat position."""
-        cell = self.cells(np.array([position]), {})
-        return " ".join(f"{name}={values.item()}" for name, values in cell.items()) or "the only cell"
+        cell = self.cells(np.array([position]), shape)
+        return " ".join(f"{name}={cell[name].item()}" for name in self.axes) or "the only cell"
 
-
-def region(chunks: Index, index: Index) -> tuple[slice, ...]:
-    """Return the slices of one chunk."""
-    return tuple(slice(i * size, (i + 1) * size) for i, size in zip(index, chunks, strict=True))
-
-
-def choose_chunks(grid: Grid, least: int, most: int) -> Index:
-    """Return the shape of a task. It must not depend on the cluster, or neither would the store's bytes."""
-    # Aim at enough tasks to keep many workers busy to the end.
-    target = min(max(grid.size // 128, least), most)
-    sizes = dict(zip(grid.axes, grid.shape, strict=True))
-    chunks = dict(sizes)
-    while math.prod(chunks.values()) > target:
-        # Replicates are split last, since analysis reads them together.
-        name = max(chunks, key=lambda name: (chunks[name] > 1 and name != "replicate", chunks[name]))
-        chunks[name] = math.ceil(sizes[name] / math.ceil(sizes[name] / (chunks[name] - 1)))
-    # A small grid gets chunks with room to spare, so that it can be extended without tiny tasks.
-    roomy = [
-        name for name, values in grid.axes.items() if values.dtype.kind == "f" and chunks[name] == sizes[name]
-    ]
-    while roomy and 2 * math.prod(chunks.values()) <= min(least, most):
-        chunks[min(roomy, key=lambda name: chunks[name])] *= 2
-    return tuple(chunks.values())
+    def _at(self, indices: tuple[NDArray[Any], ...]) -> dict[str, NDArray[Any]]:
+        at = dict(zip(self.axes, indices, strict=True))
+        values = {name: np.array(value) for name, value in self.pinned.items()}
+        values |= {name: along[at[name]] for name, along in self.axes.items()}
+        values |= {name: column[at[POINT]] for name, column in self.columns.items()}
+        return values | tied_values(self.formulas, values)

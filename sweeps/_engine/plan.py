@@ -1,133 +1,178 @@
-"""What a request needs of a store: which chunks to compute, and whether that fits."""
+"""What a request needs of a store: its grid afterwards, its chunks, and whether that fits."""
 
+import functools
 import math
+import os
 import shutil
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-from dask.utils import format_bytes
 from numpy.typing import NDArray
 
-from innovcore._support import InputError
+from analysis._store import Chunks, Index, Store, is_vacant, region
+from innovcore._support import InputError, in_bytes
 
-from .._config import Request
-from .._design import MAX_CELLS, MAX_TASKS, Grid, Index, choose_chunks, region
-from .._store import PENDING, Chunks, Layout, check_can_share, read_attrs, read_layout
-from .._worker import Task, todo
+from .._config import Request, check_size
+from .._contract import blamed
+from .._design import POINT, Grid, choose_chunks
+from .._store import Layout, check_can_share, stored_grid
 
-_TASK_BYTES = 32 * 2**20
+MAX_CHUNKS = 10**6
+
+# A large sweep is cut into this many chunks, which is some waves of tasks for thousands of workers.
+_CHUNKS = 2**14
+# A small one gets chunks of this many cells all the same, so that extending it makes no swarm of files.
+# Its workers share a chunk cell by cell.
+_LEAST_CELLS, _MOST_CELLS = 32, 2048
+# A vectorised solver gets blocks of about a second, within these limits.
+_LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**17
+_CHUNK_BYTES = 20 * 2**20
 _MAX_CELL_BYTES = 2**30
 _FILE_BYTES = 4096
 
 
-class Work(NamedTuple):
-    """A chunk with cells to compute, and a guess of how long they take."""
-
-    chunk: Index
-    cells: int
-    seconds: float
-
-
 @dataclass(frozen=True)
 class Plan:
-    """A store's grid before and after a request. `old` is None if the store is yet to be made."""
+    """A store before and after a request.
 
-    request: Request
-    store: Path
-    old: Grid | None
+    Attributes
+    ----------
+    old
+        The store, unless it is yet to be made.
+    grid, chunks
+        Its cells and its files afterwards.
+    wanted
+        Along each axis of `grid`, the values that the request holds, padded to whole chunks.
+    """
+
     layout: Layout
+    old: Store | None
+    grid: Grid
+    chunks: Chunks
     wanted: tuple[NDArray[np.bool_], ...]
-    cell_bytes: int
 
-    def work(self) -> list[Work]:
-        """Return the chunks to compute, the costliest first, so that no worker is left running alone."""
-        solver, pinned = self.request.solver, self.request.pinned
-        chunks = None if self.old is None else Chunks(self.store, solver.variables())
-        found = []
-        for index in self.layout.grid.chunk_indices(self.layout.chunks):
-            grid, wanted = self._chunk(index)
-            if all(along.any() for along in wanted):
-                status = (
-                    chunks.status(index, grid.shape) if chunks else np.full(grid.shape, PENDING, np.uint8)
-                )
-                if (positions := todo(status, wanted)).size:
-                    sample = positions[:: 1 + positions.size // 61]
-                    seconds = float(np.mean(solver.seconds(grid.cells(sample, pinned)))) * positions.size
-                    found.append(Work(index, positions.size, seconds))
-        return sorted(found, key=lambda work: -work.seconds)
+    @property
+    def request(self) -> Request:
+        return self.layout.request
 
-    def task(self, index: Index, writer: str) -> Task:
-        request, shape = self.request, self.layout.grid.shape
-        return Task(
-            self.store,
-            writer,
-            shape,
-            request.solver,
-            request.config["seed"],
-            request.pinned,
-            index,
-            *self._chunk(index),
-        )
+    @functools.cached_property
+    def started(self) -> dict[Index, None]:
+        """The chunks that had a status when this was first asked."""
+        return dict.fromkeys(self.old.started() if self.old else ())
 
-    def files(self, tasks: int) -> int:
-        """Return how many chunk files some tasks write."""
-        return tasks * (len(self.request.solver.variables()) + 1)
+    def chunk(self, index: Index) -> tuple[Grid, tuple[NDArray[np.bool_], ...]]:
+        """Return a chunk's cells, and its part of `wanted`."""
+        parts = zip(self.wanted, region(self.chunks.shape, index), strict=True)
+        return self.grid.chunk(self.chunks.shape, index), tuple(along[part] for along, part in parts)
 
-    def bytes(self, cells: int, tasks: int) -> int:
-        """Return the most disk that some cells can take."""
-        return cells * self.cell_bytes + self.files(tasks) * _FILE_BYTES
+    def size(self, cells: int, chunks: int) -> tuple[int, int]:
+        """Return the most files and bytes that some of the request's cells, in so many chunks, can take."""
+        sizes = {name: 8 * math.prod(inner) for name, inner in self.chunks.inner.items()}
+        series = [sizes.pop(name) for name in self.chunks.series_arrays]
+        files, total = chunks * (len(sizes) + 1), cells * (sum(sizes.values()) + 1)
+        if series:
+            lines = math.prod(int(along.sum()) for along in self.wanted[:-1])
+            *across, _ = self.grid.chunk_counts(self.chunks.shape)
+            holding = math.prod(across) * math.ceil(self.chunks.series / self.chunks.shape[-1])
+            files += min(chunks, holding) * len(series)
+            total += min(cells, lines * self.chunks.series) * sum(series)
+        return files, total + files * _FILE_BYTES
 
-    def check_disk(self, cells: int, tasks: int) -> None:
-        needed = self.bytes(cells, tasks)
-        free = shutil.disk_usage(
-            next(path for path in (self.store, *self.store.parents) if path.exists())
-        ).free
-        if self.request.config["check_disk"] and needed > free:
-            raise InputError(
-                f"The sweep needs up to {format_bytes(needed)} before compression, and {format_bytes(free)} are free. "
-                "Make it smaller, choose a store= on another disk, or take the risk with check_disk=false."
+    def shortage(self, cells: int, chunks: int) -> str | None:
+        """Say what the disk lacks for some cells, if it lacks anything."""
+        store, (files, needed) = self.chunks.path, self.size(cells, chunks)
+        folder = next(path for path in (store, *store.parents) if path.exists())
+        disk = os.statvfs(folder) if hasattr(os, "statvfs") else None
+        if not self.request.config["check_disk"]:
+            return None
+        if needed > (free := shutil.disk_usage(folder).free):
+            problem = f"up to {in_bytes(needed)} before compression, and {in_bytes(free)} are free"
+            fix = (
+                "Keep fewer series with solver.series=8"
+                if self.request.solver.stochastic and self.request.solver.series is None
+                else "Make it smaller"
             )
+        elif disk is not None and disk.f_files and files > disk.f_favail:  # Some file systems set no limit.
+            problem, fix = (
+                f"{files:,} files, and the disk has {disk.f_favail:,} free inodes",
+                "Raise cells_per_task",
+            )
+        else:
+            return None
+        others = "choose a store= on another disk, or take the risk with check_disk=false"
+        return f"The sweep needs {problem}. {fix}, {others}."
 
-    def _chunk(self, index: Index) -> tuple[Grid, tuple[NDArray[np.bool_], ...]]:
-        parts = zip(self.wanted, region(self.layout.chunks, index), strict=True)
-        return self.layout.grid.chunk(self.layout.chunks, index), tuple(along[part] for along, part in parts)
-
-
-def make_plan(request: Request, grid: Grid) -> Plan:
-    """Plan the cells of `grid`, or refuse them. This only reads, and takes no longer for a larger grid."""
-    store, solver = request.store.resolve(), request.solver
-    sizes = {name: coordinate.values.size for name, coordinate in solver.coordinates().items()}
-    cell_bytes = 1 + 8 * sum(
-        math.prod(sizes[dim] for dim in each.dims) for each in solver.variables().values()
-    )
-    if cell_bytes > _MAX_CELL_BYTES:
-        raise InputError(
-            f"One cell would hold {format_bytes(cell_bytes)}, and the limit is {format_bytes(_MAX_CELL_BYTES)}. "
-            "Raise solver.sample_every, or lower solver.max_length."
+    def better_chunks(self) -> str | None:
+        """Advise a new store if this one's chunks have become far too small for it."""
+        count = math.prod(self.grid.chunk_counts(self.chunks.shape))
+        if self.old is None or count < 1000:
+            return None
+        fresh = math.prod(self.grid.chunk_counts(_chunk_shape(self.layout, self.grid)))
+        if count < 8 * fresh:
+            return None
+        return (
+            f"{self.request.store} has chunks for a smaller sweep: it needs {count:,}, where a new store needs "
+            f"{fresh:,}. To move its cells into one: {self.request.into_new_store()}"
         )
-    old, attrs = None, read_attrs(request.store)
-    if attrs is None:
-        _check_limit(grid.size, MAX_CELLS, "cells")
-        least, most = solver.cells_per_task()
-        layout = Layout(grid, choose_chunks(grid, least, max(1, min(most, _TASK_BYTES // cell_bytes))))
+
+
+def make_plan(request: Request, grid: Grid, after: Plan | None = None) -> Plan:
+    """Plan the cells of `grid`, or refuse them. This only reads. `after` is a plan that a dry run has skipped."""
+    layout, old = Layout(request), None if is_vacant(request.store) else Store(request.store)
+    if old is not None:
+        check_can_share(request, old)
+    if after is not None:
+        whole, chunks = _joined(after.grid, grid), after.chunks
+    elif old is not None:
+        whole, chunks = _joined(stored_grid(old), grid), replace(old.chunks, path=request.store.resolve())
     else:
-        check_can_share(request, attrs)
-        stored = read_layout(store, attrs)
-        old, layout = stored.grid, Layout(stored.grid.extended(grid.axes), stored.chunks)
-        _check_limit(layout.grid.size, MAX_CELLS, "cells")
-    _check_limit(math.prod(layout.grid.chunk_counts(layout.chunks)), MAX_TASKS, "tasks")
-    wanted = tuple(np.isin(values, grid.axes[name]) for name, values in layout.grid.axes.items())
-    plan = Plan(request, store, old, layout, wanted, cell_bytes)
-    added = max(0, grid.size - (old.size if old else 0))
-    plan.check_disk(added, added // math.prod(layout.chunks))
+        whole, chunks = grid, layout.chunks(_chunk_shape(layout, grid))
+    check_size(whole)
+    wanted = tuple(
+        np.pad(np.isin(values, grid.axes[name]), (0, -values.size % chunk))
+        for (name, values), chunk in zip(whole.axes.items(), chunks.shape, strict=True)
+    )
+    plan = Plan(layout, old, whole, chunks, wanted)
+    if (count := math.prod(whole.chunk_counts(chunks.shape))) > MAX_CHUNKS:
+        fix = (
+            plan.better_chunks()
+            or "Raise cells_per_task, use a coarser grid, or split the sweep over several stores."
+        )
+        raise InputError(f"The store would have {count:,} chunks, and the limit is {MAX_CHUNKS:,}. {fix}")
     return plan
 
 
-def _check_limit(count: int, limit: int, what: str) -> None:
-    if count > limit:
+def guess_seconds(request: Request, grid: Grid, positions: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Return the solver's guess for the cells at flat positions."""
+    with blamed("The solver's seconds"):
+        seconds = np.asarray(request.solver.seconds(grid.cells(positions)), float)
+        return np.clip(np.nan_to_num(np.broadcast_to(seconds, positions.shape), nan=1.0), 1e-9, 1e9)
+
+
+def _joined(old: Grid, new: Grid) -> Grid:
+    longer = old if POINT in old.axes and old.axes[POINT].size > new.axes[POINT].size else new
+    return replace(new, axes=old.extended(new.axes).axes, columns=longer.columns)
+
+
+def _chunk_shape(layout: Layout, grid: Grid) -> Index:
+    request, chunks = layout.request, layout.chunks(grid.shape)
+    sizes = {name: 8 * math.prod(inner) for name, inner in chunks.inner.items()}
+    if (cell := 1 + sum(sizes.values())) > _MAX_CELL_BYTES:
+        largest = max(sizes, key=lambda name: sizes[name])
         raise InputError(
-            f"The store would have {count:,} {what}, and the limit is {limit:,}. "
-            "Use a coarser grid with refine.rounds, or split the sweep over several stores."
+            f"One cell would hold {in_bytes(cell)}, and the limit is {in_bytes(_MAX_CELL_BYTES)}. Choose "
+            f"settings that make {largest} smaller: it has the shape {chunks.inner[largest]}."
         )
+    if (asked := request.config["cells_per_task"]) is not None:
+        return choose_chunks(grid, min(asked, _MAX_CELL_BYTES // cell))
+    least, most = _LEAST_CELLS, _MOST_CELLS
+    if request.solver.vectorised:
+        sample = np.linspace(0, grid.size - 1, 61).astype(np.intp)
+        least, most = (
+            min(math.ceil(1 / guess_seconds(request, grid, sample).mean()), _LEAST_BLOCK),
+            _MOST_BLOCK,
+        )
+    # Where few replicates keep series, most chunks are small on disk, and may be larger in memory.
+    factor = 8 if chunks.series_arrays else 1
+    cells = min(max(grid.size // _CHUNKS, factor * least), most, factor * _CHUNK_BYTES // cell)
+    return choose_chunks(grid, max(1, cells))

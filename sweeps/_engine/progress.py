@@ -9,7 +9,7 @@ from tqdm import tqdm
 from .._common import say
 from .._worker import Outcome
 
-_SHOWN_FAILURES = 10
+_SHOWN_CAUSES = 10
 
 
 class Progress:
@@ -19,6 +19,7 @@ class Progress:
         self.cells, self.cost = cells, cost
         self.done, self.cost_done, self.failed = 0, 0.0, 0
         self.solver_seconds = 0.0
+        self.causes: set[str] = set()
         self.start = self.shown = time.monotonic()
         self.bar = None
         if sys.stderr.isatty() or "ipykernel" in sys.modules:
@@ -38,17 +39,17 @@ class Progress:
             self.bar.close()
 
     def advance(self, cells: int, cost: float, outcome: Outcome) -> None:
-        """Count a finished task, and show its failures at once."""
+        """Count a finished task, and show each new cause of failure at once."""
         first = not self.done
         self.done += cells
         self.cost_done += cost
         self.solver_seconds += outcome.seconds
         for cell, error in outcome.errors.items():
             self.failed += 1
-            if self.failed <= _SHOWN_FAILURES:
-                say(f"failed: {cell}: {error}")
-            elif self.failed == _SHOWN_FAILURES + 1:
-                say("More cells failed. `python -m analysis status` on the store lists their errors.")
+            if error not in self.causes and len(self.causes) <= _SHOWN_CAUSES:
+                self.causes.add(error)
+                more = "More cells failed. `python -m analysis status` on the store lists their errors."
+                say(f"failed: {cell}: {error}" if len(self.causes) <= _SHOWN_CAUSES else more)
         if first and self.done < self.cells:
             self._show()
         self.tick()

@@ -3,64 +3,52 @@
 import contextlib
 import math
 import uuid
+from dataclasses import replace
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
-from dask.utils import format_bytes
+import numpy as np
 
-from innovcore._support import counted
+from analysis._store import VERSIONS, Index, Store, is_vacant
+from innovcore._support import InputError, counted, listed
 
 from .._clusters import Pool, Serial, start_pool
 from .._common import SweepError, new_record, say
-from .._config import JobQueue, Local, Request
-from .._store import Chunks, create, extend, is_whole, locked, remove_partial_files
-from .plan import Plan, Work, make_plan
+from .._config import Request
+from .._custom import Function, Portable
+from .._design import POINT, points_digest
+from .._store import Result, add_versions, create, discard_damaged, extend, locked, mend_arrays, series_of
+from .._worker import Job, completed
+from .collector import Collector
+from .division import Division, expected_workers, is_quick
+from .outputs import Trial
+from .plan import Plan, make_plan
 from .progress import Progress
+from .reuse import copy_cells, open_sources
+from .work import Work, find_work
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_QUICK_SECONDS = 3.0  # About what a local cluster takes to start.
-
-
-def describe(request: Request) -> str:
-    """Return what a dry run prints."""
-    plan = make_plan(request, request.grid)
-    work = plan.work()
-    cells = sum(each.cells for each in work)
-    axes = " × ".join(f"{values.size:,} {name}" for name, values in request.grid.axes.items()) or "no axes"
-    lines = [
-        f"store  {request.store} ({'new' if plan.old is None else 'exists'})",
-        f"cells  {request.grid.size:,} ({axes}), {cells:,} to compute",
-        f"tasks  {len(work):,}",
-        f"files  {plan.files(len(work)):,} chunks, besides metadata",
-        f"bytes  {plan.bytes(cells, len(work)):,} ({format_bytes(plan.bytes(cells, len(work)))}) before compression",
-    ]
-    if request.refine_along:
-        lines.append(f"Refinement will add cells along {', '.join(request.refine_along)}.")
-    if isinstance(request.cluster, JobQueue):
-        from .._clusters import job_script
-
-        lines += [
-            "",
-            f"Job script, for up to {request.cluster.jobs} jobs at once:",
-            job_script(request.cluster),
-        ]
-    return "\n".join(lines)
-
 
 class Session:
-    """Completes requests on one store. The cluster starts when there is first something to compute."""
+    """Completes requests on one store. The cluster starts when there is first something to compute.
 
-    def __init__(self, request: Request, client: "Client | None") -> None:
-        self.request, self.client = request, client
+    `trial` is a cell of the first request that has been computed already.
+    """
+
+    def __init__(self, requests: list[Request], client: "Client | None", trial: Trial | None) -> None:
+        self.requests, self.client, self.trial = requests, client, trial
         self.failed = 0
         self._resources = contextlib.ExitStack()
         self._pool: Pool | None = None
 
     def __enter__(self) -> "Session":
-        plan = make_plan(self.request, self.request.grid)  # Refuses before the lock touches the disk.
-        self._resources.enter_context(locked(plan.store))
+        if is_vacant((first := self.requests[0]).store):  # Refuse before the lock touches the disk.
+            plan = make_plan(first, first.grid)
+            _check_disk(plan, first.grid.size, math.prod(plan.grid.chunk_counts(plan.chunks.shape)))
+            open_sources(first)
+        self._resources.enter_context(locked(first.store.resolve()))
         return self
 
     def __exit__(
@@ -69,69 +57,142 @@ class Session:
         self._resources.close()
         if isinstance(error, OSError):
             raise SweepError(
-                f"Cannot write {self.request.store}: {error}. Finished cells are kept. "
+                f"Cannot write {self.requests[0].store}: {error}. Finished cells are kept. "
                 "Once that is mended, the same command computes the rest."
             ) from error
 
-    def complete(self, request: Request) -> None:
+    def run(self) -> None:
+        last = self.requests[-1]
+        if last.config["repair"] and not is_vacant(last.store):
+            if mended := mend_arrays(self.requests):
+                say(f"Rebuilt the damaged metadata or values of {listed(mended)}.")
+            make_plan(last, last.grid)  # Refuses a request that would not compute the cells again.
+            say(f"Found {counted(discard_damaged(Store(last.store)), 'damaged chunk')} of cells.")
+        for request in self.requests:
+            self._complete(request)
+
+    def _complete(self, request: Request) -> None:
         """Compute the request's missing cells, then those of each round of refinement."""
-        record, grid = new_record(request.config), request.grid
-        if request.config["repair"]:
-            _discard_damage(make_plan(request, grid))
+        record, grid = _record(request), request.grid
         self._compute(make_plan(request, grid), record)
         for number in range(1, request.config["refine"]["rounds"] + 1):
-            from .refine import refined
+            from .refine import midpoints
 
             if self.failed:
                 return  # A failed cell could hide a boundary, and a rerun would then take another path.
-            before, grid = grid, refined(request.store, grid, request.refine_along)
+            added = midpoints(request.store, grid, request.refine_along)
+            before, grid = grid, grid.extended(added)
             if grid.size == before.size:
                 say(f"Refinement ends at round {number}: no gap with a change of regime can be halved.")
                 return
-            say(f"Refinement round {number} adds {grid.size - before.size:,} cells.")
+            say(f"Refinement round {number} adds {counted(grid.size - before.size, 'cell')}.")
+            record["refined"].append({name: values.tolist() for name, values in added.items()})
             self._compute(make_plan(request, grid), record)
 
     def _compute(self, plan: Plan, record: dict[str, Any]) -> None:
-        request, work = plan.request, plan.work()
-        cells = sum(each.cells for each in work)
-        plan.check_disk(cells, len(work))
+        request, work = plan.request, find_work(plan)
+        _check_disk(plan, work.total_cells, len(work))
+        sources = open_sources(request) if work else []
+        if work and (advice := plan.better_chunks()):
+            say(f"note: {advice}")
         writer = uuid.uuid4().hex  # Tasks that hold an older token may no longer write.
         if plan.old is None:
-            create(plan.store, request, plan.layout, record, writer)
-        elif work or not is_whole(plan.store, request, plan.old):
-            remove_partial_files(plan.store)
-            extend(plan.store, request, plan.old, plan.layout.grid, record, writer)
+            create(plan.layout, plan.grid, plan.chunks.shape, record, writer)
+        elif (
+            work
+            or not plan.old.is_whole()
+            or request.source not in [None, *plan.old.attrs.get("sources", ())]
+        ):
+            extend(plan.layout, plan.old, plan.grid, record, writer)
         asked = math.prod(int(along.sum()) for along in plan.wanted)
-        if not work:
+        if work:
+            plan = _with_versions(plan, [each.store.name for each in sources if each.has_other_version])
+        solver = Portable(request.solver, request.solver_name, request.source)
+        job = Job(
+            plan.chunks, writer, solver, request.settings, request.config["seed"], series_of(request.solver)
+        )
+        if sources:
+            copy_cells(sources, plan, job, work)
+            work = find_work(plan := replace(plan, old=Store(request.store)))
+        if work:
+            self._hand_out(plan, job, work, asked)
+        else:
             say(f"Nothing to compute: {request.store} already holds the {counted(asked, 'cell')}.")
-            return
-        pool = self._pool_for(work)
-        kept = f" ({asked - cells:,} are there already)" if cells < asked else ""
-        say(f"Computing {counted(cells, 'cell')} in {counted(len(work), 'task')} {pool.where}{kept}.")
-        by_chunk = {each.chunk: each for each in work}
-        with Progress(cells, sum(each.seconds for each in work)) as progress:
-            tasks = (plan.task(each.chunk, writer) for each in work)
-            for task, outcome in pool.run(tasks, len(work), progress.tick):
-                progress.advance(by_chunk[task.index].cells, by_chunk[task.index].seconds, outcome)
+
+    def _hand_out(self, plan: Plan, job: Job, work: Work, asked: int) -> None:
+        division = Division(plan.request, work, expected_workers(plan.request, self.client))
+        pool, cells = self._pool_for(plan.request, division), work.total_cells
+        kept = f" (the store has {asked - cells:,} already)" if cells < asked else ""
+        say(f"Computing {counted(cells, 'cell')} in {counted(division.count, 'task')} {pool.where}{kept}.")
+        with Progress(cells, work.total_seconds) as progress, Collector(plan, job) as collector:
+
+            def tick() -> None:
+                collector.tick()
+                progress.tick()
+
+            tasks = division.tasks(plan, job, self._tried(plan, job))
+            for task, outcome in pool.run(tasks, division.count, tick):
+                lacking, seconds = work.of_chunk(task.index)
+                for result in outcome.unsaved:
+                    collector.add(task.index, result, lacking)
+                done = lacking if task.alone is None else 1
+                progress.advance(done, done * seconds, outcome)
                 self.failed += len(outcome.errors)
 
-    def _pool_for(self, work: list[Work]) -> Pool:
+    def _tried(self, plan: Plan, job: Job) -> tuple[Index, Result] | None:
+        trial, self.trial = self.trial, None
+        if trial is None:
+            return None
+        shape, cell = plan.chunks.shape, plan.grid.cells(np.array([trial.position]))
+        index, within = np.divmod(
+            np.array(np.unravel_index(trial.position, plan.grid.shape), int), np.array(shape, int)
+        )
+        position = np.ravel_multi_index(tuple(within), shape) if shape else 0
+        return tuple(index.tolist()), completed(
+            job, tuple(index.tolist()), cell, np.array([position]), trial.values
+        )
+
+    def _pool_for(self, request: Request, division: Division) -> Pool:
         if self._pool is None:
-            request = self.request
-            # Only a vectorised solver's guess can be trusted: its cells take about equally long.
-            quick = request.solver.vectorised and sum(each.seconds for each in work) < _QUICK_SECONDS
-            if quick and self.client is None and request.cluster == Local():
+            if is_quick(request, self.client, division.work):
                 return Serial()
-            most = None if request.refine_along else len(work)
+            most = None if request.refine_along or len(self.requests) > 1 else division.count
             self._pool = self._resources.enter_context(start_pool(request.cluster, self.client, most))
         return self._pool
 
 
-def _discard_damage(plan: Plan) -> None:
-    if plan.old is not None:
-        chunks, old = Chunks(plan.store, plan.request.solver.variables()), plan.old
-        indices = old.chunk_indices(chunks.shape)
-        damaged = sum(
-            chunks.discard_if_damaged(index, old.chunk(chunks.shape, index).shape) for index in indices
-        )
-        say(f"Found {counted(damaged, 'damaged chunk')}.")
+def _check_disk(plan: Plan, cells: int, chunks: int) -> None:
+    if shortage := plan.shortage(cells, chunks):
+        raise InputError(shortage)
+
+
+def _record(request: Request) -> dict[str, Any]:
+    command, solver, grid = request.command, request.solver, request.grid
+    return new_record(
+        config=request.config,
+        overrides=list(command.overrides),
+        config_dir=command.config_dir and str(command.config_dir.absolute()),
+        solver_version=solver.version,
+        solver_source=request.source,
+        trial_seconds=solver.measured if isinstance(solver, Function) else None,
+        points={"count": grid.axes[POINT].size, "digest": points_digest(grid.columns)}
+        if grid.columns
+        else None,
+        refined=[],
+    )
+
+
+def _with_versions(plan: Plan, older_sources: list[str]) -> Plan:
+    """If cells of several versions of the solver are about to meet, say so, and have the store tell them apart."""
+    request = plan.request
+    first = request.solver.version if plan.old is None else plan.old.attrs["solver_version"]
+    if not (others := [str(request.store)] * (first != request.solver.version) + older_sources):
+        return plan
+    say(
+        f"note: {listed(others)} has cells from another version of the solver than {request.solver.version}. "
+        "They follow the same law, but a new run would give other random runs. The variable "
+        f"{VERSIONS} tells them apart."
+    )
+    if VERSIONS not in plan.chunks.inner:
+        add_versions(plan.layout, Store(request.store), plan.grid)
+    return replace(plan, chunks=replace(plan.chunks, inner=plan.chunks.inner | {VERSIONS: ()}))

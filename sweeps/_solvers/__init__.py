@@ -1,15 +1,9 @@
-"""The solvers, one to a module."""
-
-import importlib
-import pkgutil
+"""Our solvers, on the same contract as a user's. Reading any config imports them, so they import numba late."""
 
 from .._contract import Solver
+from .automaton import Automaton
+from .flow import Flow
+from .meanfield import MeanField
+from .model import MODEL as MODEL
 
-
-def find_solvers() -> dict[str, type[Solver]]:
-    """Return the ``SOLVER`` of each module in this package that has one, by the module's name."""
-    modules = {
-        info.name: importlib.import_module(f"{__name__}.{info.name}")
-        for info in pkgutil.iter_modules(__path__)
-    }
-    return {name: module.SOLVER for name, module in modules.items() if hasattr(module, "SOLVER")}
+SOLVERS: dict[str, type[Solver]] = {"automaton": Automaton, "flow": Flow, "meanfield": MeanField}

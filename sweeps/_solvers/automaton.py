@@ -1,8 +1,8 @@
 """Ensembles of the stochastic automaton."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,21 +18,21 @@ from innovcore._automaton import (
     initial_agents,
 )
 from innovcore._model import PARAMETERS, STARTS, Params, epochs, long_lattice, sample_times
-from innovcore._support import Floats, whole
+from innovcore._support import Floats, InputError, whole
 
-from .._contract import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
+from .._contract import Cells, Coordinate, Option, Solver, Variable
+from .model import MAX_SITES, MODEL
 
 _SECONDS_PER_TIME = 2e-6  # A typical run, per unit of simulated time.
+_SECONDS_PER_EVENT = 5e-9
 
 
 @dataclass
 class Automaton(Solver):
     """The settings are explained in conf/solver/automaton.yaml."""
 
-    name: str = "automaton"
     t_max: float = 5000.0
     sample_every: float = 1.0
-    replicates: int = 4
     max_length: int = MAX_LENGTH
     engine: Any = "auto"
     founder: Any = True
@@ -45,9 +45,12 @@ class Automaton(Solver):
     dt: float | None = None
     max_events: float = MAX_EVENTS
 
-    version: ClassVar[int] = 2
-    statuses: ClassVar[tuple[str, ...]] = STATUSES
-    options: ClassVar[Mapping[str, Option]] = {
+    version = 2
+    parameters = MODEL
+    stochastic = True
+    formulas = ("shocks", "accuracy", "dt")
+    statuses = STATUSES
+    options = {
         "engine": Option("simulation engine", ENGINES),
         "founder": Option("whether a new site starts with one agent", (False, True)),
         "start": Option("the lattice at time 0", STARTS),
@@ -59,6 +62,8 @@ class Automaton(Solver):
             max_length=self.max_length, max_events=self.max_events, accuracy=self.accuracy, dt=self.dt
         )
         initial_agents(self.initial, self.max_length)
+        if self.initial is not None and "long" in np.atleast_1d(self.start):
+            raise InputError("solver.initial and solver.start=long both set the first lattice. Remove one.")
         epochs(Params(G=0, r=1, r_d=0, r_o=0, I=0), self.shocks, self.t_max)
         whole("solver.max_length", self.max_length, low=2, high=MAX_SITES)
         whole("solver.snapshots", self.snapshots, low=1, high=10**6)
@@ -83,15 +88,15 @@ class Automaton(Solver):
             "x": Coordinate(f"sites from the {origin}", np.arange(self.max_length)),
         }
 
-    def cells_per_task(self) -> tuple[int, int]:
-        return 1, int(np.clip(10.0 / (_SECONDS_PER_TIME * self.t_max), 1, 2048))
-
     def seconds(self, cells: Cells) -> Floats:
         # Lattices grow long as replication nears death from below. Above, runs end at max_length,
         # the sooner the further out they are.
         gap = np.abs(1 - cells["r_d"] * (cells["Q"] - 1) / cells["r"])
         stepping = np.where(cells["engine"] == "fixed_step", 0.1 / (self.dt or FIXED_STEP), 1.0)
-        return 1e-3 + _SECONDS_PER_TIME * self.t_max * stepping * (0.2 + 0.02 / (gap + 0.002))
+        # The exact engine fires every event of a crowd, where the others leap.
+        events = np.where(cells["engine"] == "exact", 2 * cells["G"] / (gap + 0.02), 0)
+        typical = _SECONDS_PER_TIME * stepping * (0.2 + 0.02 / (gap + 0.002))
+        return 1e-3 + self.t_max * (typical + _SECONDS_PER_EVENT * events)
 
     def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, NDArray[Any]]:
         from innovcore import simulate
@@ -133,8 +138,12 @@ class Automaton(Solver):
         }
         return {name: np.asarray(value)[np.newaxis] for name, value in result.items()}
 
+    def warm_up(self) -> None:
+        from innovcore import simulate
+
+        engines = set(np.atleast_1d(self.engine).tolist())
+        for engine in sorted(engines | {"exact", "leap"} if "auto" in engines else engines):
+            simulate(Params(G=1, r=1, r_d=1, r_o=1, I=1), 1e-3, engine=engine, seed=0, warn=False)
+
     def _snapshot_times(self) -> Floats:
         return sample_times(self.t_max, self.t_max / self.snapshots)[1:]
-
-
-SOLVER = Automaton

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,8 @@ from innovcore._meanfield import FLOW_STATUSES, TOLERANCE, check_flow
 from innovcore._model import PARAMETERS, epochs, sample_times
 from innovcore._support import lattice, whole
 
-from .._contract import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
+from .._contract import Cells, Coordinate, Option, Solver, Variable
+from .model import MAX_SITES, MODEL
 
 _LENGTHS = ("free", "initial", "exact", "linear", "first_order", "second_order")
 
@@ -21,7 +22,6 @@ _LENGTHS = ("free", "initial", "exact", "linear", "first_order", "second_order")
 class Flow(Solver):
     """The settings of ``solver=flow``."""
 
-    name: str = "flow"
     length: Any = "free"
     t_max: float = 2000.0
     sample_every: float = 1.0
@@ -31,10 +31,11 @@ class Flow(Solver):
     shocks: Any = field(default_factory=list)
     mirrored: bool = False
 
-    version: ClassVar[int] = 1
+    parameters = MODEL
+    formulas = ("shocks",)
     # "no_length": the method that should fix L gives runaway, or a length above max_length.
-    statuses: ClassVar[tuple[str, ...]] = (*FLOW_STATUSES, "no_length")
-    options: ClassVar[Mapping[str, Option]] = {"length": Option("what sets the lattice length", _LENGTHS)}
+    statuses = (*FLOW_STATUSES, "no_length")
+    options = {"length": Option("what sets the lattice length", _LENGTHS)}
 
     def check(self) -> None:
         sample_times(self.t_max, self.sample_every)
@@ -57,9 +58,6 @@ class Flow(Solver):
             "time": Coordinate("time", sample_times(self.t_max, self.sample_every)),
             "x": Coordinate(f"sites from {origin}", np.arange(self.max_length)),
         }
-
-    def cells_per_task(self) -> tuple[int, int]:
-        return 4, 256
 
     def seconds(self, cells: Cells) -> NDArray[np.float64]:
         rate = cells["r"] / (cells["Q"] - 1) + cells["r_d"] + 2 * cells["r_o"]
@@ -100,6 +98,3 @@ def _fixed_length(params: innovcore.Params, rule: str, initial_length: int) -> f
     if rule == "free":
         return None
     return initial_length if rule == "initial" else innovcore.stationary(params, rule).L
-
-
-SOLVER = Flow

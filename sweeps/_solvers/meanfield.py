@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from innovcore._meanfield import METHODS, REGIMES, STEADY_STATUSES
 from innovcore._support import whole
 
-from .._contract import MAX_SITES, Cells, Coordinate, Option, Solver, Variable
+from .._contract import Cells, Coordinate, Option, Solver, Variable
+from .model import MAX_SITES, MODEL
 
 # Rough seconds a cell. The methods that are not listed are solved in compiled blocks.
 _SECONDS = {"iterative": 5e-5, "flow": 3e-3}
@@ -20,16 +21,15 @@ _SECONDS = {"iterative": 5e-5, "flow": 3e-3}
 class MeanField(Solver):
     """The settings of ``solver=meanfield``."""
 
-    name: str = "meanfield"
     method: Any = "exact"
     profile: bool = False
     max_length: int = 1000
     mirrored: bool = False
 
-    version: ClassVar[int] = 1
-    statuses: ClassVar[tuple[str, ...]] = STEADY_STATUSES
-    options: ClassVar[Mapping[str, Option]] = {"method": Option("steady-state method", METHODS)}
-    vectorised: ClassVar[bool] = True
+    parameters = MODEL
+    statuses = STEADY_STATUSES
+    options = {"method": Option("steady-state method", METHODS)}
+    vectorised = True
 
     def check(self) -> None:
         whole("solver.max_length", self.max_length, low=1, high=MAX_SITES)
@@ -52,10 +52,6 @@ class MeanField(Solver):
         origin = "the newest idea, with the driving front last" if self.mirrored else "the innovation front"
         return {"x": Coordinate(f"sites from {origin}", np.arange(self.max_length))}
 
-    def cells_per_task(self) -> tuple[int, int]:
-        methods = [self.method] if isinstance(self.method, str) else list(self.method)
-        return (16, 1024) if "flow" in methods else (16_384, 131_072)
-
     def seconds(self, cells: Cells) -> NDArray[np.float64]:
         seconds = np.full(len(cells["method"]), 2e-5 if self.profile else 5e-7)
         for method, cost in _SECONDS.items():
@@ -77,6 +73,3 @@ class MeanField(Solver):
                 for name, values in results.items():
                     values[chosen] = solved[name]
         return results | {"status": results["status"].astype(np.uint8)}
-
-
-SOLVER = MeanField

@@ -1,151 +1,99 @@
 """Creating and extending a store's arrays. Only the driver does this, under the lock."""
 
+import json
+import os
 import shutil
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import BloscCodec, Crc32cCodec
 
-from innovcore._model import PARAMETERS
+from analysis._store import FORMAT, FORMAT_VERSION, VERSIONS, Array, Index, Store, encode, unfinished
 
-from .._config import Request
+from .._contract import parameters_of
 from .._design import Grid
-from .layout import FORMAT, FORMAT_VERSION, PENDING, Layout, status_meanings
+from .layout import Layout
+from .saving import write_file
 
-_LEAST_AXIS_CHUNK = 1024  # Room for an axis to grow.
 
-
-def create(store: Path, request: Request, layout: Layout, record: dict[str, Any], writer: str) -> None:
+def create(layout: Layout, grid: Grid, chunks: Index, record: dict[str, Any], writer: str) -> None:
     """Build the store under another name and move it into place, so that it is whole or absent."""
+    request, contents = layout.request, layout.contents(grid, chunks)
+    store, solver = request.store.resolve(), request.solver
     staging = store.with_name(f".{store.name}.creating")
     if staging.exists():
         shutil.rmtree(staging)  # What a killed creation left. It holds no results.
-    solver, axes, inner = request.solver, layout.grid.axes, request.solver.coordinates()
     attrs = {
         "Conventions": "CF-1.11",
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "solver": solver.name,
+        "solver": request.config["solver"]["name"],
         "solver_version": solver.version,
+        "solver_law": solver.law,
+        "sources": [request.source] if request.source else [],
         "seed": request.config["seed"],
         "settings": request.settings,
-        "pinned": request.pinned,
-        "arrays": [*request.pinned, *axes, *inner, *solver.variables(), "status"],
-        "cell_dimensions": list(axes),
-        "sizes": _sizes(layout.grid),
+        "parameters": [name for name in parameters_of(solver) if name in contents],
+        "pinned": grid.pinned,
+        "formulas": grid.formulas,
+        "arrays": list(contents),
+        "cell_dimensions": list(grid.axes),
+        "cell_coordinates": [*grid.columns, *grid.formulas],
+        "series_arrays": layout.series_arrays,
+        "cells_per_task": request.config["cells_per_task"],
+        "sizes": _sizes(grid),
         "writer": writer,
         "runs": [record],
     }
-    zarr.create_group(staging, attributes=attrs, zarr_format=3)
-
-    long_names = {name: each.long_name for name, each in {**PARAMETERS, **solver.options}.items()}  # type: ignore[attr-defined]
-    long_names["replicate"] = "number of the replicate"
-    for name, value in request.pinned.items():
-        _coordinate(staging / name, np.array(value), long_names[name])
-    for name, values in axes.items():
-        _coordinate(staging / name, values, long_names[name])
-    for name, coordinate in inner.items():
-        _coordinate(staging / name, coordinate.values, coordinate.long_name)
-
-    def array(name: str, dims: Sequence[str], dtype: str, fill: float, attrs: dict[str, Any]) -> None:
-        within = tuple(inner[dim].values.size for dim in dims)
-        attrs = attrs | {"coordinates": " ".join(request.pinned)}
-        shape, chunks = layout.grid.shape + within, layout.chunks + within
-        _array(staging / name, [*axes, *dims], shape, chunks, dtype, fill, attrs)
-
-    for name, variable in solver.variables().items():
-        array(
-            name,
-            variable.dims,
-            "float64",
-            np.nan,
-            _cf(variable.long_name, variable.flags) | dict(variable.attrs),
-        )
-    array("status", (), "uint8", PENDING, _cf("how the cell's computation ended", status_meanings(solver)))
+    staging.mkdir()
+    _write_root(staging, attrs)
+    for name, content in contents.items():
+        write_array(staging / name, *content)
     staging.replace(store)
 
 
-def extend(store: Path, request: Request, old: Grid, new: Grid, record: dict[str, Any], writer: str) -> None:
-    """Bring the arrays to the size of `new`, then commit that size and the run's record in one write.
+def extend(layout: Layout, old: Store, grid: Grid, record: dict[str, Any], writer: str) -> None:
+    """Bring the arrays to the size of `grid`, then commit that size and the run's record in one write.
 
     Cells are only appended, so nothing moves. Until the last write, readers and later runs see `old`.
     """
-    for name in [*request.solver.variables(), "status"]:
-        array = zarr.open_array(store / name, mode="r+")
-        shape = new.shape + array.shape[len(new.shape) :]
-        if array.shape != shape:
-            array.resize(shape)
-    for name, values in new.axes.items():
-        array = open_for_writing(store / name)
-        if array.shape != values.shape:
-            array.resize(values.shape)
-        known = old.axes[name].size
-        if values.size > known:
-            array[known:] = values[known:]
-    root = zarr.open_group(store, mode="r+", use_consolidated=False)
-    runs: Any = root.attrs["runs"]
-    runs = [run for run in runs if run["id"] != record["id"]]
-    root.update_attributes({"sizes": _sizes(new), "writer": writer, "runs": [*runs, record]})
+    for name in ["", *old.arrays]:
+        for file in os.listdir(old.path / name):
+            if file.endswith(".partial"):  # Of a write that was killed.
+                (old.path / name / file).unlink(missing_ok=True)
+    for name, (new, values) in layout.contents(grid, old.chunks.shape, list(old.arrays)).items():
+        array = old.arrays[name]
+        if array.shape != new.shape or (values is not None and old.coords[name].shape != new.shape):
+            write_array(old.path / name, array._replace(shape=new.shape), values)
+    runs = [*(run for run in old.attrs["runs"] if run["id"] != record["id"]), record]
+    source = layout.request.source
+    sources = {"sources": list(dict.fromkeys([*old.attrs["sources"], source]))} if source else {}
+    _write_root(old.path, old.attrs | {"sizes": _sizes(grid), "writer": writer, "runs": runs} | sources)
 
 
-def is_whole(store: Path, request: Request, grid: Grid) -> bool:
-    """Return whether every array has its committed size, as it does unless an extension was killed."""
-    shapes = dict.fromkeys([*request.solver.variables(), "status"], grid.shape)
-    shapes |= {name: values.shape for name, values in grid.axes.items()}
-    return all(
-        zarr.open_array(store / name, mode="r").shape[: len(shape)] == shape for name, shape in shapes.items()
-    )
+def add_versions(layout: Layout, store: Store, grid: Grid) -> None:
+    """Add the array that tells which version of the solver computed each cell. So far one version has."""
+    names = [*store.arrays, VERSIONS]
+    shutil.rmtree(store.path / VERSIONS, ignore_errors=True)  # What a killed attempt left.
+    write_array(store.path / VERSIONS, *layout.contents(grid, store.chunks.shape, names)[VERSIONS])
+    for index in store.started():
+        versions = np.where(unfinished(store.chunks.status(index)), np.nan, store.attrs["solver_version"])
+        write_file(store.chunks.file(VERSIONS, index), encode(versions))
+    _write_root(store.path, store.attrs | {"arrays": names})
 
 
-def remove_partial_files(store: Path) -> None:
-    """Delete the temporary files of writes that were killed."""
-    for file in store.rglob("*.partial"):
-        file.unlink(missing_ok=True)
+def write_array(folder: Path, array: Array, values: NDArray[Any] | None = None) -> None:
+    """Write an array's metadata, after its values if it is a coordinate. Other chunks are left as they are."""
+    folder.mkdir(exist_ok=True)
+    for name, content in array.files(values):
+        write_file(folder / name, content)
 
 
-def open_for_writing(path: Path) -> Any:
-    """Open an array so that it writes even a chunk of fill values: a finished chunk's absence is damage."""
-    array = zarr.open_array(path, mode="r+")
-    return array.with_config({"write_empty_chunks": True})
+def _write_root(store: Path, attrs: dict[str, Any]) -> None:
+    root = {"attributes": attrs, "zarr_format": 3, "node_type": "group"}
+    write_file(store / "zarr.json", json.dumps(root, indent=2).encode())
 
 
 def _sizes(grid: Grid) -> dict[str, int]:
     return dict(zip(grid.axes, grid.shape, strict=True))
-
-
-def _cf(long_name: str, flags: Sequence[str] = ()) -> dict[str, Any]:
-    if flags:
-        return {
-            "long_name": long_name,
-            "flag_values": list(range(len(flags))),
-            "flag_meanings": " ".join(flags),
-        }
-    return {"long_name": long_name, "units": "1"}
-
-
-def _coordinate(path: Path, values: NDArray[Any], long_name: str) -> None:
-    dtype, fill = {"f": ("float64", np.nan), "i": ("int64", -1), "b": ("bool", False), "U": (str, "")}[
-        values.dtype.kind
-    ]
-    dims, chunks = [path.name] * values.ndim, (max(values.size, _LEAST_AXIS_CHUNK),) * values.ndim
-    _array(path, dims, values.shape, chunks, dtype, fill, _cf(long_name))
-    open_for_writing(path)[...] = values
-
-
-def _array(path: Path, dims: list[str], shape: Any, chunks: Any, dtype: Any, fill: Any, attrs: Any) -> None:
-    zarr.create_array(
-        path,
-        shape=shape,
-        chunks=chunks,
-        dtype=dtype,
-        fill_value=fill,
-        dimension_names=dims,
-        attributes=attrs,
-        compressors=[BloscCodec(cname="lz4", shuffle="shuffle"), Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
-        zarr_format=3,
-    )

@@ -1,6 +1,11 @@
+from .cells import Job as Job
+from .cells import arguments as arguments
+from .cells import completed as completed
 from .task import Outcome as Outcome
 from .task import Task as Task
+from .task import cells_left as cells_left
 from .task import record_failure as record_failure
 from .task import run_remotely as run_remotely
 from .task import run_task as run_task
 from .task import todo as todo
+from .task import warm_up as warm_up

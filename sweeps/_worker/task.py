@@ -1,54 +1,57 @@
-"""What a worker does: compute the missing cells of one chunk, and write it."""
+"""What a worker does: compute the missing cells of one chunk, and save them as it goes."""
 
-import functools
-import hashlib
-import json
+import itertools
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._model import PARAMETERS
+from analysis._store import Index, unfinished
 
-from .._common import SweepError, one_line
-from .._contract import Cells, Solver
-from .._design import Grid, Index
-from .._store import FAILED, Chunks, status_meanings, unfinished
+from .._common import SweepError
+from .._design import Grid
+from .._store import Result, check_writer, save
+from .cells import Job, failure, solve
+from .saver import Saver
 
 
 @dataclass(frozen=True)
 class Task:
-    """One chunk. `wanted` marks, along each of its axes, the values that the request holds."""
+    """Cells of one chunk, whose grid is `grid`.
 
-    store: Path
-    writer: str
-    store_shape: Index
-    solver: Solver
-    seed: int
-    pinned: dict[str, Any]
+    Attributes
+    ----------
+    wanted
+        Along each axis of the chunk's full shape, the values that the request holds.
+    alone
+        The position of the one cell to compute, if the chunk is shared among tasks. Its result then goes
+        back to the driver, which is the chunk's one writer.
+    known
+        A cell that the driver has computed already.
+    """
+
+    job: Job
     index: Index
     grid: Grid
     wanted: tuple[NDArray[np.bool_], ...]
+    alone: int | None = None
+    known: Result | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The error of each cell that failed, by the cell's label, and the seconds spent in the solver."""
+    """The errors by cell, the seconds spent in the solver, and the results that are the driver's to save."""
 
     errors: dict[str, str]
     seconds: float
+    unsaved: tuple[Result, ...] = ()
 
 
-def cell_seed(root: int, cell: dict[str, Any]) -> np.random.SeedSequence:
-    """Return a stream that depends on the root seed, the parameters' values and the replicate's number alone."""
-    values = json.dumps({name: float(cell[name]).hex() for name in PARAMETERS}, sort_keys=True)
-    words = np.frombuffer(hashlib.sha256(values.encode()).digest(), "<u4")
-    return np.random.SeedSequence(root, spawn_key=(*words.tolist(), int(cell["replicate"])))
+class Retiring(Exception):
+    """The worker is closing. The task's finished cells are saved, and the rest are left."""
 
 
 def todo(status: NDArray[np.uint8], wanted: tuple[NDArray[np.bool_], ...]) -> NDArray[np.intp]:
@@ -58,80 +61,79 @@ def todo(status: NDArray[np.uint8], wanted: tuple[NDArray[np.bool_], ...]) -> ND
     return np.flatnonzero(requested & unfinished(status))
 
 
+def cells_left(task: Task) -> int:
+    """Return how many of a task's cells the store lacks."""
+    return _missing(task).size
+
+
+def warm_up(task: Task) -> None:
+    """Load what the task's solver needs, without touching the store."""
+    task.job.solver.open().warm_up()
+
+
 def run_remotely(task: Task) -> Outcome:
-    """Run a task on a worker, once it is clear that the worker sees the driver's store."""
+    """Run a task on a Dask worker, once it is clear that the worker sees the driver's store."""
+    from distributed import Reschedule, get_worker
+
+    worker = get_worker()
     # A network file system may take some seconds to show what the driver has just written.
     for pause in (0, 1, 2, 3):
         time.sleep(pause)
         try:
-            _open(task).check_writer(task.writer)
-        except (OSError, ValueError, SweepError):
-            _open_chunks.cache_clear()
-        else:
-            return run_task(task)
+            check_writer(task.job.chunks.path, task.job.writer)
+        except (OSError, SweepError):
+            continue
+        try:
+            return run_task(task, lambda: worker.status.name not in ("running", "paused"))
+        except Retiring:
+            raise Reschedule from None
     raise SweepError(
-        f"A worker on {socket.gethostname()} cannot see the store {task.store}. "
+        f"A worker on {socket.gethostname()} cannot see the store {task.job.chunks.path}. "
         "Put store= on a file system that all nodes share."
     )
 
 
-def run_task(task: Task) -> Outcome:
-    """Compute and write a chunk. A cell that raises is recorded as failed, and the others go on."""
-    return _fill(task, task.solver.compute)
+def run_task(task: Task, retiring: Callable[[], bool] = lambda: False) -> Outcome:
+    """Compute a task's missing cells. Raises `Retiring` if it stops early because `retiring` says so."""
+
+    def results(positions: NDArray[np.intp]) -> Iterator[Result]:
+        left = positions.size
+        for result in solve(task.job, task.index, task.grid, positions):
+            yield result
+            if (left := left - result.positions.size) and retiring():
+                raise Retiring
+
+    return _finish(task, results, retiring)
 
 
 def record_failure(task: Task, reason: str) -> Outcome:
-    """Mark a task's cells as failed, when no worker survived it."""
-
-    def fail(cells: Cells, seeds: Any) -> Any:
-        raise SweepError(reason)
-
-    return _fill(task, fail)
+    """Mark the cells that a task still lacks as failed, when no worker survived it."""
+    return _finish(
+        task, lambda positions: iter([failure(task.job, task.grid, positions, reason)]), lambda: False
+    )
 
 
-def _fill(task: Task, compute: Callable[[Cells, list[np.random.SeedSequence]], Any]) -> Outcome:
-    chunks, solver, grid = _open(task), task.solver, task.grid
-    status = chunks.status(task.index, grid.shape)
-    positions = todo(status, task.wanted)
-    values = {"status": status}
-    for name in chunks.variables:
-        shape = grid.shape + chunks.arrays[name].shape[len(grid.shape) :]
-        values[name] = np.full(shape, np.nan) if unfinished(status).all() else chunks.read(name, task.index)
-    flat = {name: array.reshape(grid.size, *array.shape[len(grid.shape) :]) for name, array in values.items()}
-    codes = np.array([status_meanings(solver).index(meaning) for meaning in solver.statuses])
-
-    errors = {}
-    start = time.perf_counter()
-    blocks = [positions] if solver.vectorised else list(positions[::-1, np.newaxis])
-    while blocks and positions.size:
-        block = blocks.pop()
-        cells = grid.cells(block, task.pinned)
-        rows = range(block.size) if "replicate" in cells else ()
-        seeds = [cell_seed(task.seed, {name: each[row] for name, each in cells.items()}) for row in rows]
-        try:
-            result = compute(cells, seeds)
-            for name, array in flat.items():
-                array[block] = codes[np.asarray(result[name], int)] if name == "status" else result[name]
-        except Exception as error:
-            if block.size > 1:
-                # Halve the block until the failing cells stand alone.
-                blocks += np.array_split(block, 2)[::-1]
-                continue
-            for name, array in flat.items():
-                array[block] = FAILED if name == "status" else np.nan
-            errors[grid.label(block[0])] = one_line(error)
-    seconds = time.perf_counter() - start
-    chunks.write(task.index, values, errors, task.writer)
-    return Outcome(errors, seconds)
+def _missing(task: Task) -> NDArray[np.intp]:
+    return (
+        todo(task.job.chunks.status(task.index), task.wanted)
+        if task.alone is None
+        else np.array([task.alone])
+    )
 
 
-def _open(task: Task) -> Chunks:
-    return _open_chunks(task.store, tuple(task.solver.variables()), task.writer, task.store_shape)
-
-
-@functools.lru_cache(maxsize=4)
-def _open_chunks(store: Path, variables: tuple[str, ...], writer: str, shape: Index) -> Chunks:
-    chunks = Chunks(store, variables)
-    if any(array.shape[: len(shape)] != shape for array in chunks.arrays.values()):
-        raise SweepError(f"Another run has changed {store}.")
-    return chunks
+def _finish(
+    task: Task, compute: Callable[[NDArray[np.intp]], Iterator[Result]], urgent: Callable[[], bool]
+) -> Outcome:
+    job, positions, start = task.job, _missing(task), time.perf_counter()
+    known = [task.known] if task.known is not None and task.known.positions[0] in positions else []
+    fresh = compute(np.setdiff1d(positions, known[0].positions) if known else positions)
+    if task.alone is not None:
+        results = [*known, *fresh]
+        seconds = time.perf_counter() - start
+    else:
+        with Saver(lambda done: save(job.chunks, task.index, task.grid, done, job.writer), urgent) as saver:
+            for result in itertools.chain(known, fresh):
+                saver.add(result)
+            results, seconds = saver.results, time.perf_counter() - start
+    errors = {label: why for result in results for label, why in result.errors.items()}
+    return Outcome(errors, seconds, () if task.alone is None else tuple(results))

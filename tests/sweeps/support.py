@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -25,6 +26,7 @@ SLOW = [
     "solver.sample_every=300",
     "solver.max_length=500",
     "model.G=${linspace:4,5,12}",
+    "cells_per_task=1",
 ]
 PLANE = ["solver=meanfield", "model.r=1", "report=false"]
 
@@ -70,3 +72,8 @@ def started(*arguments, module="sweeps", **options):
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def typed_in(message):
+    """Return the overrides of the command that a message ends with."""
+    return shlex.split(str(message).rpartition("python -m sweeps")[2])

@@ -29,7 +29,8 @@ def _in_empty_folder(tmp_path, monkeypatch):
         ("t_max=1", "Did you mean solver.t_max?"),
         ("+cluster.tls.ca=1 cluster=slurm", "cluster.tls.ca"),
         ("solver.method=exact", "not a setting of the chosen solver"),
-        ("~model.G", "does not support deletion"),
+        ("~model.G", "Could not delete"),
+        ("~seed", "seed is missing"),
         ("model.r_d=-1", "model.r_d must be a finite number of 0 or more, not -1"),
         ("model.G=[1,nan]", "model.G must be a finite number"),
         ("model.G=inf", "model.G must be a finite number"),
@@ -45,7 +46,44 @@ def _in_empty_folder(tmp_path, monkeypatch):
         ("model.r=${geomspace:0,2,3}", "above 0"),
         ("model.r=${range:1,2}", "range"),
         ("model=3", "model"),
-        ("solver.t_max=[1,2]", "solver.t_max"),
+        ("solver.t_max=[1,2]", "solver.t_max takes one value"),
+        ("solver.max_length=[100,200]", "solver.max_length takes one value, and cannot be an axis"),
+        ("seed=[1,2]", "seed takes one value"),
+        ("cluster.workers=[1,2]", "cluster.workers takes one value"),
+        ("solver.max_length=10.5", "solver.max_length must be a whole number"),
+        ("report=maybe", "report must be true or false"),
+        ("solver.accuracy=[0.1,0.2]", "'+axes.k=[0.1,0.2]' solver.accuracy=k"),
+        ("solver.start=long solver.initial=[1]", "Remove one"),
+        ("solver.series=-1", "solver.series must be"),
+        ("solver=meanfield solver.series=1", "not a setting of the chosen solver"),
+        ("cells_per_task=0", "cells_per_task must be"),
+        ("store=.", "store is the working folder"),
+        ("store=${oc.env:NO_SUCH_VARIABLE}", "NO_SUCH_VARIABLE"),
+        ("reuse=[none.zarr]", "There is no store at none.zarr"),
+        ("solver=custom", "needs solver.target"),
+        ("model.r=r_d model.r_d=2*r", "cycle: model.r needs model.r_d needs model.r"),
+        ("model.r=${model.r}", "cycle"),
+        ("model.r=rd", "Did you mean r_d?"),
+        (
+            "model.r=[0.3,0.5] model.r_d=0.4-r",
+            "At r=0.5, model.r_d=0.4-r must be a finite number of 0 or more",
+        ),
+        ("model.r_d=0.3-r", "model.r_d=0.3-r must be a finite number of 0 or more"),
+        ("+axes.v=[1,0] model.G=1/v", "At v=0.0, model.G=1/v must be a finite number"),
+        ("model.r=[1,r_d]", "Put the list on a free axis"),
+        ("\"model.r='__import__(1).x'\"", "is not arithmetic"),
+        ("+axes.v=[1,2]", "No formula uses axes.v"),
+        ("+axes.r=[1,2]", "axes.r needs a name of its own"),
+        ("+axes.time=[1,2] model.G=time", "time is a dimension of the solver's, and also a parameter"),
+        ("+axes.k=[0.1,2] solver.accuracy=k", "At k=2.0 replicate=0: accuracy must be 1 or less"),
+        ("model.I=[1,2] solver.shocks=[{t:5,I:1.5-I}]", "At I=2.0"),
+        ("solver.shocks=[{t:when,I:2}]", "'+axes.when=[1,2]'"),
+        ("points.sobol=8", "needs a range"),
+        ("model.r=${uniform:1,2}", "Add points.sobol"),
+        ("points.sobol=8 model.r=${uniform:2,1}", "a low end and a higher one"),
+        ("points.sobol=8 model.r=${uniform:-1,1}", "r at point"),
+        ("points.sobol=8 model.r=${loguniform:0,1}", "above 0"),
+        ("points.table=none.csv", "none.csv"),
         ("solver.t_max=nan", "t_max must be a finite number"),
         ("solver.replicates=0", "solver.replicates must be"),
         ("solver.replicates=two", "solver.replicates"),
@@ -100,7 +138,19 @@ def test_axes_are_flattened_rounded_and_sorted():
     )
     assert request.grid.axes["G"].tolist() == [step / 10 for step in range(11)] + [2]
     assert list(request.grid.axes) == ["G", "I", "replicate"]
-    assert request.pinned["r"] == 0.3
+    assert request.grid.pinned["r"] == 0.3
+
+
+def test_numbers_may_come_as_text_or_in_exponent_form(monkeypatch):
+    monkeypatch.setenv("TASK", "07")
+    keys = ["seed", "solver.replicates", "model.G", "cluster.workers"]
+    typed = [f"{key}=${{oc.env:TASK}}" for key in keys]
+    config = make_request(
+        compose([*typed, "solver.max_length=1e4", "model.r=1/4", "store=r${seed}.zarr"])
+    ).config
+    assert (config["seed"], config["solver"]["replicates"], config["cluster"]["workers"]) == (7, 7, 7)
+    assert (config["model"]["G"], config["solver"]["max_length"], config["store"]) == (7, 10_000, "r07.zarr")
+    assert make_request(config).grid.pinned["r"] == 0.25
 
 
 @pytest.mark.parametrize("name", options("experiment"))
@@ -120,6 +170,7 @@ def test_a_users_own_experiments(tmp_path, capsys):
         "critical": header,
         "misspelt": header + "model: {rd: 1}",
         "broken": header + "model: [",
+        "sweeper": header + "hydra: {mode: MULTIRUN, sweeper: {params: {model.r: '0.1,0.2'}}}",
         "clock": header + "defaults: [override /cluster: slurm]\ncluster: {walltime: 12:00:00}",
     }
     for name, text in texts.items():
@@ -133,6 +184,7 @@ def test_a_users_own_experiments(tmp_path, capsys):
         "Rename your file",
         "Did you mean model.r_d?",
         "not valid YAML",
+        "type: 'model.r=[0.1,0.2]'",
         "in quotes",
     ]
     for name, message in zip(list(texts)[1:], messages, strict=True):

@@ -1,7 +1,6 @@
 """What a store holds, and how it is resumed, extended, repaired and replayed."""
 
 import errno
-import json
 import shlex
 import shutil
 from pathlib import Path
@@ -16,32 +15,14 @@ import sweeps
 from analysis.__main__ import main as analyse
 from innovcore import InputError, Params, simulate
 from sweeps.__main__ import main
+from sweeps._design import cell_seed
 from sweeps._solvers.automaton import Automaton
 from sweeps._solvers.meanfield import MeanField
 from sweeps._store.lock import locked
-from sweeps._worker.task import cell_seed
-from tests.sweeps.support import PLANE, SMALL, files, serial, stamps
+from tests.sweeps.support import PLANE, SMALL, files, serial, stamps, typed_in
 
 LINE = [*SMALL, "model.r=[0.3,0.4]"]
-
-
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "a b.zarr"
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The number of cells in each call of a solver."""
-    calls = []
-    for solver in (Automaton, MeanField):
-
-        def counting(self, cells, seeds, compute=solver.compute):
-            calls.append(len(cells["r"]))
-            return compute(self, cells, seeds)
-
-        monkeypatch.setattr(solver, "compute", counting)
-    return calls
+APART = [*LINE, "cells_per_task=1"]
 
 
 def test_plain_xarray_opens_a_store(store):
@@ -66,7 +47,7 @@ def test_a_cell_holds_its_own_run(store, mirrored):
     ]
     cell = serial(store, *SMALL, *settings, "seed=7").sel(r_o=0, replicate=1).load()
     p, order = Params(G=4, r=0.395, r_d=0.4, r_o=0, I=0.9), -1 if mirrored else 1
-    seed = cell_seed(7, vars(p) | {"replicate": 1})
+    seed = cell_seed(7, vars(p), 1)
     run = simulate(p, 20, seed=seed, max_length=9, initial=[3, 0, 1][::order], snapshot_times=[10, 20])
     assert run.status == "runaway"
     assert analysis.has_flag(cell["status"], "runaway")
@@ -124,7 +105,7 @@ def test_extension_equals_a_fresh_run(tmp_path, store, computed, first, more, ad
 
 
 def test_extension_leaves_old_chunks_untouched(store):
-    serial(store, *LINE)
+    serial(store, *APART)
     before = {
         file: stamp for file, stamp in stamps(store).items() if file.match("L/c*") or file.match("status/c*")
     }
@@ -140,8 +121,7 @@ def test_extension_leaves_old_chunks_untouched(store):
     [
         "seed=1",
         "model.G=5",
-        "model.G=[4,5]",
-        "model.r=0.3",
+        "solver.start=long",
         "solver.t_max=30",
         "solver.engine=leap",
         "solver.shocks=[{t:1,I:2}]",
@@ -158,12 +138,14 @@ def test_a_different_request_is_refused_with_overrides_that_work(store, change):
     assert stamps(store) == before
 
 
-def test_another_solver_or_kernel_version_is_refused(store, monkeypatch):
+def test_another_solver_or_law_is_refused(store, monkeypatch):
     serial(store, *LINE)
     with pytest.raises(InputError, match="its solver is automaton"):
         serial(store, *PLANE)
-    monkeypatch.setattr(Automaton, "version", 99)
-    with pytest.raises(InputError, match=r"kernel version is 1, not 99. Start a new store with .*a b-2.zarr"):
+    monkeypatch.setattr(Automaton, "law", 99)
+    with pytest.raises(
+        InputError, match=r"law has the version 1, not 99. Start a new store with .*a b-2.zarr"
+    ):
         serial(store, *LINE)
 
 
@@ -186,9 +168,9 @@ def test_a_second_driver_is_refused(store):
 
 def test_a_newer_format_is_refused(store):
     serial(store, *LINE)
-    zarr.open_group(store).update_attributes({"format_version": 2})
+    zarr.open_group(store).update_attributes({"format_version": 3})
     for attempt in (lambda: analysis.open_sweep(store), lambda: serial(store, *LINE)):
-        with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
             attempt()
 
 
@@ -221,7 +203,7 @@ def test_failing_cells_are_recorded_and_retried(
     assert files(store) == files(tmp_path / "clean")
 
 
-@pytest.mark.parametrize("writes", [3, 45, 60])
+@pytest.mark.parametrize("writes", [3, 70, 85])
 def test_a_full_disk_loses_nothing(tmp_path, store, monkeypatch, writes):
     left, replace = iter(range(writes)), Path.replace
 
@@ -233,9 +215,9 @@ def test_a_full_disk_loses_nothing(tmp_path, store, monkeypatch, writes):
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", filling)
         with pytest.raises(sweeps.SweepError, match="No space left"):
-            serial(store, *LINE)
-    serial(store, *LINE)
-    serial(tmp_path / "clean", *LINE)
+            serial(store, *APART)
+    serial(store, *APART)
+    serial(tmp_path / "clean", *APART)
     assert files(store) == files(tmp_path / "clean")
 
 
@@ -244,7 +226,7 @@ def test_a_full_disk_loses_nothing(tmp_path, store, monkeypatch, writes):
     [("n0/c.1.0.0", "flip"), ("n0/c.1.0.0", "empty"), ("n0/c.1.0.0", "delete"), ("status/c.1.0", "flip")],
 )
 def test_damage_is_named_and_repaired(store, computed, capsys, name, harm):
-    serial(store, *LINE)
+    serial(store, *APART)
     whole, content = files(store), bytearray((store / name).read_bytes())
     content[len(content) // 2] ^= 1
     (store / name).unlink()
@@ -269,12 +251,70 @@ def test_damage_is_named_and_repaired(store, computed, capsys, name, harm):
     assert files(store) == whole
 
 
-def test_a_lost_axis_is_damage(store):
-    serial(store, *LINE)
-    (store / "r" / "c.0").unlink()
-    for attempt in (lambda: analysis.open_sweep(store), lambda: serial(store, *LINE)):
-        with pytest.raises(InputError, match="damaged"):
+@pytest.mark.parametrize(
+    "name",
+    ["r/c.0", "r/zarr.json", "r_d/c.0", "G/c", "time/c.0", "L/zarr.json", "status/zarr.json", "replicate"],
+)
+def test_damaged_coordinates_and_metadata_are_named_and_rebuilt(store, computed, capsys, name):
+    serial(store, *LINE, "model.r_d=r+0.01")
+    serial(store, *LINE, "model.r_d=r+0.01", "model.r=[0.35,0.2]")
+    whole = files(store)
+    shutil.rmtree(store / name) if (store / name).is_dir() else (store / name).write_bytes(b"")
+    computed.clear()
+    for attempt in (lambda: serial(store, *LINE, "model.r_d=r+0.01"), lambda: analysis.open_sweep(store)):
+        with pytest.raises(InputError, match=f"{name.partition('/')[0]} in .* is damaged") as error:
             attempt()
+    assert analyse(["status", str(store)]) == 2
+    assert main([*typed_in(error.value), "cluster=serial", "report=false"]) == 0
+    assert "Rebuilt" in capsys.readouterr().err
+    assert not computed
+    assert files(store) == whole
+
+
+def test_a_refined_axis_is_rebuilt_in_its_order(store):
+    line = [*PLANE, "model.G=10", "model.r_o=1.5", "model.r_d=${linspace:0,2,9}", "refine.rounds=4"]
+    serial(store, *line)
+    whole = files(store)
+    (store / "r_d" / "c.0").unlink()
+    serial(store, *line, "repair=true")
+    assert files(store) == whole
+
+
+@pytest.mark.filterwarnings(
+    "ignore:.*not part in the Zarr format 3 spec", "ignore:.*does not have a Zarr V3 spec"
+)
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_a_copy_opens_and_takes_no_cells(tmp_path, store, zarr_format):
+    serial(store, *APART, "cells_per_task=4")
+    ds = serial(store, *LINE, "model.r=[0.1,0.35,0.37]")
+    ds.to_zarr(tmp_path / "copy.zarr", zarr_format=zarr_format)
+    xr.testing.assert_identical(analysis.open_sweep(tmp_path / "copy.zarr"), ds)
+    with pytest.raises(InputError, match="is a copy"):
+        serial(tmp_path / "copy.zarr", *LINE)
+
+
+def test_one_value_meets_an_axis_and_a_list_of_one_a_pinned_value(store, computed):
+    serial(store, *LINE, "solver.engine=[leap]")
+    ds = serial(store, *LINE, "model.r=0.35", "model.G=[4]", "solver.engine=leap")
+    assert ds["r"].values.tolist() == [0.3, 0.35, 0.4]
+    assert ds["G"].ndim == 0
+    assert sum(computed) == 6
+
+
+def test_a_new_version_of_the_same_law_goes_on_and_is_recorded(tmp_path, store, monkeypatch, capsys):
+    old = serial(store, *LINE).load()
+    assert "solver_version" not in old
+    monkeypatch.setattr(Automaton, "version", 99)
+    ds = serial(store, *LINE, "solver.replicates=3")
+    assert "another version of the solver" in capsys.readouterr().err
+    xr.testing.assert_equal(ds.drop_vars("solver_version").sel(replicate=[0, 1]), old)
+    versions = [[old.attrs["solver_version"]] * 2 + [99]] * 2
+    assert ds["solver_version"].values.tolist() == versions
+    assert ds.attrs["runs"][-1]["solver_version"] == 99
+    assert analyse(["status", str(store)]) == 0
+    for name, source in (("b", store), ("c", tmp_path / "b")):
+        copied = serial(tmp_path / name, *LINE, "solver.replicates=3", f"reuse=['{source}']")
+        assert copied["solver_version"].values.tolist() == versions
 
 
 def test_replay_recomputes_a_store_from_its_provenance(tmp_path, store):
@@ -296,19 +336,3 @@ def test_refinement_needs_a_tenth_of_a_uniform_grid(store, computed):
     xr.testing.assert_equal(edge, analysis.phase_boundary(uniform, along="r_d"))
     assert edge["high"] - edge["low"] < 1e-3
     assert cells < 2049 / 10
-
-
-@pytest.mark.parametrize("name", ["automaton", "meanfield"])
-def test_stores_of_format_1_open_extend_and_replay(tmp_path, name):
-    """If the replay differs, a kernel's numbers have changed: raise its solver's version."""
-    store = shutil.copytree(Path(__file__).with_name("format1") / f"{name}.zarr", tmp_path / "old.zarr")
-    ds = analysis.open_sweep(store).load()
-    assert ds["r"].values.tolist() == [0.3, 0.35, 0.39]
-    assert ds["L"].notnull().all()
-    xr.testing.assert_allclose(
-        serial(tmp_path / "new.zarr", f"replay={store}", "report=false"), ds, rtol=1e-12
-    )
-    root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["runs"][0]["config"]["model"]["r"] = [0.32]
-    (store / "zarr.json").write_text(json.dumps(root))
-    xr.testing.assert_equal(serial(store, f"replay={store}", "report=false").drop_sel(r=0.32), ds)

@@ -1,0 +1,2 @@
+from .console import script as script
+from .sweep import main as main

@@ -1,0 +1,12 @@
+"""What our three solvers share: the model's parameters, with their defaults."""
+
+from innovcore._model import PARAMETERS
+
+from .._contract import Parameter
+
+MAX_SITES = 10**7
+"""The longest lattice that a store holds."""
+
+_DEFAULTS = {"G": 4, "r": 0.395, "r_d": 0.4, "r_o": 0.5, "I": 0.9, "alpha": 1, "Q": 2, "d": 1}
+
+MODEL = {name: Parameter(_DEFAULTS[name], *limits) for name, limits in PARAMETERS.items()}

@@ -1,0 +1,154 @@
+"""How large tasks are, and what of them survives."""
+
+import os
+import re
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import analysis
+import sweeps
+from innovcore import InputError
+from sweeps._clusters import pools
+from sweeps._engine import session
+from sweeps._worker import saver, task
+from tests.sweeps.support import SMALL, files, serial, wait_until
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def planned(capsys, *overrides):
+    capsys.readouterr()
+    sweeps.run([*overrides, "dry_run=true"])
+    printed = capsys.readouterr().out
+    numbers = re.findall(r"^(tasks|files) +([\d,]+)", printed, re.M)
+    return {
+        name: [int(count.replace(",", "")) for each, count in numbers if each == name]
+        for name in dict(numbers)
+    }
+
+
+def done(store):
+    return int(analysis.has_flag(analysis.open_sweep(store)["status"], "done").sum())
+
+
+class Stepping(sweeps.Solver):
+    """Calls the last of STEPS with each cell's number."""
+
+    parameters = {"n": 0}
+
+    def variables(self):
+        return {"y": sweeps.Variable("y")}
+
+    def compute(self, cells, seeds):
+        STEPS[-1](int(cells["n"][0]))
+        return {"y": cells["n"]}
+
+
+STEPS = []
+
+
+@pytest.fixture
+def stepping(monkeypatch):
+    def run(step):
+        STEPS[:] = [step]
+        return sweeps.run("model.n=[0,1,2,3] cluster=serial report=false store=a", solver=Stepping)
+
+    monkeypatch.setattr("sweeps._config.request.source_digest", lambda solver: "same")
+    monkeypatch.setattr(saver, "_LOOK", 0.01)
+    return run
+
+
+def test_finished_cells_are_saved_while_the_next_one_runs(stepping, monkeypatch):
+    monkeypatch.setattr(saver, "_INTERVAL", 0.01)
+    assert stepping(lambda n: wait_until(lambda: done("a") == n, 20))["y"].values.tolist() == [0, 1, 2, 3]
+
+
+def test_an_interrupt_keeps_a_tasks_finished_cells(stepping):
+    def step(n):
+        if n == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        stepping(step)
+    rest = []
+    stepping(rest.append)
+    assert rest == [2, 3]
+
+
+def test_a_retiring_worker_saves_at_once_and_stops(stepping, monkeypatch):
+    retiring = threading.Event()
+    monkeypatch.setattr(saver, "_INTERVAL", 1e6)
+    monkeypatch.setattr(pools, "run_task", lambda each: task.run_task(each, retiring.is_set))
+
+    def step(n):
+        if n == 2:
+            retiring.set()
+            wait_until(lambda: done("a") == 2, 20)
+
+    with pytest.raises(task.Retiring):
+        stepping(step)
+    assert done("a") == 3
+
+
+def test_tasks_suit_small_and_large_sweeps(capsys):
+    slurm = ["cluster=slurm", "cluster.jobs=1000"]
+    large = ["model.G=400", "solver.engine=exact", "solver.replicates=128000", "check_disk=false"]
+    assert planned(capsys, *large, *slurm)["tasks"][0] >= 4000
+    assert planned(capsys, *large, "cells_per_task=500", "solver.t_max=50")["tasks"] == [256]
+    assert planned(capsys, "solver.replicates=16", *slurm)["tasks"] == [16]
+
+
+@pytest.mark.parametrize("more", [["solver.replicates=7000"], ["model.r=${linspace:0.2,0.4,5001}"]])
+def test_a_small_first_request_makes_no_swarm_of_files(capsys, more):
+    first = [*SMALL, "model.r=[0.2,0.3,0.4]", "solver.replicates=4"]
+    serial("a", *first)
+    extended, fresh = (planned(capsys, *first, *more, f"store={name}")["files"][0] for name in "ab")
+    # The 12 cells of the first request fill a chunk of 32 in one direction only.
+    assert extended <= fresh * 32 / 12 < 21_000
+
+
+def test_chunks_that_have_become_too_small_are_pointed_out(capsys):
+    serial("a", *SMALL, "cells_per_task=1")
+    serial("a", *SMALL, "solver.replicates=5000", "dry_run=true")
+    assert "'reuse=[a]' store=a-2" in capsys.readouterr().out
+
+
+def test_cells_that_share_a_chunk_give_the_same_store_and_the_planned_tasks(capsys, monkeypatch):
+    monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None, None))
+    first, second = [*SMALL, "model.r=[0.3,0.4]"], [*SMALL, "model.r=[0.35,0.4]", "solver.replicates=70"]
+    serial("a", *first)
+    serial("a", *second)
+    replay = ["replay=a", "store=b", "report=false", "cluster.workers=2"]
+    tasks = planned(capsys, *replay)["tasks"]
+    sweeps.run(replay)
+    assert [int(count) for count in re.findall(r"in (\d+) task", capsys.readouterr().err)] == tasks
+    assert tasks[0] == 4
+    assert 9 < tasks[1] < 138
+    assert files("a") == files("b")
+
+
+def test_a_resume_lists_the_status_folder_and_probes_for_nothing(monkeypatch, capsys):
+    serial("a", *SMALL, "cells_per_task=1")
+    asked = []
+    for name in ("read_bytes", "exists"):
+        real = getattr(Path, name)
+        monkeypatch.setattr(
+            Path, name, lambda path, real=real, **more: asked.append(path) or real(path, **more)
+        )
+    assert planned(capsys, *SMALL, "store=a", "solver.replicates=500", "cluster=serial")["tasks"] == [498]
+    assert sorted(path.name for path in asked if path.match("status/c*")) == ["c.0", "c.1"]
+
+
+def test_too_few_inodes_or_bytes_refuse_a_run_but_not_its_plan(monkeypatch, capsys, here):
+    huge = ["solver.replicates=900000", "solver.t_max=1e7", "cluster=serial"]
+    assert planned(capsys, *huge)["tasks"] == [900_000]
+    real = np.array(os.statvfs("."))
+    real[5:8] = 1000, 5, 5
+    monkeypatch.setattr(os, "statvfs", lambda path: os.statvfs_result(real.tolist()))
+    with pytest.raises(InputError, match="5 free inodes"):
+        serial("a", *SMALL)
+    assert not list(here.iterdir())
+    serial("a", *SMALL, "check_disk=false")
