@@ -20,12 +20,6 @@ def first_sample(times: Floats, settings: Settings) -> int:
     return int(np.searchsorted(times, onset(times, settings)))
 
 
-def after_shocks(series: Floats, times: Floats, settings: Settings) -> Floats:
-    """Return a series with NaN before the last shock."""
-    start = onset(times, settings)
-    return series if start <= times[0] else np.where(times >= start, series, np.nan)
-
-
 def burnt(samples: int, burn_in: float) -> int:
     """Return how many samples a burn-in leaves out. Unless it is 0 they include the first, the initial state."""
     return min(samples, max(int(burn_in * samples + 1e-7), int(burn_in > 0)))

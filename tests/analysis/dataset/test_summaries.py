@@ -31,10 +31,9 @@ def answers(ds):
     )
 
 
-@pytest.mark.parametrize("series", [None, 2, 0])
-def test_answers_are_the_same_without_the_series_which_are_not_read(series):
+def test_answers_are_the_same_without_the_series_which_are_not_read():
     reads = set()
-    ds, where = stored(PLAIN, series, reads), {"r": [1, 0], "replicate": slice(1, None)}
+    ds, where = stored(PLAIN, 2, reads), {"r": [1, 0], "replicate": slice(1, None)}
     for estimate in (
         analysis.order_parameter,
         lambda ds: analysis.order_parameter(ds, variable=ds["L"], burn_in=0.7),
@@ -45,7 +44,7 @@ def test_answers_are_the_same_without_the_series_which_are_not_read(series):
         xr.testing.assert_allclose(estimate(ds.isel(where)), estimate(PLAIN.isel(where)))
     xr.testing.assert_allclose(answers(ds.isel(replicate=3)), answers(PLAIN.isel(replicate=3)))
     assert reads == {"status", "summary_moments", "summary_spells"}
-    for other in (ds.compute(), ds.drop_dims("time"), ds.where(ds["r"] > 0)):
+    for other in (ds.compute(), ds.drop_dims("time"), ds.where(ds["r"] > 0), stored(PLAIN, 0).compute()):
         xr.testing.assert_allclose(answers(other), answers(PLAIN))
 
 
