@@ -5,6 +5,8 @@ import numpy as np
 from innovcore import Params, simulate
 
 EXAMPLE = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
+# Sparse and crowded sites side by side, front first.
+PATTERN = np.array([0, 0, 2, 30, 45, 60, 200, 0, 70, 1000, 400, 90, 80, 100, 70, 60, 110, 8])
 
 
 def mean_and_error(values):
@@ -21,6 +23,15 @@ def time_averages(p, t_max, runs, *, first_seed=0, **options):
         L, n0, N = (series[series.size // 10 :] for series in (run.L, run.n0, run.N))
         rows.append([L.mean(), n0.mean(), n0.var() / n0.mean(), N.mean()])
     return mean_and_error(rows)
+
+
+def repeated_lattice(birth, death, entry, t, repeats, **options):
+    """Run a fixed lattice that repeats the PATTERN, and return it with a repeat a row. `entry` is per site."""
+    start = np.tile(PATTERN, repeats + 1)
+    p = Params(G=entry * start.size, r=birth, r_d=death, r_o=0, I=0)
+    run = simulate(p, t, sample_every=t, seed=0, initial=start, max_length=start.size + 1, **options)
+    assert run.status == "done"
+    return run.final.reshape(-1, PATTERN.size)[:-1]  # Nothing comes from behind the oldest.
 
 
 def assert_agree(ours, theirs, slack=0.0):

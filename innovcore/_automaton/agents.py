@@ -8,7 +8,7 @@ import numpy as np
 from .._support import Floats, inline, subroutine
 from .auto import MAX_AGENTS
 from .intrinsics import multiply_wide
-from .state import Agents, Index, Rules, State, innovation_rate, set_thinning, to_int
+from .state import HUGE, Agents, Index, Rules, State, innovation_rate, set_thinning, to_int
 from .variates import Word, next_word
 
 
@@ -33,7 +33,8 @@ def bound_rates(state: State, rules: Rules) -> Bounds:
     other_rate = rules.entry + obsolescence + innovation_rate(rules, float(n0_limit))
     birth_below = Word(min(rules.birth / slot_rate, 1 - 2.0**-53) * 2.0**64)
     # The floor keeps the slots countable. It moves a probability by less than 1e-16 an agent.
-    return Bounds(max(slot_rate, other_rate * 2.0**-54), other_rate, obsolescence, n0_limit, birth_below)
+    floor = other_rate * 2.0**-54 + 1.0 / HUGE
+    return Bounds(max(slot_rate, floor), other_rate, obsolescence, n0_limit, birth_below)
 
 
 @inline

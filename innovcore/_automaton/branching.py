@@ -5,8 +5,8 @@ within the leap, so the mean growth of a population is right far beyond the 0.1%
 transition. It follows the luck of the site behind, which makes variances right to second order in the step.
 
 A crowded site's deaths and newcomers reach the next site alike, so one variate stands for both, and no
-crowded site waits for another: `_expect`, `_draw_crowded` and `_settle` compile to vector instructions.
-The sparse sites are drawn one by one, in between.
+crowded site waits for another: their loops compile to vector instructions. The sparse sites are drawn
+one by one, in between.
 """
 
 import math

@@ -21,7 +21,7 @@ from .state import (
 )
 
 _SLICE = 10_000_000  # Work between two returns to Python: under a second.
-_SPARE_SITES = 4096
+_SPARE_SITES = 1024
 _SPARE_AGENTS = 4096
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
@@ -72,9 +72,9 @@ class Chain:
             [np.zeros(GENERATIONS), lattice[::-1], np.zeros(lattice.size + _SPARE_SITES)]
         )
         self._thinning, self._scratch = np.zeros(self._sites.size), new_scratch(self._sites.size)
-        self.state.offset += self.state.oldest - GENERATIONS
-        self.state.oldest, self.state.front = GENERATIONS, GENERATIONS + lattice.size - 1
-        self.state.normals_left = 0
+        state = self.state
+        state.offset += state.oldest - GENERATIONS
+        state.oldest, state.front, state.normals_left = GENERATIONS, GENERATIONS + lattice.size - 1, 0
 
 
 def _own_sequence(seed: Seed) -> np.random.SeedSequence:

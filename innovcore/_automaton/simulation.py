@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -126,7 +125,7 @@ def simulate(
         N=N.copy(),
         final=chain.lattice(),
         snapshots=tuple(snapshots),
-        _cell=asdict(params) | {"engine": engine, "founder": bool(founder)},
+        _cell=vars(params) | {"engine": engine, "founder": bool(founder)},
         _settings={
             "t_max": float(t_max),
             "sample_every": float(sample_every),

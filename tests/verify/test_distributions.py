@@ -5,13 +5,15 @@ that correct engines would fail the suite for about one choice of seeds in a hun
 """
 
 import functools
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from innovcore import Params, simulate
-from tests.ensembles import EXAMPLE, assert_agree, mean_and_error, time_averages
+from tests.ensembles import EXAMPLE, assert_agree, mean_and_error, repeated_lattice, time_averages
 from tests.slow_simulator import slow_run
 
 pytestmark = pytest.mark.verify
@@ -30,7 +32,9 @@ CASES = {
     "nearly empty": (Params(G=0.3, r=1, r_d=2, r_o=0.1, I=2), {}, 40),
     "a crowd that dies out": (Params(G=5, r=0.3, r_d=0.9, r_o=0.3, I=0.02), {"initial": [300, 900, 600]}, 10),
     "a crowd that gathers": (Params(G=300, r=0.4, r_d=0.3, r_o=0.4, I=0.004), {}, 4),
+    "a long crowd": (Params(G=20, r=0.45, r_d=0.4, r_o=0.9, I=0.1), {"initial": [5, 20, *[60] * 12]}, 4),
 }
+SPEEDS = pd.read_csv(Path(__file__).parents[1] / "innovcore" / "model" / "front_speed.csv")
 
 
 @functools.cache
@@ -106,3 +110,25 @@ def test_leap_has_the_front_of_exact_in_runaway():
         ends = ((run.t_end, run.n0[-40:], run.N[-1]) for run in ensemble)
         moments.append(mean_and_error([[t, n0.mean(), np.mean(n0**2), np.log(N)] for t, n0, N in ends]))
     assert_agree(*moments)
+
+
+@pytest.mark.parametrize("death", [0.0, 0.4])
+def test_leap_has_the_distribution_of_exact_on_each_site(death):
+    """Sparse sites, crowded ones, and the seams between them."""
+    leap, exact = (repeated_lattice(0.45, death, 0.5, 2, 4000, engine=engine) for engine in ("leap", "exact"))
+    for ours, theirs in zip(leap.T, exact.T, strict=True):
+        assert homogeneity(ours, theirs) > LEAST_P
+    assert homogeneity(leap.sum(axis=1), exact.sum(axis=1)) > LEAST_P
+
+
+@pytest.mark.parametrize("row", range(len(SPEEDS)))
+def test_the_front_has_the_reference_speed(row):
+    """Without obsolescence the length grows at the front's speed. The reference's own step costs it up to 1%."""
+    row = SPEEDS.iloc[row]
+    p = Params(G=4, r_o=0, **row[["r", "r_d", "I", "alpha", "Q"]])
+    speeds = []
+    for seed in range(8):
+        run = simulate(p, 3000, sample_every=600, seed=seed, founder=bool(row.founder), max_length=10**4)
+        assert run.status == "done"
+        speeds.append((run.L[-1] - run.L[1]) / 2400)
+    assert_agree(mean_and_error(speeds), (row.speed, row.speed_se), slack=0.01)

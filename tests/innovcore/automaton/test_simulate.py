@@ -99,6 +99,7 @@ def test_limits_are_reported(p, options, status):
         {"r_o": 1e9},
         {"I": 1e6},
         {"r": 1e-30, "r_d": 0},
+        {"r": 1e-300, "Q": 1e300, "r_d": 0, "G": 0, "r_o": 0, "I": 0},
         {"r_d": 300},
         {"alpha": 6},
         {"alpha": 1e-3},
