@@ -19,4 +19,5 @@ if __name__ == "__main__":
     if not set(chosen) <= set(GROUPS):
         parser.error(f"choose from {', '.join(GROUPS)}")
     for name in chosen:
-        print(*GROUPS[name](), sep="\n", flush=True)
+        for row in GROUPS[name]():
+            print(row, flush=True)

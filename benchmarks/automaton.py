@@ -1,21 +1,40 @@
-"""The automaton's engines, beside the paper's step algorithm, rebop and each other."""
+"""The automaton's engines, beside the release, the paper's step algorithm, rebop and each other."""
 
 import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 import numpy as np
 
 from innovcore import Params, simulate
-from innovcore._support.checks import Floats
+from innovcore._support import Floats
 
-from .timing import Row, best_seconds
+from .release import beside_release
+from .timing import Row, best_in_turns, seconds
 
 EXAMPLE = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
 
+_LONG = "Params(G=4, r=0.45, r_d=0.4, r_o=0.1, I=0.1), 3000"
+_A_SITE = "run.L.sum()", "a site and unit of time"
+_AN_EVENT = "run.events", "an event"
+# The arguments of `simulate`, and what its time is divided by.
+_RUNS = {
+    "a long, crowded lattice": (f"{_LONG}, max_length=10**4", _A_SITE),
+    "the same, stopped at 1,000 sites": (_LONG, _A_SITE),
+    "few agents": ("Params(G=4, r=0.34, r_d=0.4, r_o=0.2, I=0.05), 2e5", _AN_EVENT),
+    "exact, first example": (f"{EXAMPLE}, 5e4, engine='exact'", _AN_EVENT),
+}
 
-def rows() -> list[Row]:
-    return [_beside_fixed_step(), _beside_rebop(30), _beside_rebop(100), *_leaps(), _auto()]
+
+def rows() -> Iterator[Row]:
+    for what, (arguments, (units, per)) in _RUNS.items():
+        timed = f"run = simulate({arguments}, seed=0); units = {units}"
+        yield beside_release(what, "from innovcore import Params, simulate", timed, turns=7, per=per)
+    yield _beside_fixed_step()
+    yield _auto()
+    yield from _leaps()
+    yield from map(_beside_rebop, (30, 100))
 
 
 @numba.njit
@@ -44,18 +63,19 @@ def _paper_steps(start: Floats, steps: int, dt: float, rates: tuple[float, ...])
     return sites / steps
 
 
-def _seconds(params: Params, t_max: float, repeats: int = 3, **options: Any) -> float:
-    """Return the processor time per unit of simulated time."""
-    return best_seconds(lambda: simulate(params, t_max, seed=0, max_length=10**5, **options), repeats) / t_max
+def _timer(params: Params, t_max: float, **options: Any) -> Callable[[], float]:
+    """Return a function that measures the processor time per unit of simulated time."""
+    run = functools.partial(simulate, params, t_max, seed=0, max_length=10**5, **options)
+    return lambda: seconds(run) / t_max
 
 
 def _beside_fixed_step() -> Row:
     p, steady = EXAMPLE, simulate(EXAMPLE, 5000, seed=0).final
     paper = functools.partial(_paper_steps, steady, 3_000_000, 1e-3, (p.G, p.r, p.r_d, p.r_o, p.I))
     run = simulate(p, 2e5, seed=0, engine="exact", initial=steady)
-    # The two take turns, so that a slow spell of the machine does not fall on one of them.
-    turns = [(best_seconds(paper, 1), _seconds(p, 2e5, engine="exact", initial=steady)) for _ in range(3)]
-    slow, fast = np.min(turns, axis=0)
+    slow, fast = best_in_turns(
+        lambda: seconds(paper), _timer(p, 2e5, engine="exact", initial=steady), turns=5
+    )
     # The baseline's cost goes with L, and its short run sees another mean length than the long one.
     slow *= run.L.mean() / paper() / 3000
     detail = f"{fast * 2e5 / run.events * 1e9:.1f} ns an event; baseline {slow * 1e6:.0f} µs a unit of time"
@@ -75,8 +95,10 @@ def _beside_rebop(sites: int) -> Row:
         if x:
             system.add_reaction(p.r, [name], [name, names[x - 1]])
     start, span = dict(zip(names, map(int, steady), strict=True)), 6e5 / sites
-    slow = best_seconds(lambda: system.run(start, tmax=span, nb_steps=100, rng=0, sparse=True), 2) / span
-    fast = _seconds(p, 10 * span, engine="exact", initial=steady, sample_every=span / 100)
+    slow, fast = best_in_turns(
+        lambda: seconds(lambda: system.run(start, tmax=span, nb_steps=100, rng=0, sparse=True)) / span,
+        _timer(p, 10 * span, engine="exact", initial=steady, sample_every=span / 100),
+    )
     detail = f"{fast * 1e6:.2f} against {slow * 1e6:.1f} µs a unit of time"
     return Row(f"exact, fixed lattice of {sites} sites", "rebop, sparse", slow / fast, detail)
 
@@ -92,8 +114,9 @@ def _leaps() -> list[Row]:
     fixed = Params(G=16_000, r=0.39, r_d=0.4, r_o=0, I=0), np.zeros(60)
     for name, (p, start) in {"fixed": fixed, "moving": (_crowded(1e6), None)}.items():
         steady = _typical_lattice(p, start)
-        slow = _seconds(p, 40, engine="exact", initial=steady)
-        fast = _seconds(p, 20_000, engine="leap", initial=steady)
+        slow, fast = best_in_turns(
+            _timer(p, 40, engine="exact", initial=steady), _timer(p, 20_000, engine="leap", initial=steady)
+        )
         detail = f"{steady.sum():.2g} agents on {steady.size} sites"
         if start is not None:
             exact, leap = (
@@ -113,16 +136,17 @@ def _typical_lattice(p: Params, start: Floats | None) -> Floats:
 def _auto() -> Row:
     """On a fixed lattice of 30 sites, so that all three engines see the same population."""
     ratios = {}
-    for agents in (10, 100, 300, 1e3, 2e3, 3e3, 5e3, 1e4, 1e5, 1e6):
+    for agents in (10, 100, 300, 700, 1e3, 1.5e3, 3e3, 1e4, 1e5, 1e6):
         p = Params(G=agents / 33, r=0.39, r_d=0.4, r_o=0, I=0)
         steady = _typical_lattice(p, np.zeros(30))
-        spans = {"exact": min(3e5, 4e7 / agents), "leap": 3e4, "auto": max(3e4, min(3e5, 4e7 / agents))}
-        # The engines take turns, so that a slow spell of the machine does not fall on one of them.
-        turns = [
-            {e: _seconds(p, span, 1, engine=e, initial=steady) for e, span in spans.items()} for _ in range(3)
-        ]
-        seconds = {engine: min(turn[engine] for turn in turns) for engine in spans}
-        ratios[agents] = seconds["auto"] / min(seconds["exact"], seconds["leap"])
+        exact_span = min(1e5, 2e7 / agents)
+        exact, leap, auto = best_in_turns(
+            _timer(p, exact_span, engine="exact", initial=steady),
+            _timer(p, 2e4, engine="leap", initial=steady),
+            _timer(p, max(2e4, exact_span), engine="auto", initial=steady),
+            turns=5,
+        )
+        ratios[agents] = auto / min(exact, leap)
     worst = max(ratios, key=lambda agents: ratios[agents])
     detail = f"worst of {len(ratios)} sizes, at {worst:g} agents"
     return Row("auto's time, 10 to 1e6 agents", "the faster of the two", ratios[worst], detail)

@@ -42,7 +42,10 @@ def advance_exact(
     words: Words,
     waits: Floats,
 ) -> int:
-    """Run until ``rules.until``, or until the work done reaches `work_limit`, and say why it stopped."""
+    """Run until ``rules.until``, or until the work done reaches `work_limit`, and say why it stopped.
+
+    `agents` is working space. `words` and `waits` belong to `run_events`.
+    """
     N = population(state, sites)
     if rules.may_switch and leaping_is_cheaper(state, rules, sites[state.front], N):
         return SWITCH

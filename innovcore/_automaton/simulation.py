@@ -77,6 +77,28 @@ def simulate(
     Returns
     -------
     Run
+
+    References
+    ----------
+    .. [1] D. T. Gillespie, "Exact stochastic simulation of coupled chemical reactions", J. Phys. Chem. 81,
+       2340 (1977).
+    .. [2] D. T. Gillespie, "Approximate accelerated stochastic simulation of chemically reacting systems",
+       J. Chem. Phys. 115, 1716 (2001).
+
+    Examples
+    --------
+    >>> import innovcore
+    >>> p = innovcore.Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
+    >>> run = innovcore.simulate(p, t_max=1000, seed=0)
+    >>> run.status, run.L.shape
+    ('done', (1001,))
+
+    With more replication the lattice runs away, and its population passes what events could count.
+
+    >>> p = innovcore.Params(G=4, r=0.47, r_d=0.4, r_o=0.2, I=0.9)
+    >>> run = innovcore.simulate(p, t_max=5000, seed=0, max_length=500)
+    >>> run.status, bool(run.N[-1] > 1e20)
+    ('runaway', True)
     """
     choice("engine", engine, ENGINES)
     check_limits(max_length=max_length, max_events=max_events, accuracy=accuracy, dt=dt)

@@ -1,7 +1,8 @@
 """The state that the engines share, so that any of them can take over a run from another.
 
 The occupancies lie in ``sites[oldest : front + 1]``. This window slides up the buffer as the lattice
-moves, so neither innovation nor obsolescence moves any data.
+moves, so neither innovation nor obsolescence moves any data. `sites` and `thinning`, the share of
+replications onto each site that succeed, have the shape (capacity,).
 """
 
 import math

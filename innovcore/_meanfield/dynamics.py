@@ -123,6 +123,18 @@ def flow(
         Changes of parameters, such as ``[{"t": 100, "I": 2.0}]``.
     tolerance
         The relative error allowed in each step.
+
+    References
+    ----------
+    .. [1] J. R. Dormand and P. J. Prince, "A family of embedded Runge-Kutta formulae", J. Comput. Appl.
+       Math. 6, 19 (1980).
+
+    Examples
+    --------
+    >>> import innovcore
+    >>> course = innovcore.flow(innovcore.Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9), t_max=2000)
+    >>> course.status, round(float(course.L[-1]), 1)
+    ('done', 22.4)
     """
     times, stretches = sample_times(t_max, sample_every), epochs(params, shocks, t_max)
     integration = Integration(*check_flow(initial, length, max_length, tolerance), _SLICES)

@@ -90,6 +90,13 @@ def stationary(params: Params, method: str = "exact") -> SteadyState:
     method
         "exact" solves the steady recurrence with no approximation. The paper's methods are "linear",
         "first_order", "second_order", "iterative" and "flow".
+
+    Examples
+    --------
+    >>> import innovcore
+    >>> state = innovcore.stationary(innovcore.Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9))
+    >>> state.regime, round(state.L, 2), round(state.n0, 2)
+    ('balanced', 22.43, 1.41)
     """
     code = _CLOSED.get(method) if isinstance(method, str) else None
     if code is None:

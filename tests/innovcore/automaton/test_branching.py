@@ -13,18 +13,18 @@ import pytest
 from scipy import integrate, linalg
 
 from innovcore import Params, simulate
-from innovcore._automaton import branching, normals
+from innovcore._automaton import branching, moments, noise, normals
 from innovcore._automaton.state import Rules, State, new_record
 from tests.ensembles import PATTERN, assert_agree, mean_and_error, repeated_lattice
 
 # For each loop that must be vectorised: its function, an instruction that marks it, and how many are alike.
 LOOPS = {
-    "newcomers": (branching._expect_newcomers, r"fmul <\d+ x double>", 2),
-    "survivors": (branching._add_survivors, r"fptrunc <\d+ x double>", 1),
+    "newcomers": (moments.expect_newcomers, r"fmul <\d+ x double>", 2),
+    "survivors": (moments.add_survivors, r"fptrunc <\d+ x double>", 1),
     "radii": (normals.refill, r"ashr <\d+ x i32>", 1),
     "angles": (normals.refill, r"llvm\.copysign\.v\d+f32", 1),
-    "noise": (branching._draw_crowded, r"llvm\.fabs\.v\d+f32", 1),
-    "rounding": (branching._settle, r"fpext <\d+ x float>", 1),
+    "noise": (noise.draw_crowded, r"llvm\.fabs\.v\d+f32", 1),
+    "rounding": (noise.settle, r"fpext <\d+ x float>", 1),
 }
 
 
@@ -66,13 +66,13 @@ def test_means_variances_and_covariances_follow_their_equations(r_d):
     ahead = np.roll(np.eye(size), 1, axis=1)
     drift = birth * ahead - r_d * np.eye(size)
 
-    def change(_, moments):
-        mean, covariance = moments[:size], moments[size:].reshape(size, size)
+    def change(_, values):
+        mean, covariance = values[:size], values[size:].reshape(size, size)
         events = np.diag(birth * ahead @ mean + r_d * mean + entry)
         return np.append(drift @ mean + entry, drift @ covariance + covariance @ drift.T + events)
 
-    moments = integrate.solve_ivp(change, (0, t), np.append(PATTERN, np.zeros(size**2)), rtol=1e-9).y[:, -1]
-    mean, covariance = moments[:size], moments[size:].reshape(size, size)
+    values = integrate.solve_ivp(change, (0, t), np.append(PATTERN, np.zeros(size**2)), rtol=1e-9).y[:, -1]
+    mean, covariance = values[:size], values[size:].reshape(size, size)
     repeats = repeated_lattice(birth, r_d, entry, t, 40_000, engine="leap", accuracy=0.15)
     assert_agree(mean_and_error(repeats), (mean, 0))
     excess = repeats - mean
