@@ -15,7 +15,7 @@ from .lines import Mask, Point
 
 # For a variant of the model nothing is known of the transient. It may move the front by so many sites.
 _TRANSIENT_SITES = 10
-_SETTLING_SITES = 15  # The law of the lag sets in only after about so many.
+_SETTLING_SITES = 25  # Where founders almost push the front, its lag sets in only after about so many.
 
 
 class Rate(NamedTuple):
@@ -104,7 +104,8 @@ def lag(runs: Growth, used: Mask, p: Point) -> Floats:
     by the y-th site.
     """
     V, steepness = _pulled(runs, used, p)
-    travelled = V[..., None] * runs.age + _SETTLING_SITES
+    settling = 1 + _SETTLING_SITES * p["founder"] * np.minimum(_ease(p), 1) ** 2
+    travelled = V[..., None] * runs.age + np.asarray(settling)[..., None]
     moved = V[..., None] * runs.span
     thinning = np.asarray(p["d"] - 1)[..., None] * np.log1p(moved / (runs.start + travelled))
     lost = 1.5 * np.log1p(moved / travelled) + thinning
@@ -132,9 +133,14 @@ def entry_share(length: Floats, p: Point) -> Floats:
     Entrants count for more the fewer agents the front needs. The factor is a round fit to speeds simulated
     with I from 1 to 10 and G / L up to 0.15.
     """
-    ease = np.minimum(p["I"] * (p["Q"] - 1), np.where(p["founder"] > 0, 3.6, 1.5))
-    ease = np.where(ease < 1, np.minimum(ease, 1) ** (1 / p["alpha"]), ease)
+    ease = np.minimum(_ease(p), np.where(p["founder"] > 0, 3.6, 1.5))
     return (ease / 3) ** 2 * p["G"] / length / birth(p)
+
+
+def _ease(p: Point) -> Floats:
+    """Return how readily the front moves. Below 1, its inverse is the agents that the front needs for the speed b."""
+    ease = p["I"] * (p["Q"] - 1)
+    return np.where(ease < 1, np.minimum(ease, 1) ** (1 / p["alpha"]), ease)
 
 
 def _pulled(runs: Growth, used: Mask, p: Point) -> tuple[Floats, Floats]:

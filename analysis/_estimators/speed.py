@@ -13,7 +13,7 @@ from .._summaries import GROWTH
 from .law import as_point, law_inputs, survives
 from .rates import as_growth, escaped, lag, made_up, push, ratio, run_input, timed, total
 
-_LAG_ERROR = 0.35  # The lag is a law of long times. This is its relative error over stretches of 100 to 1000.
+_LAG_ERROR = 0.45  # The lag is a law of long times. This is its relative error over stretches of 100 to 1000.
 
 
 def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:

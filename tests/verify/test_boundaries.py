@@ -45,7 +45,9 @@ def random_line(index):
     }
     along = str(rng.choice(["r", "r_d", "Q", "r_o"][: 3 + index % 2]))
     scale = p[along] - 1 if along == "Q" else p[along]
-    values = p[along] + scale * rng.uniform(0.015, 0.03) * (np.arange(7) - rng.uniform(2, 4))
+    near = rng.uniform(0.015, 0.03) * (np.arange(6) - rng.uniform(2, 3))
+    # Two cells lie far on the runaway side, where empty starts have a chance too.
+    values = np.sort(p[along] + scale * np.append(near, [0.18, 0.4]) * (1 if along == "r" else -1))
     overrides = [f"model.{name}={value:.17g}" for name, value in p.items() if name != along]
     overrides += [f"model.{along}={values.tolist()}", f"solver.founder={founder}", f"seed={index}"]
     overrides += [f"solver.t_max={2000 / b:.3g}", f"solver.sample_every={4 / b:.2g}", "solver.max_length=300"]
@@ -72,7 +74,7 @@ def test_random_lines_are_right_or_say_why_not(tmp_path):
     table = table.assign(caveated=table["caveat"] != "none")
     table = table.assign(wrong=~table["held"] & ~table["caveated"], near=table["error"].abs() < 0.01)
     shares = table.groupby(["checked", "start"])[["held", "caveated", "wrong", "near"]].mean()
-    print(shares)
+    print(shares, table.groupby(["checked", "start"])["error"].agg(["std", "min", "max"]), sep="\n")
 
     assert 0.1 < table["abrupt"].mean() < 0.9
     # The closed form catches any miss, so the rows without it are those that test the estimator.

@@ -24,7 +24,8 @@ def test_the_lag_of_a_pulled_front_is_made_up(sweep):
     ds = sweep(f"{FAST} model.I=0.3 model.r_o=0 solver.start=[empty,long] solver.replicates=8")
     found, plain = analysis.front_speed(ds), analysis.front_speed(ds.drop_vars("engine"))
     assert (abs(found["speed"] - 1.0098) < (1.0098 - plain["speed"]) * 0.6).all()
-    np.testing.assert_allclose(found["speed"], 1.0098, rtol=0.01)
+    assert coverage(found, "speed", 1.0098) == 1
+    assert coverage(plain, "speed", 1.0098) == 0
 
 
 def test_a_pushed_front_outruns_the_closed_form(sweep):
