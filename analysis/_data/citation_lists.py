@@ -1,21 +1,18 @@
 """Citation lists as they are downloaded, as arrays of numbered documents."""
 
-import datetime
-import functools
-import math
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from innovcore._support import Floats, InputError, counted, listed
 
-from .cells import is_missing, key, reads_either_way, tidy, to_year
+from .cells import key, reads_either_way
+from .dating import earliest, ranges, years_before
 from .identifiers import MISSING, Documents, Numbers
 from .opening import Source, naming, open_table
-from .table import Cells, Column, Table, joined
+from .table import Column, Table, joined
 
 # What stands in for a column that was left at its default, which comes first.
 _PAIRS = (
@@ -26,7 +23,6 @@ _PAIRS = (
 )
 _YEARS = ("year", "publication_year", "pub_date", "publication_date", "date")
 _IDS = ("id", "doi", "paper", "paper_id", "patent", "patent_id")
-_TIMESPAN = re.compile(r"(-?)P(?=\d)(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)D)?")
 
 
 class Citations(NamedTuple):
@@ -122,21 +118,19 @@ def _papers(
         table.notes.append(f"Ignored {counted(repeats, 'repeated row')} in the table of documents.")
     for twins in documents.twins()[:1]:
         table.notes.append(f"Kept ids such as {' and '.join(documents.names[n] for n in twins)} apart.")
-    dated = _earliest(documents, table, number, np.concatenate(years))
+    dated = earliest(documents, table, number, np.concatenate(years))
     if references is None:
         return dated, None
     stated = table.numbers(cells := joined(counts))
-    for row in np.flatnonzero(stated % 1 > 0)[:1]:
-        if isinstance(cells.values, list) and all(
-            map(reads_either_way, np.array(cells.values)[stated % 1 > 0])
-        ):
-            raise InputError(
-                f"{table.at([line[row]])}: {cells.name} {cells.values[row]} is not a whole number. If it has "
-                "thousands, set decimal to the other mark."
-            )
+    broken = [cells.values[row] for row in np.flatnonzero(stated % 1 > 0)]
+    if broken and all(isinstance(text, str) and reads_either_way(text) for text in broken):
+        raise InputError(
+            f"{table.at(line[stated % 1 > 0][:1])}: {cells.name} {broken[0]} is not a whole number. If it has "
+            "thousands, set decimal to the other mark."
+        )
     if (stated < 0).any():
         raise InputError(f"{table.at(line[stated < 0])}: a negative number of references.")
-    least, most = _ranges(documents, number, stated)
+    least, most = ranges(documents, number, stated)
     for n in np.flatnonzero(least < most):
         raise InputError(
             f"{table.name} gives {documents.names[n]} two numbers of references, {least[n]:g} and {most[n]:g}."
@@ -175,7 +169,7 @@ def _with_years(table: Table, citing: int, cited: int, columns: Mapping[str, Any
     documents, numbers, years = Documents(), [], []
     for *ids, first, second in table.blocks(citing, cited, *dates):
         numbers.append(np.array([documents.add(table, cells) for cells in ids]))
-        both = [table.years(first), _years_before(table, first, second) if spans else table.years(second)]
+        both = [table.years(first), years_before(table, first, second) if spans else table.years(second)]
         years.append(np.array(both, np.float32))
     if example := documents.first_list():
         raise InputError(
@@ -185,58 +179,10 @@ def _with_years(table: Table, citing: int, cited: int, columns: Mapping[str, Any
     for column, values in zip(dates, stated, strict=True):
         if np.isnan(values).all():
             raise InputError(f"{table.name} has no years in its column {table.columns[table.find(column)]}.")
-    year = _earliest(documents, table, number.ravel(), stated.ravel())
+    year = earliest(documents, table, number.ravel(), stated.ravel())
     if twins := [(padded, bare) for padded, bare in documents.twins() if year[padded] == year[bare]]:
         (padded, bare), same = np.array(twins).T, np.append(np.arange(len(year)), [MISSING, MISSING])
         same[padded], year[padded] = bare, np.nan
         number = same.astype(np.int32)[number]
     note = "Without a table of papers, only documents that cite or are cited were counted."
     return Citations(number[0], number[1], year, None, documents, [*table.notes, note])
-
-
-def _years_before(table: Table, dates: Cells, spans: Cells) -> Floats:
-    rows = [f"{tidy(span)} before {tidy(date)}" for date, span in zip(dates.texts, spans.texts, strict=True)]
-    return table.convert(
-        spans._replace(values=rows), _year_before, "a span and an ISO date, as in P1Y2M before 2001-05"
-    )
-
-
-@functools.lru_cache(maxsize=1 << 17)
-def _year_before(text: str) -> float | None:
-    """Return the year of "P1Y2M before 2001-05". A span is as exact as the less exact of its two dates."""
-    span, _, date = text.partition(" before ")
-    if is_missing(span) or is_missing(date):
-        return math.nan
-    found, parts = (
-        _TIMESPAN.fullmatch(span),
-        re.fullmatch(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?))?)?([T ].*)?", date),
-    )
-    if not found or not parts:
-        return None
-    years, months, days = (int(part or 0) * (-1 if found[1] else 1) for part in found.groups()[1:])
-    try:
-        day = datetime.date(*(int(part or 1) for part in parts.groups()[:3])) - datetime.timedelta(days)
-    except (ValueError, OverflowError):
-        return None
-    return to_year(str((12 * (day.year - years) + day.month - 1 - months) // 12)) or math.nan
-
-
-def _earliest(documents: Documents, table: Table, number: Numbers, years: NDArray[Any]) -> Floats:
-    """Return each document's first year. Preprints and cross-listings give some documents two."""
-    first, last = _ranges(documents, number, years)
-    if len(differing := np.flatnonzero(first < last)):
-        n = differing[0]
-        told = f"{table.name} gives {counted(len(differing), 'document')} two years, such as {documents.names[n]}"
-        told += f" ({first[n]:g} and {last[n]:g})."
-        if len(differing) > max(10, len(first) / 2):
-            raise InputError(f"{told} Check that the years are the documents' own.")
-        table.notes.append(f"{told} Took the earlier.")
-    return first
-
-
-def _ranges(documents: Documents, number: Numbers, values: NDArray[Any]) -> tuple[Floats, Floats]:
-    """Return the least and the greatest of each document's values."""
-    least, most = np.full((2, len(documents.names) + 2), np.nan, values.dtype)  # MISSING indexes the end.
-    np.fmin.at(least, number, values)
-    np.fmax.at(most, number, values)
-    return least[:-2].astype(float), most[:-2].astype(float)

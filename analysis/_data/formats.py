@@ -9,7 +9,7 @@ from .packing import open_bytes
 
 _READ = {
     "xlsx": rb"PK\x03\x04",
-    "Parquet": rb"PAR1",
+    "Parquet": rb"PAR1\x15",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
 }
 _AS_CSV = "Save the table as CSV or xlsx."
@@ -24,12 +24,15 @@ _FOREIGN = {
     ),
     rb"\xd0\xcf\x11\xe0": ("an old or encrypted Excel file", "Save it as plain xlsx or as CSV."),
     rb"PK.{28}mimetypeapplication/vnd\.oasis": ("an OpenDocument file", _AS_CSV),
-    rb"\$FL[23]": ("an SPSS file", _AS_CSV),
+    rb"\$FL[23]@": ("an SPSS file", _AS_CSV),
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": ("a SAS file", _AS_CSV),
-    rb"ARROW1|FEA1": ("a Feather file", "Save the table as Parquet or CSV."),
+    rb"ARROW1\0|FEA1.{0,8}\0": ("a Feather file", "Save the table as Parquet or CSV."),
     rb"\x89HDF|MATLAB \d\.\d MAT": ("an HDF5 or MATLAB file", _AS_CSV),
     rb"%PDF-": ("a PDF document", _AS_CSV),
-    rb".{257}ustar[\0 ]|7z\xbc\xaf|Rar!\x1a": ("a tar, 7z or rar archive", "Unpack the file that you need."),
+    rb".{257}ustar {0,2}\0|7z\xbc\xaf|Rar!\x1a": (
+        "a tar, 7z or rar archive",
+        "Unpack the file that you need.",
+    ),
     rb"(?i)\s*<(!doctype html|html)": ("a web page", "Download the data file itself."),
     rb"version https://git-lfs": ("a Git LFS pointer", "Fetch the data with git lfs pull."),
 }

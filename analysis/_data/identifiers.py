@@ -93,7 +93,11 @@ class Documents:
         """Return an identifier that looks like a list of other documents, if there is one."""
         for name in filter(re.compile(r"[|;, ]").search, self.names):
             items = _split(name, "|;,")
-            if len(items) > 1 and any(self._known(_spellings(item) or []) >= 0 for item in items):
+            spelt = [_spellings(item) or [] for item in items]
+            documents = (
+                self._known(each) >= 0 or re.match(r"10\.\d+/|w\d+$", "".join(each)) for each in spelt
+            )
+            if len(items) > 1 and (any(documents) or _BRACKETS.fullmatch(name)):
                 return name
         return None
 

@@ -16,6 +16,7 @@ Matcher = Callable[[Row], bool]
 """Tells whether a row holds the names of the columns that are wanted."""
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|mean|average):?", re.IGNORECASE)
+_NO_UNIT = re.compile(r"(^| )[\d.,]+( |$)|[^\W\d]\d{5}|\d[|;]\d")  # Such as "about 3", "D234567" or "1|2".
 _UNIT = re.compile(r"\s*([(\[].*[)\]])?\s*")
 
 
@@ -89,9 +90,9 @@ def find_header(rows: list[Row], is_header: Matcher, every_row: bool) -> tuple[i
     if header is None:
         return guess, first
     body = _Body(rows[header + 1 :])
-    # A row of units or years may follow the names. "about 3" in the first row of data is no unit.
+    # A row of units or years may follow the names.
     after = rows[header + 1] if len(body.rows) > 1 else [""]
-    units = body.is_words(after) and not any(re.search(r"(^| )[\d.,]+( |$)", cell) for cell in after)
+    units = body.is_words(after) and not any(map(_NO_UNIT.search, after))
     units = units or (not after[0].strip() and body.numbered_names(after) > 1)
     return header, header + 1 + (units and (not every_row or all(map(_UNIT.fullmatch, after))))
 

@@ -40,7 +40,12 @@ def parse(argv: list[str], prog: str) -> argparse.Namespace:
         allow_abbrev=False,
     )
     add: Any = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="a table (CSV, TSV, text, xlsx) or a tree; may be gzipped")
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a table (text, xlsx, Stata, Parquet, JSON) or a tree; may be compressed",
+    )
     add("--example", action="store_true", help="fit the curves of the paper's data figure")
     add("--kind", choices=list(READING), help="what FILE holds (default: from its content and the options)")
     add("--out", metavar="STEM", help="write STEM.csv, STEM.png and so on (default: results/NAME_fit)")
@@ -72,7 +77,10 @@ def parse(argv: list[str], prog: str) -> argparse.Namespace:
 
     add = parser.add_argument_group("firms").add_argument
     add(
-        "--value", type=column, metavar="COLUMN", help="a column, or a ratio such as 'wage * labour / output'"
+        "--value",
+        type=column,
+        metavar="COLUMN",
+        help="a column, or a formula such as '(sales - profit) / sales'",
     )
     add("--bins", type=int, metavar="N", help="default: 20")
     add("--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the values to count")
@@ -95,7 +103,12 @@ def parse(argv: list[str], prog: str) -> argparse.Namespace:
     for name in ("citing", "cited", "citing-year", "cited-year"):
         add(f"--{name}", type=column, metavar="COLUMN", help=f"in FILE (default: {name.replace('-', '_')})")
     add("--id", type=column, metavar="COLUMN", help="in the papers (default: id, doi, paper or patent)")
-    add("--year", type=column, metavar="COLUMN", help="in the papers (default: year)")
+    add(
+        "--year",
+        type=column,
+        metavar="COLUMN",
+        help="in the papers (default: year, publication_year or a date)",
+    )
     add("--references", type=column, metavar="COLUMN", help="in the papers (default: count those in FILE)")
 
     arguments = parser.parse_args(argv)

@@ -103,12 +103,16 @@ def test_thousands_separators_make_no_list():
         citation_curves(pd.DataFrame({"citing": [7], "cited": ["1,234"]}), both, cohort=2000)
 
 
-def test_a_list_is_not_taken_for_one_document():
-    rows = pd.DataFrame(
-        {"citing": ["c", "d"], "cited": ["a", "a|b"], "citing_year": 2001, "cited_year": 2000}
-    )
-    with pytest.raises(InputError, match=r"lists such as a\|b"):
+@pytest.mark.parametrize("cell", ["a|b", "W1; W2", "10.5555/x 10.5555/y", "['x', 'y']"])
+def test_a_list_is_not_taken_for_one_document(cell):
+    rows = pd.DataFrame({"citing": ["c", "d"], "cited": ["a", cell], "citing_year": 2001, "cited_year": 2000})
+    with pytest.raises(InputError, match="has lists such as"):
         citation_curves(rows, cohort=2000)
+
+
+def test_a_first_row_of_lettered_identifiers_is_no_row_of_units(write):
+    letters = {"100003": "D100003", "100001": "RE100001"}
+    check(write(links("10000{}").replace(letters).to_csv(index=False)), papers("10000{}").replace(letters))
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ def test_a_workbooks_text_is_read_as_the_same_csv_is(tmp_path):
 
 @pytest.mark.parametrize(
     ("package", "content"),
-    [("pyarrow", b"PAR1"), ("zstandard", zstandard.compress(CSV))],
+    [("pyarrow", b"PAR1\x15"), ("zstandard", zstandard.compress(CSV))],
     ids=["parquet", "zstd"],
 )
 def test_a_missing_package_is_named(write, monkeypatch, package, content):
@@ -150,7 +150,7 @@ FAULTS = {
     "Scopus": (b"Authors,Year,Source title,References,EID\nDoe,2000,J,Roe,2-s2.0-1\n", "Scopus.*Export"),
     "RIS": (b"TY  - JOUR\nAU  - Doe\nER  - \n", "RIS"),
     "two files": (zipped({"a.csv": CSV, "b.csv": CSV}), "holds 2 files: a.csv, b.csv"),
-    "Parquet": (b"PAR1 cut short", "damaged Parquet"),
+    "Parquet": (b"PAR1\x15 cut short", "damaged Parquet"),
     "Stata": (b"<stata_dta><header>", "damaged Stata"),
     "JSON": (b'{"citing": 1}\n{"citing": 2', "line 2: not valid JSON"),
     "no results": (b'{"meta": {"count": 0}, "results": []}', "no rows"),
@@ -161,6 +161,10 @@ FAULTS = {
 def test_a_fault_is_named(write, content, message):
     with pytest.raises(InputError, match=message):
         citation_curves(write(content), cohort=2000)
+
+
+def test_a_header_may_start_as_another_format_does(write):
+    assert read_curve(write(CSV.replace(b"x", b"PAR1"))).dims == ("PAR1",)
 
 
 def test_a_frames_fault_names_its_row():
