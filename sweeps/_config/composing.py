@@ -96,18 +96,24 @@ def _sets_value(override: Override) -> bool:
 
 
 def _set_value(config: dict[str, Any], override: Override) -> None:
-    *path, name = override.key_or_group.split(".")
+    key, value = override.key_or_group, override.value()
+    *path, last = key.split(".")
     group: Any = config
     for part in path:
-        group = group.get(part) if isinstance(group, dict) else None
-    if not isinstance(group, dict) or (
-        name not in group and path[:1] not in (["model"], ["axes"], ["solver"])
-    ):
-        raise InputError(unknown_key(override.key_or_group, group if isinstance(group, dict) else ()))
-    value = override.value()
-    group[name] = (
-        group[name] | value if isinstance(value, dict) and isinstance(group.get(name), dict) else value
-    )
+        group = group[_place(key, group, part)]
+    if isinstance(group, dict) and path[:1] in (["model"], ["axes"], ["solver"]):
+        group.setdefault(last, None)
+    old = group[place := _place(key, group, last)]
+    group[place] = old | value if isinstance(value, dict) and isinstance(old, dict) else value
+
+
+def _place(key: str, group: Any, part: str) -> str | int:
+    """Return one part of a key as an index, as the 0 in solver.shocks.0.t, or as a name."""
+    if isinstance(group, list) and part.isdecimal() and int(part) < len(group):
+        return int(part)
+    if isinstance(group, dict) and part in group:
+        return part
+    raise InputError(unknown_key(key, group if isinstance(group, dict) and key.endswith(part) else ()))
 
 
 def _resolved(value: Any) -> Any:

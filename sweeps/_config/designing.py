@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from innovcore._support import InputError, whole
 
+from .._common import say
 from .._contract import Option, Parameter, Solver, parameters_of
 from .._design import (
     POINT,
@@ -83,11 +84,12 @@ class Design:
 
         ties, constants = {}, {}
         for name in order:
-            formula, pinned = (
-                self.formulas[name],
-                {key: each for key, each in values.items() if not each.ndim},
-            )
+            formula = self.formulas[name]
+            pinned = {key: each for key, each in values.items() if not each.ndim}
             if self._was_copied_axis(name) and formula.text in values:
+                say(
+                    f"note: the store has {name} as an axis, so it takes each value of {formula.text}, untied."
+                )
                 values[name] = self._as_stored(name, values[formula.text])
             elif not set(formula.names) <= pinned.keys():
                 ties[name] = formula.text

@@ -118,7 +118,8 @@ def make_request(
         names = (
             solver.options
             if group == "solver"
-            else config[group].keys() - (design.formulas.keys() - grid.axes.keys())
+            else config[group].keys()
+            - ({name for name, each in design.formulas.items() if each.names} - grid.axes.keys())
         )
         config[group] = config[group] | {name: values[name] for name in names if name in values}
     config["cluster"] = dataclasses.asdict(cluster)

@@ -5,6 +5,8 @@ and constants. So comments, docstrings and the rest of a script or notebook may 
 was edited but not imported again is not mistaken for the code that runs. Libraries count by name.
 """
 
+import collections
+import contextlib
 import dis
 import functools
 import hashlib
@@ -20,7 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from .._contract import Solver, settings_of
+from .._contract import Solver, blamed, settings_of
 from .function import Function
 
 _OURS = ("analysis", "innovcore", "sweeps")
@@ -29,7 +31,8 @@ _CHANGING = {"add", "append", "clear", "extend", "insert", "pop", "remove", "set
 
 def source_digest(solver: Solver) -> str:
     """Return the digest. It begins with a letter, so that an override reads it as text."""
-    return "s" + hashlib.sha256(Walk(solver).text.encode()).hexdigest()[:11]
+    with blamed("Reading the solver's source"):
+        return "s" + hashlib.sha256(Walk(solver).text.encode(errors="replace")).hexdigest()[:11]
 
 
 def is_installed(module: str) -> bool:
@@ -125,7 +128,9 @@ class Walk:
         names = {step.argval for step in steps if isinstance(step.argval, str)}
         read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         reached = {name: function.__globals__[name] for name in read & function.__globals__.keys()}
-        reached |= inspect.getclosurevars(function).nonlocals
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # It may have no value yet.
+                reached[name] = cell.cell_contents
         arguments = inspect.signature(function, follow_wrapped=False).parameters
         defaults = [
             (name, each.default)
@@ -134,8 +139,7 @@ class Walk:
         ]
         code = [(step.opname, None if inspect.iscode(step.argval) else step.argval) for step in steps]
         imported = [self._file(step.argval) for step in steps if step.opname == "IMPORT_NAME"]
-        state = {name for name in _state(steps) if not inspect.ismodule(reached.get(name))}
-        constants = [(name, reached[name]) for name in sorted(reached.keys() - state)]
+        constants = [(name, reached[name]) for name in sorted(reached.keys() - _state(steps, reached))]
         return self._each([tuple(code), tuple(defaults), tuple(imported), tuple(constants)], names)
 
     def _file(self, module: str) -> bytes:
@@ -155,12 +159,13 @@ def _name(value: Any) -> str:
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
     for step in dis.get_instructions(code):
-        yield step
+        # Python 3.11 does not show the names of a call's keywords.
+        yield step._replace(argval=code.co_consts[step.arg or 0]) if step.opcode in dis.hasconst else step
         if inspect.iscode(step.argval):
             yield from _instructions(step.argval)
 
 
-def _state(steps: list[dis.Instruction]) -> set[str]:
+def _state(steps: list[dis.Instruction], reached: Mapping[str, Any]) -> set[str]:
     """Return the outside names that the code itself changes, such as a counter or a cache."""
 
     def start(step: dis.Instruction) -> Any:
@@ -171,6 +176,7 @@ def _state(steps: list[dis.Instruction]) -> set[str]:
         step.argval
         for step, after in itertools.pairwise(steps)
         if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF")
+        and isinstance(reached.get(step.argval), list | dict | set | collections.deque)
         and (
             start(step) in stores
             or (after.opname in ("LOAD_ATTR", "LOAD_METHOD") and after.argval in _CHANGING)

@@ -12,7 +12,7 @@ from .._common import SweepError, located, say
 from .._config import Request
 from .._contract import Coordinate, Variable, WrongResult, conformed
 from .._custom import Function, Outputs
-from .._store import differences_of_source
+from .._store import check_can_share, is_reusable
 from .._worker import arguments
 
 _MOST_TRIALS = 100
@@ -38,6 +38,8 @@ def learn_outputs(requests: list[Request]) -> Trial | None:
     for each in requests:
         assert isinstance(each.solver, Function)
         each.solver.declare(outputs, seconds)
+    if store is not None and not is_vacant(request.store):
+        check_can_share(request, store)  # Before another solver's outputs are taken for this one's.
     return trial if is_vacant(request.store) else None
 
 
@@ -48,6 +50,7 @@ def _written_by(request: Request) -> Store | None:
         except StoreError:
             if not request.config["repair"]:
                 raise
+            return None
     grid = request.grid
     for store in map(Store, request.config["reuse"]):
         # Another value of a parameter may give outputs of another shape.
@@ -55,7 +58,7 @@ def _written_by(request: Request) -> Store | None:
             value in grid.axes.get(name, [grid.pinned.get(name, value)])
             for name, value in store.attrs["pinned"].items()
         )
-        if alike and not list(differences_of_source(request, store)):
+        if alike and is_reusable(request, store):
             return store
     return None
 

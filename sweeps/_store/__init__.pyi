@@ -1,6 +1,7 @@
 from .arrays import add_versions as add_versions
 from .arrays import create as create
 from .arrays import extend as extend
+from .differences import stored_grid as stored_grid
 from .layout import Layout as Layout
 from .layout import series_of as series_of
 from .lock import locked as locked
@@ -10,6 +11,5 @@ from .saving import Result as Result
 from .saving import check_writer as check_writer
 from .saving import save as save
 from .sharing import check_can_share as check_can_share
-from .sharing import differences_of_source as differences_of_source
-from .sharing import stored_grid as stored_grid
+from .sharing import is_reusable as is_reusable
 from .sources import Source as Source

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis._store import VERSIONS, DamagedChunk, Index, Store, unfinished
-from innovcore._support import InputError
 
 from .._common import say
 from .._config import Request
-from .._contract import Cells, status_meanings
+from .._contract import Cells
 from .._design import REPLICATE, leaves
-from .sharing import Difference, differences_of_source
+from .sharing import check_can_reuse
 
 Keys = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
 """Values that tell cells apart, each with the axes that it varies along."""
@@ -25,10 +24,7 @@ class Source:
 
     def __init__(self, request: Request, store: Store) -> None:
         self.request, self.store, solver = request, store, request.solver
-        if found := list(differences_of_source(request, store)) or list(self._of_outputs()):
-            raise InputError(
-                f"{store.name} cannot be reused: {'; '.join(each.text for each in found)}. Remove it from reuse=."
-            )
+        check_can_reuse(request, store)
         self._started = set(store.started())
         self._read = functools.lru_cache(maxsize=2 * len(store.variables))(store.chunks.read)
         self._status = functools.lru_cache(maxsize=1024)(store.chunks.status)
@@ -113,19 +109,6 @@ class Source:
     def _pass_over(self, index: Index) -> None:
         self._started.discard(index)
         say(f"warning: a chunk of {self.store.name} is damaged, so its cells are not reused.")
-
-    def _of_outputs(self) -> Iterator[Difference]:
-        store, solver = self.store, self.request.solver
-        for name, variable in solver.variables().items():
-            if name not in store.variables or store.arrays[name].dims[len(store.dims) :] != tuple(
-                variable.dims
-            ):
-                yield Difference(f"it has no output {name} of the same shape")
-        for name, coordinate in solver.coordinates().items():
-            if not np.array_equal(store.coords.get(name, ()), coordinate.values):
-                yield Difference(f"its coordinate {name} has other values")
-        if store.meanings != status_meanings(solver):
-            yield Difference(f"its statuses are {', '.join(store.meanings)}")
 
 
 def _linked(keys: Keys) -> list[list[str]]:

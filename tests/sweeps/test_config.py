@@ -141,6 +141,12 @@ def test_axes_are_flattened_rounded_and_sorted():
     assert request.grid.pinned["r"] == 0.3
 
 
+def test_an_override_reaches_into_a_list_and_leaves_the_next_call_alone():
+    changed = compose(["+experiment=shock", "solver.shocks.0.t=5", "+solver.shocks.0.G=1"])
+    assert changed["solver"]["shocks"] == [{"t": 5, "I": 0.3, "G": 1}]
+    assert compose(["+experiment=shock"])["solver"]["shocks"] == [{"t": 600, "I": 0.3}]
+
+
 def test_numbers_may_come_as_text_or_in_exponent_form(monkeypatch):
     monkeypatch.setenv("TASK", "07")
     keys = ["seed", "solver.replicates", "model.G", "cluster.workers"]

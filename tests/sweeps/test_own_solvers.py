@@ -220,6 +220,7 @@ def test_the_digest_follows_what_a_function_reaches(old, new, same):
         "class Helper:\n    def value(self): return {}\ndef lifetime(): return Helper().value()",
         "import innovcore\nP = innovcore.Params({}, 1, 1, 1, 1)\ndef lifetime(): return P.G",
         "import types\nm = types.ModuleType('m'); m.K = {}\ndef lifetime(): return m.K",
+        "def lifetime(): return dict(a{}=0)",
         "def lifetime(shape=({}, 0)): return shape[0]",
         "import sweeps\nclass lifetime(sweeps.Solver):\n    variables = dict\n    def compute(self, *_): return {}",
     ],
