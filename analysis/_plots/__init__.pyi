@@ -1,4 +1,5 @@
 from .approximations import draw_approximations as draw_approximations
+from .critical_line import draw_critical_line as draw_critical_line
 from .fit_figures import MAX_CURVES as MAX_CURVES
 from .fit_figures import distances as distances
 from .fit_figures import fit_figure as fit_figure
@@ -10,10 +11,12 @@ from .fits import plot_fit as plot_fit
 from .fits import plot_phase_plane as plot_phase_plane
 from .fluctuations import plot_order_parameter as plot_order_parameter
 from .fluctuations import plot_survival as plot_survival
+from .fluctuations import stopped_as as stopped_as
 from .house_style import COLOURS as COLOURS
 from .house_style import Figure as Figure
 from .house_style import save_figure as save_figure
 from .house_style import style as style
+from .hysteresis import draw_hysteresis as draw_hysteresis
 from .labels import naming as naming
 from .lines import draw_lines as draw_lines
 from .maps import draw_maps as draw_maps

@@ -59,7 +59,7 @@ def draw_order_parameter(ax: Axes, order: xr.Dataset, critical: xr.Dataset | Non
     (along,) = order.dims
     at = order[along].values
     fano, low, high = (drawable(order[f"fano{end}"]) for end in ("", "_low", "_high"))
-    for steady, text in ((True, "steady runs"), (False, "runaway runs")):
+    for steady, text in ((True, "steady runs"), (False, f"{stopped_as(critical)} runs")):
         if (part := (order["steady"].values == steady) & np.isfinite(fano)).any():
             face = "black" if steady else "white"
             ax.plot(at[part], fano[part], "o", color="black", mfc=face, label=text, zorder=3)
@@ -73,6 +73,12 @@ def draw_order_parameter(ax: Axes, order: xr.Dataset, critical: xr.Dataset | Non
     ax.set(xlabel=symbol(along), ylabel=f"var / mean of {symbol(order.attrs['variable'])}")
 
 
+def stopped_as(critical: xr.Dataset | None) -> str:
+    """Return the word for runs that reached ``max_length``, which under a low cap need not run away."""
+    capped = critical is not None and "caveat" in critical and has_flag(critical["caveat"], "cap")
+    return "capped" if capped else "runaway"
+
+
 def mark_critical(ax: Axes, critical: xr.Dataset, along: str) -> None:
     """Mark one critical point with its interval. One with a caveat is only where these runs change."""
     if not np.isfinite(value := critical["value"].item()):
@@ -82,7 +88,7 @@ def mark_critical(ax: Axes, critical: xr.Dataset, along: str) -> None:
         ax.axvline(value, color="0.5", lw=0.8, ls=":", zorder=1, label=text)
     else:
         ax.axvspan(critical["low"].item(), critical["high"].item(), color="0.85", lw=0, zorder=0)
-        ax.axvline(value, color="0.3", lw=0.6, zorder=1, label=f"{symbol(along)}$^*$ = {value:.4g}")
+        ax.axvline(value, color="0.3", lw=0.8, ls="--", zorder=1, label=f"{symbol(along)}$^*$ = {value:.4g}")
 
 
 def draw_survival(ax: Axes, curves: xr.Dataset) -> None:

@@ -26,7 +26,7 @@ REGIME_COLOURS: dict[str, Any] = {
     "vmax": len(MEANINGS) - 0.5,
     "rasterized": True,
 }
-_HATCH: dict[str, Any] = {"edgecolor": "0.35", "linewidth": 0, "hatch_linewidth": 0.4}
+_HATCH: dict[str, Any] = {"edgecolor": "0.25", "linewidth": 0, "hatch_linewidth": 0.5}
 
 
 def plot_regimes(
@@ -81,7 +81,7 @@ def plot_regimes(
 def hatch(ax: Axes, x: Any, y: Any, inside: Any, name: str) -> None:
     """Hatch where `inside`, of shape (y, x), holds. `regime_handles` lists the region by its `name`."""
     if np.any(inside):
-        region = ax.contourf(x, y, inside, levels=[0.5, 1.5], colors="none", hatches=["////"], zorder=2)
+        region = ax.contourf(x, y, inside, levels=[0.5, 1.5], colors="none", hatches=["//////"], zorder=2)
         region.set(gid=name, **_HATCH)
 
 
@@ -93,6 +93,6 @@ def regime_handles(codes: xr.DataArray, drawn: list[Axes]) -> list[Artist]:
     if codes.isnull().any():
         handles.append(Patch(facecolor="white", edgecolor="grey", label="unfinished"))
     regions = {name for ax in drawn for each in ax.collections if (name := each.get_gid())}
-    handles += [Patch(label=name, hatch="////", facecolor="none", **_HATCH) for name in sorted(regions)]
+    handles += [Patch(label=name, hatch="//////", facecolor="none", **_HATCH) for name in sorted(regions)]
     lines = {line.get_label() for ax in drawn for line in ax.lines}
     return handles + [Line2D([], [], label=name, **style) for name, style in LINES.items() if name in lines]

@@ -50,7 +50,7 @@ def _fit(axis: Any, labels: list[str], gap: float) -> bool:
 def _spaced(axis: Any, low: float, high: float, most: int, place: Any = np.asarray) -> Any:
     """Return as many round values as fit. `place` maps values to their positions along the axis."""
     for bins in range(most, 0, -1):
-        ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high))
         inside = ticks[(ticks >= low) & (ticks <= high)]
         if inside.size < 2:
             break
@@ -90,7 +90,7 @@ class _LogLabels(Formatter):
 
     def format_ticks(self, values: list[float]) -> list[str]:
         low, high = sorted(self.axis.get_view_interval()) if self.axis else (min(values), max(values))
-        if low >= 1e-4 and high < 1e5:
+        if low >= 1e-4 and high < 1e6:
             return [self(value) for value in values]
         parts = (f"{value:.9e}".partition("e") for value in values)
         return [

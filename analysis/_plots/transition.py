@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from .._dataset import runs_that_count
 from .curves import first_runs
-from .fluctuations import draw_order_parameter, draw_survival
+from .fluctuations import draw_order_parameter, draw_survival, stopped_as
 from .house_style import COLOURS
 from .labels import label
 from .layout import drawable, finish, log_if_wide, panel_grid
@@ -43,7 +43,10 @@ def draw_transition(
     draw_order_parameter(ax["order"], order, critical)
     handles: list[Artist] = [
         Line2D(
-            [], [], color=colour, label=label(ds, {along: cell}) + " (runaway)" * (not order["steady"][cell])
+            [],
+            [],
+            color=colour,
+            label=label(ds, {along: cell}) + f" ({stopped_as(critical)})" * (not order["steady"][cell]),
         )
         for cell, colour in colours.items()
         if cell in runs or (lasting and order["steady"][cell])

@@ -16,9 +16,11 @@ from .._dataset import (
     has_flag,
     holds_flow,
     holds_steady_states,
+    lacks_series,
     provenance,
     run_moments,
     setting,
+    with_series,
     word,
 )
 from .._estimators import pseudogap, regimes, runaway_distance
@@ -35,6 +37,9 @@ def cell_report(source: Source, draw: Callable[[xr.Dataset, xr.Dataset, list[str
     ds = thin(source.ds, source.notes)
     cells = cell_values(ds)
     figure = draw(ds, cells, source.notes)
+    if lacks_series(ds) and "pseudogap_shape" in cells:
+        kept = counted(setting(ds, "series"), "replicate")
+        source.notes.append(f"Profiles and the pseudogap come from the {kept} that solver.series kept.")
     taken = {name: cells[name].attrs["taken"] for name in ("L", "n0")}
     columns = {name: f"{name}_{how}" for name, how in taken.items() if how != "steady"}
     return Draft(figure, {"": table_of(cells.rename_vars(columns))}, _describe(cells))
@@ -61,7 +66,7 @@ def cell_values(ds: xr.Dataset) -> xr.Dataset:
     values |= {name: values[name].assign_attrs(taken=taken) for name in ("L", "n0")}
     values["delta"] = runaway_distance(status.assign_attrs(provenance(ds)))
     if values["regime"].size <= FEW and setting(ds, "series") != 0:
-        gap = pseudogap(ds, burn_in=BURN_IN)
+        gap = pseudogap(with_series(ds), burn_in=BURN_IN)
         values |= {f"pseudogap_{name}": gap[name] for name in gap.data_vars}
     return xr.Dataset(values, attrs=provenance(ds) | {"numbers": ["regime", "L", "n0"]}).compute()
 

@@ -22,7 +22,9 @@ from .._dataset import (
 from .._estimators import closed_form
 from .cells import cell_report
 from .critical import critical_report
+from .critical_line import critical_line_report
 from .draft import Draft, Maker, Source
+from .hysteresis import hysteresis_report
 from .outputs import output_report
 
 
@@ -56,11 +58,15 @@ def _drawn(name: str) -> Maker:
 
 
 def _critical(source: Source) -> Draft:
-    return critical_report(source)
+    varied = _varied(source.ds)
+    if len(varied) < 2:
+        return critical_report(source)
+    return (hysteresis_report if len(varied) == 2 and "start" in varied else critical_line_report)(source)
 
 
 _NAMED: dict[str, tuple[Maker, list[Callable[[xr.Dataset], bool]]]] = {
     "critical": (_critical, [_runs]),
+    "hysteresis": (hysteresis_report, [_runs]),
     "regimes": (_drawn("draw_series"), [_whole_runs, _flow]),
     "dynamics": (_drawn("draw_series"), [_whole_runs, _flow]),
     "phase": (_drawn("draw_maps"), [_steady, _flow, _runs]),
@@ -96,6 +102,9 @@ def _named(name: str, source: Source) -> Draft:
 def _transition(source: Source) -> Draft:
     """Report the boundary if the sweep looks for it: by long starts along one axis, or by crossing it along r."""
     ds, varied = source.ds, _varied(source.ds)
+    along = [axis for axis in varied if axis != "start"]
+    if len(along) == 1 and along == swept(ds) and "start" in ds.coords and (ds["start"] == "long").any():
+        return hysteresis_report(source)
     if "r" in swept(ds) and ds.sizes["r"] >= (5 if varied == ["r"] else 4):
         law = closed_form(ds["status"].isel(replicate=0, drop=True).to_dataset()).compute()
         away = law["runaway"].broadcast_like(ds["r"])

@@ -8,11 +8,12 @@ from innovcore._support import counted
 
 from .. import _plots
 from .._dataset import axes_of, ensemble, swept
-from .._estimators import critical_point, order_parameter, survival, tail_exponent
+from .._estimators import critical_point, order_parameter, runaway_boundary, survival, tail_exponent
 from .._summaries import PREFIX
 from .draft import Draft, Source
 from .runs import endings, saturation, tally
 from .tables import table_of
+from .verdicts import verdict
 
 _ENDS = ("", "_low", "_high")
 _LOADED_BYTES = 2**28
@@ -40,13 +41,11 @@ def critical_report(source: Source) -> Draft:
     table = order.rename({f"average{end}": f"n0{end}" for end in _ENDS}).assign(columns)
     table = table.drop_vars([name for name, values in table.coords.items() if not values.ndim])
 
-    value, low, high = (critical[name].item() for name in ("value", "low", "high"))
-    found = f"Critical point: {along}* = {value:#.4g} (95% interval {low:g} to {high:g})."
-    lines = [
-        count_runs(ds),
-        found if np.isfinite(value) else f"No transition lies within these values of {along}.",
-    ]
-    for kind, where in ((True, "steady cells"), (False, "runaway cells (a transient)")):
+    lines = [count_runs(ds), *verdict(source, ds, critical, runaway_boundary(ds, along), along)]
+    for kind, where in (
+        (True, "steady cells"),
+        (False, f"{_plots.stopped_as(critical)} cells (a transient)"),
+    ):
         if (fano := order["fano"].where(order["steady"] == kind)).notnull().any():
             lines.append(f"var/mean of n0: {fano.min():.3g} to {fano.max():.3g} in {where}.")
     if tail is not None:

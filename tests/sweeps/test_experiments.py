@@ -63,3 +63,18 @@ def test_shock(experiment):
     ds, _ = experiment("shock", "solver.replicates=8")
     before, after = (ds["n0"].sel(time=slice(*span)).mean() for span in ((300, 590), (2000, 3000)))
     assert float(before / after) == pytest.approx(3, rel=0.1)
+
+
+def test_approximations(experiment):
+    _, table = experiment("approximations", "model.r_o=[0.5,0.9]")
+    ratio = (table["n0_final"] * table["r"] * table["I"] / table["r_o"]).groupby(table["length"]).min()
+    assert ratio["exact"] == pytest.approx(1, abs=1e-3)
+    assert max(ratio["linear"], ratio["first_order"]) < 0.9 < ratio["second_order"]
+
+
+def test_cooperative_fronts(experiment):
+    ds, _ = experiment(
+        "cooperative_fronts", "solver.replicates=2", "solver.t_max=4000", "solver.snapshots=80"
+    )
+    raised = (ds["n0"] ** ds["alpha"]).sel(time=slice(2000, None)).mean(["time", "replicate"])
+    np.testing.assert_allclose(raised, 0.5 / (0.4 * 0.25), rtol=0.3)
