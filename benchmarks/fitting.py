@@ -12,12 +12,21 @@ import numpy as np
 
 import analysis
 from analysis import _example
-from analysis._fitting.problem import MAX_POINTS
+from analysis._fitting import MAX_POINTS
 
-from .fit_coverage import DESIGNS, noisy, synthetic
+from .release import beside_release
 from .timing import Row, best_seconds
 
 CITATIONS, DOCUMENTS, TIPS = 10_000_000, 1_000_000, 100_000
+
+# A noisy histogram whose positions count from 0, for which `auto` has the most to try.
+_LONG_CURVE = """
+import numpy as np, xarray as xr, analysis, innovcore
+state = innovcore.stationary(innovcore.Params(G=25, r=1, r_d=0.97, r_o=1.7, I=1))
+y = state.profile(np.linspace(0, 0.9 * state.L, {points}))
+y = y / y.max() + 0.03 * np.random.default_rng(0).standard_normal(y.size)
+curve = xr.DataArray(y.clip(0), {{"s": np.arange(y.size)}})
+"""
 
 
 def rows() -> list[Row]:
@@ -34,21 +43,16 @@ def _fits() -> list[Row]:
     ]
     detail = f"slowest of {len(times)}; median {np.median(times):.2f} s"
     example = Row("fit with its interval, example curves", "", max(times), detail, unit="s")
-    return [example, *map(_long_fit, (200, 1000, MAX_POINTS))]
-
-
-def _long_fit(points: int) -> Row:
-    design, rng = DESIGNS["firms"]._replace(points=points), np.random.default_rng(0)
-    curve = noisy(synthetic(design, rng)[0], design, rng)
-    both, one = (
-        best_seconds(partial(analysis.fit, curve, orientation=each), repeats=1)
-        for each in ("auto", "forward")
-    )
-    what, detail = (
-        f"fit with its interval, {points:,} points",
-        f"both orientations; forward alone {one:.2g} s",
-    )
-    return Row(what, "", both, detail, unit="s")
+    long = [
+        beside_release(
+            f"fit of {points:,} points, {orientation}",
+            _LONG_CURVE.format(points=points),
+            f"analysis.fit(curve, orientation={orientation!r})",
+            turns=3,
+        )
+        for points, orientation in ((200, "auto"), (MAX_POINTS, "forward"), (MAX_POINTS, "auto"))
+    ]
+    return [example, *long]
 
 
 def _citations(folder: Path) -> list[Row]:

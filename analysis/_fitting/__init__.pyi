@@ -1,9 +1,10 @@
+from .box import MAX_DISTANCE as MAX_DISTANCE
+from .box import MIN_DISTANCE as MIN_DISTANCE
 from .estimate import fit as fit
 from .groups import fit_each as fit_each
 from .groups import fit_groups as fit_groups
 from .groups import group_names as group_names
 from .groups import tabulate as tabulate
-from .kernels import MAX_DISTANCE as MAX_DISTANCE
+from .problem import MAX_POINTS as MAX_POINTS
 from .ranking import rank_cells as rank_cells
 from .result import FitResult as FitResult
-from .search import threshold as threshold

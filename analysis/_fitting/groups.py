@@ -8,7 +8,9 @@ import xarray as xr
 
 from innovcore._support import InputError
 
+from .curve import errors_of, weighs
 from .estimate import fit
+from .held import described
 from .result import FitResult
 
 Outcome = FitResult | InputError
@@ -36,10 +38,12 @@ COLUMNS = {
     "horizon": "position that the lattice must reach",
     "Q": "branching ratio",
     "level": "confidence level of the interval",
+    "fixed": "values that were held",
+    "weighted": "whether standard errors weighted the points",
     "notes": "verdicts and points left out",
     "error": "why the curve could not be fitted",
 }
-_TEXT = ("orientation", "loss", "notes", "error")
+_TEXT = ("orientation", "loss", "fixed", "notes", "error")
 
 
 def fit_groups(curves: xr.DataArray, *, along: Hashable | None = None, **settings: Any) -> xr.Dataset:
@@ -52,7 +56,7 @@ def fit_groups(curves: xr.DataArray, *, along: Hashable | None = None, **setting
     along
         The curves' own dimension. The default is the last.
     **settings
-        The options of `fit`.
+        The options of `fit`. `sigma` may vary over any of the curves' dimensions.
 
     Returns
     -------
@@ -60,6 +64,15 @@ def fit_groups(curves: xr.DataArray, *, along: Hashable | None = None, **setting
         The numbers and verdicts of `FitResult` over the further dimensions, with the interval as ``delta_low``
         and ``delta_high``. A curve that cannot be fitted has NaN, and the cause in ``error``. If none can be,
         that is an error.
+
+    Examples
+    --------
+    >>> import xarray as xr, analysis
+    >>> counts = [[1, 2, 3, 4, 4.5, 4, 2], [2, 4, 4.5, 4, 3, 2, 1]]
+    >>> curves = xr.DataArray(counts, {"sector": ["tools", "cloth"], "cost": range(11, 18)})
+    >>> table = analysis.fit_groups(curves)
+    >>> table.orientation.values.tolist(), bool(table.delta[0] == table.delta[1])
+    (['forward', 'mirrored'], True)
     """
     outcomes, groups = fit_each(curves, along, settings)
     return tabulate(outcomes, groups)
@@ -75,12 +88,15 @@ def fit_each(
     if along not in curves.dims:
         raise InputError(f"along must be one of {', '.join(map(str, curves.dims))}, not {along}.")
     groups = curves.isel({along: 0}).drop_vars([name for name in curves.coords if along in curves[name].dims])
+    errors = errors_of(curves, settings["sigma"]) if weighs(settings.get("sigma")) else None
     outcomes: list[Outcome] = []
     for index in np.ndindex(groups.shape):
-        curve = curves.isel(dict(zip(groups.dims, index, strict=True)))
+        at: dict[Hashable, Any] = dict(zip(groups.dims, index, strict=True))
+        if groups.ndim:  # A group lacks the positions that only others have, which is not worth a note.
+            at[along] = curves.isel(at).notnull().values
+        own = {} if errors is None else {"sigma": errors.isel(at).values}
         try:
-            # A group lacks the positions that only others have, which is not worth a note.
-            outcomes.append(fit(curve.dropna(along) if groups.ndim else curve, **settings))
+            outcomes.append(fit(curves.isel(at), **{**settings, **own}))
         except InputError as error:
             outcomes.append(error)
     if all(isinstance(outcome, InputError) for outcome in outcomes):
@@ -112,5 +128,6 @@ def _entry(outcome: Outcome, name: str) -> Any:
         return str(outcome) if name == "error" else "" if name in _TEXT else np.nan
     low, high = outcome.delta_interval
     derived = {"delta_low": low, "delta_high": high, "notes": " ".join(outcome.notes), "error": ""}
+    derived["fixed"] = described(outcome.fixed)
     value = derived[name] if name in derived else getattr(outcome, name)
     return np.nan if value is None else value

@@ -1,188 +1,164 @@
 """A curve and the settings of its fit, checked and put in the form that the kernels take."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import fdtri
 
-from innovcore._support import Floats, InputError, choice, counted, listed, number
+from innovcore._support import Floats, InputError, counted, listed
 
-from .kernels import SHORTEST, Points
-from .search import FITTED_PARAMETERS
+from .box import Box, Points
+from .held import FITTED, box_for
 
 MAX_POINTS = 5000
-_ORIENTATIONS = ("forward", "reversed", "auto")
 
-Window = float | tuple[float | None, float | None]
+# Residuals below this, on a curve of height 1 or in logarithms, are within the optimiser's own error.
+RESOLUTION = 1e-5
+
+# Under a linear loss the lattice may end early, but it must hold so many points.
+_LEAST_INSIDE = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """The points of a curve that have a value, in order, and how they are to be fitted."""
+    """The points of a curve that have a value, in order, and how they are to be fitted.
 
+    The lattice is anchored at s = `origin`, and runs toward greater s if `direction` is 1, or lesser if -1.
+    `later` marks the points beyond the window in that direction. `sigma` is NaN where it is not known.
+    """
+
+    name: str
     s: Floats
     y: Floats
+    sigma: Floats
+    weighted: bool
     fitted: NDArray[np.bool_]
     later: NDArray[np.bool_]
     orientation: str
+    origin: float
+    direction: int
     loss: str
     offset: float
     horizon: float | None
     Q: float
-    origin: float
+    held: dict[str, float]
     notes: tuple[str, ...]
 
     @property
-    def span(self) -> float:
-        """The distance from the origin to the last fitted point, in the curve's units."""
-        return float(self.s[self.fitted][-1] - self.origin)
+    def q(self) -> float:
+        """The share of copies that land on one site, 1 / (Q - 1)."""
+        return 1 / (self.Q - 1)
 
+    @property
+    def count(self) -> int:
+        """The number of fitted points."""
+        return int(self.fitted.sum())
+
+    @property
+    def freedom(self) -> int:
+        """The number of fitted points, less that of the free parameters."""
+        return self.count - len(FITTED) + len(self.held)
+
+    @property
+    def span(self) -> float:
+        """The distance from the origin to the farthest fitted point, in the curve's units."""
+        return float(self.along(self.s[self.fitted]).max())
+
+    @property
+    def unit(self) -> float:
+        """What the kernels' values and residuals are to be multiplied by."""
+        return 1.0 if self.loss == "log" else float(self.y[self.fitted].max())
+
+    @property
+    def errors(self) -> Floats:
+        """The fitted points' standard errors, on the scale of the loss."""
+        return self.sigma[self.fitted] / (self.y[self.fitted] if self.loss == "log" else 1.0)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The factor on each fitted point's residual. Their mean square is 1."""
+        if not self.weighted:
+            return np.ones(self.count)
+        weights = np.maximum(self.errors.min() / self.errors, 1e-100)  # A square must not round to 0.
+        return weights / np.sqrt(np.mean(weights**2))
+
+    @cached_property
     def points(self) -> Points:
-        """Return the fitted points for the kernels."""
-        t, y = (self.s[self.fitted] - self.origin) / self.span, self.y[self.fitted]
-        log = self.loss == "log"
+        """The fitted points, for the kernels."""
+        outward, log = slice(None, None, self.direction), self.loss == "log"
+        t = _tidied(self.along(self.s[self.fitted][outward]) / self.span)
+        y = self.y[self.fitted][outward]
         return Points(
             t=t,
-            y=np.log(y) if log else y / y.max(),
+            y=np.log(y) if log else y / self.unit,
+            weight=self.weights[outward].copy(),
             log=log,
             reverse=self.orientation == "reversed",
             offset=self.offset,
-            inside=1.0 if log else float(t[2]),
-            horizon=0.0 if self.horizon is None else (self.horizon - self.origin) / self.span,
+            inside=1.0 if log else max(float(t[:_LEAST_INSIDE][-1]), 1e-12),
+            horizon=0.0 if self.horizon is None else round(self.along(self.horizon) / self.span, 12),
         )
+
+    @cached_property
+    def box(self) -> Box:
+        """The models to search."""
+        return box_for(self.held, self.points, self.q, self.span, self.unit)
+
+    def along(self, s: Any) -> Any:
+        """Return how far `s` lies from the origin, toward the lattice's other end."""
+        return self.direction * (s - self.origin)
 
     def rms(self, squares: Any) -> Any:
-        """Turn the kernels' sums of squares into RMS residuals in the units of the loss."""
-        height = 1.0 if self.loss == "log" else self.y[self.fitted].max()
-        return height * np.sqrt(squares / self.fitted.sum())
+        """Turn the kernels' sums of squares into weighted RMS residuals in the units of the loss."""
+        return self.unit * np.sqrt(squares / self.count)
+
+    def threshold(self, squares: float, level: float) -> float:
+        """Return the largest sum of squares that an F test at `level` does not tell from the least."""
+        allowed = squares * fdtri(1, self.freedom, level) / self.freedom
+        return squares + max(allowed, self.count * RESOLUTION**2)
+
+    def checked(self) -> "Problem":
+        """Return the problem, or say why it cannot be fitted."""
+        name, s, y = self.name, self.s[self.fitted], self.y[self.fitted]
+        if (negative := (self.y < 0) & (self.fitted | self.later)).any():
+            raise InputError(
+                f"The curve is negative at {name} {listed(self.s[negative])}, and the model is an "
+                "occupancy. Correct or remove those points."
+            )
+        if self.loss == "log" and (y == 0).any():
+            raise InputError(
+                f"The curve is zero at {name} {listed(s[y == 0])}, which has no logarithm. "
+                "Set loss to linear, or set a window without those points."
+            )
+        if len(s) < (least := max((free := len(s) - self.freedom) + 1, 2)):
+            raise InputError(
+                f"Too few points: {len(s)} to fit, and it takes {least} for {counted(free, 'parameter')}. "
+                + " ".join([*self.notes, *(["Widen the window."] if self.later.any() else [])])
+            )
+        if len(s) > MAX_POINTS:
+            raise InputError(
+                f"The curve has {len(s):,} points to fit, and the limit is {MAX_POINTS:,}. Bin it."
+            )
+        if not y.any():
+            raise InputError("The curve is zero everywhere, so there is nothing to fit.")
+        if self.weighted and (bad := ~((self.errors > 0) & (self.errors < np.inf))).any():
+            raise InputError(
+                f"sigma is missing, infinite or not above 0 at {name} {listed(s[bad])}. Give every fitted point "
+                "a standard error: an empty bin may have that of one count."
+            )
+        if (self.along(s) < 0).any():
+            raise InputError(f"A reversed fit counts {name} from 0, and the curve starts at {s[0]:g}.")
+        if self.horizon is not None and self.along(self.horizon) <= 0:
+            side = "beyond" if self.direction > 0 else "below"
+            raise InputError(f"horizon must lie {side} {name} {self.origin:g}, where the lattice starts.")
+        _ = self.box
+        return self
 
 
-def problems(
-    curve: xr.DataArray,
-    *,
-    orientation: str | None,
-    loss: str | None,
-    offset: float | None,
-    horizon: float | None,
-    window: Window | None,
-    Q: float | None,
-) -> list[Problem]:
-    """Return the problem in each orientation that is to be tried, forward first."""
-    s, y, name = _values(curve)
-
-    def setting(key: str, given: Any, default: Any) -> Any:
-        return curve.attrs.get(key, default) if given is None else given
-
-    orientation = choice("orientation", setting("orientation", orientation, "auto"), _ORIENTATIONS)
-    usual_loss = "log" if orientation == "reversed" else "linear"
-    loss = choice("loss", setting("loss", loss, usual_loss), ("linear", "log"))
-    if orientation == "forward" and offset:
-        raise InputError("offset belongs to a reversed fit. Leave it out, or set orientation to reversed.")
-    offset = number("offset", setting("offset", offset, 0.0))
-    if offset > SHORTEST - 1:
-        raise InputError(f"offset must be {SHORTEST - 1:g} sites or fewer, not {offset:g}.")
-    if (Q := number("Q", setting("Q", Q, 2.0), low=1.0, strict=True)) > 1e6:
-        raise InputError(f"Q must be 1e6 or less, not {Q:g}.")
-    first, last = _window(setting("window", window, (None, None)))
-
-    notes = []
-    if (empty := np.isnan(y)).any():
-        notes.append(
-            f"Left out {counted(empty.sum(), 'point')} without a value, at {name} {listed(s[empty])}."
-        )
-    if (early := ~empty & (s < first)).any():
-        notes.append(f"Left out {counted(early.sum(), 'point')} before the window.")
-    s, y = s[~empty], y[~empty]
-    fitted = (s >= first) & (s <= last)
-    forward = Problem(
-        s=s,
-        y=y,
-        fitted=fitted,
-        later=s > last,
-        orientation="forward",
-        loss=loss,
-        offset=0.0,
-        horizon=None if horizon is None else number("horizon", horizon, low=-np.inf),
-        Q=Q,
-        origin=float(s[fitted][0]) if fitted.any() else 0.0,
-        notes=tuple(notes),
-    )
-    if orientation == "forward":
-        return [_checked(forward, name)]
-    reverse = replace(forward, orientation="reversed", offset=offset, origin=0.0)
-    if offset == 0 and (start := fitted & (s == 0)).any():
-        note = f"Left out the point at {name} 0, where a reversed model with offset 0 is zero."
-        reverse = replace(reverse, fitted=fitted & ~start, notes=(*notes, note))
-    if orientation == "reversed":
-        return [_checked(reverse, name)]
-    _checked(forward, name)
-    try:
-        return [forward, _checked(reverse, name)]
-    except InputError as error:
-        return [replace(forward, notes=(*notes, f"Only the forward orientation could be tried. {error}"))]
-
-
-def _values(curve: xr.DataArray) -> tuple[Floats, Floats, str]:
-    if not isinstance(curve, xr.DataArray):
-        raise InputError(f"A curve is a 1-D DataArray, as from read_curve, not a {type(curve).__name__}.")
-    if curve.ndim != 1:
-        raise InputError(
-            f"A curve has one dimension, and this has {curve.ndim}. Select one curve, or use fit_groups."
-        )
-    name = str(curve.dims[0])
-    if curve.dims[0] not in curve.coords:
-        raise InputError(f"The curve has no positions. Give it a coordinate named {name}.")
-    s, y = curve[curve.dims[0]].values, curve.values
-    if s.dtype.kind not in "fiu" or y.dtype.kind not in "fiu":
-        raise InputError(f"The curve's values and its coordinate {name} must be numbers.")
-    order = np.argsort(s, kind="stable")
-    s, y = s[order].astype(float), y[order].astype(float)
-    if not np.isfinite(s).all():
-        raise InputError(f"The curve has a missing or infinite {name}. Remove that point.")
-    if (repeated := np.unique(s[1:][np.diff(s) == 0])).size:
-        raise InputError(f"The curve repeats {name} {listed(repeated)}. Average the repeats, or group them.")
-    if (bad := np.isinf(y)).any():
-        raise InputError(f"The curve is infinite at {name} {listed(s[bad])}. Remove those points.")
-    return s, y, name
-
-
-def _window(window: Any) -> tuple[float, float]:
-    ends = tuple(window) if isinstance(window, (tuple, list, np.ndarray)) else (None, window)
-    if len(ends) != 2:
-        raise InputError(f"window must be the last position to fit, or (first, last), not {window}.")
-    first = -np.inf if ends[0] is None else number("window", ends[0], low=-np.inf)
-    last = np.inf if ends[1] is None else number("window", ends[1], low=-np.inf)
-    if first > last:
-        raise InputError(f"window runs from {first:g} down to {last:g}. Give the lower end first.")
-    return first, last
-
-
-def _checked(problem: Problem, name: str) -> Problem:
-    s, y = problem.s[problem.fitted], problem.y[problem.fitted]
-    if (negative := (problem.y < 0) & (problem.fitted | problem.later)).any():
-        raise InputError(
-            f"The curve is negative at {name} {listed(problem.s[negative])}, and the model is an "
-            "occupancy. Correct or remove those points."
-        )
-    if problem.loss == "log" and (y == 0).any():
-        raise InputError(
-            f"The curve is zero at {name} {listed(s[y == 0])}, which has no logarithm. "
-            "Set loss to linear, or set a window without those points."
-        )
-    if len(s) <= FITTED_PARAMETERS:
-        raise InputError(
-            f"Too few points: {len(s)} to fit, and {FITTED_PARAMETERS} parameters need "
-            f"at least {FITTED_PARAMETERS + 1}. "
-            + " ".join([*problem.notes, *(["Widen the window."] if problem.later.any() else [])])
-        )
-    if len(s) > MAX_POINTS:
-        raise InputError(f"The curve has {len(s):,} points to fit, and the limit is {MAX_POINTS:,}. Bin it.")
-    if not y.any():
-        raise InputError("The curve is zero everywhere, so there is nothing to fit.")
-    if s[0] < problem.origin:
-        raise InputError(f"A reversed fit counts {name} from 0, and the curve starts at {s[0]:g}.")
-    if problem.horizon is not None and problem.horizon <= problem.origin:
-        raise InputError(f"horizon must lie beyond {name} {problem.origin:g}, where the lattice starts.")
-    return problem
+def _tidied(t: Floats) -> Floats:
+    """Clear the last digits, so that a curve and its mirror image get the same search."""
+    even = np.linspace(t[0].round(12), 1, len(t))
+    return even if np.abs(t - even).max() < 1e-9 else t.round(12)

@@ -2,76 +2,67 @@
 
 import math
 
-import numpy as np
-from scipy.special import ndtri
-
 from innovcore._support import Floats
 
-from .kernels import GROWTH, HIGH, LENGTH, LONGEST, LOW, STRETCH
+from .box import EXCESS, GROWTH, LENGTH, LONGEST, SHORTEST, STRETCH, decode
+from .problem import Problem
 
-MIN_R_SQUARED = 0.8
 MAX_FACTOR = 10
-
-# Residuals are called systematic at this significance, unless they are below this share of the spread.
-_SIGNIFICANCE, _NEGLIGIBLE = 0.001, 1e-3
+_NOISY_R_SQUARED = 0.8
 
 
-def on_interval(low: float, high: float, most: float, ends: list[Floats]) -> list[str]:
+def on_interval(low: float, high: float, ends: list[tuple[Problem, Floats]]) -> list[str]:
     """Say why the data do not determine the distance to runaway, if they do not.
 
-    The search ends at the distance `most`, and `ends` are the models at the ends of the interval.
+    `ends` are the two models at the ends of the interval, each with its problem.
     """
-    if low == 0 and high >= most:
-        reason = f"reaches both edges of the search, 0 and {most:.3g}"
-    elif low == 0:
-        reason = f"reaches the edge of the search at 0, the runaway boundary. It is at most {high:.3g}"
-    elif high >= most:
-        reason = f"reaches the edge of the search at {most:.3g}"
-    elif any(end[LENGTH] >= HIGH[LENGTH] - 1e-3 for end in ends):
+    (lower, least), (upper, most) = ends
+    if lower.box.low[EXCESS] == lower.box.high[EXCESS]:
+        return []
+    at_low, at_high = least[EXCESS] <= lower.box.low[EXCESS], most[EXCESS] >= upper.box.high[EXCESS]
+    lengths = [decode(each.points, each.box, end)[2] for each, end in ends if "L" not in each.held]
+    if at_low and at_high:
+        reason = f"reaches both edges of the search, {low:.3g} and {high:.3g}"
+    elif at_low or at_high:
+        reason = f"reaches the edge of the search at {low if at_low else high:.3g}"
+    elif low <= 0 <= high:
+        reason = "lies on both sides of 0, the linear theory's runaway boundary"
+    elif any(L > 0.999 * LONGEST for L in lengths):
         reason = f"reaches the edge of the search at L = {LONGEST:,.0f}. A longer lattice could widen it"
-    elif high > MAX_FACTOR * low:
-        reason = f"spans a factor of {high / low:,.0f}"
+    elif any(L < 1.001 * SHORTEST for L in lengths):
+        reason = f"reaches the edge of the search at L = {SHORTEST:g}. A shorter lattice could widen it"
+    elif (factor := max(high / low, low / high)) > MAX_FACTOR:
+        reason = f"spans a factor of {factor:,.0f}"
     else:
         return []
     return [f"The data do not determine Delta: its interval {reason}."]
 
 
-def on_shape(residuals: Floats, r_squared: float) -> list[str]:
-    """Say why the model does not describe the curve, if it does not."""
-    if math.isnan(r_squared):
-        return ["The model does not describe the curve, which is flat: it shows nothing of a profile."]
-    if r_squared < MIN_R_SQUARED:
-        return [
-            "The model does not describe the curve, or noise hides its shape: it explains "
-            f"{max(r_squared, 0):.0%} of the variance. Do not rely on its parameters."
-        ]
-    if 1 - r_squared < _NEGLIGIBLE**2:
-        return []
-    # Von Neumann's ratio is 2 for independent residuals, and less when neighbours err together.
-    n, unit = len(residuals), residuals / np.abs(residuals).max()
-    ratio = np.sum(np.diff(unit) ** 2) / np.sum(unit**2)
-    if (ratio - 2) / math.sqrt(4 * (n - 2) / (n * n - 1)) < ndtri(_SIGNIFICANCE):
-        return [
-            "The model does not describe the curve in detail: neighbouring points miss it on the same side. "
-            "The interval assumes independent errors, so it is too narrow."
-        ]
+def on_noise(r_squared: float) -> list[str]:
+    """Say so if the curve is mostly noise."""
+    if r_squared < _NOISY_R_SQUARED:
+        return [f"Noise hides much of the shape: the fit explains {max(r_squared, 0):.0%} of the variance."]
     return []
 
 
-def on_walls(point: Floats, *, at_pole: bool) -> list[str]:
+def on_walls(problem: Problem, point: Floats) -> list[str]:
     """Name the limits of the search, other than those of the distance, that hold the best model."""
+    low, high = problem.box.low, problem.box.high
+    death, _, L, _ = decode(problem.points, problem.box, point)
+    near = [0, 1e-5, 1e-3, 1e-3]
+    lowest, highest = (low < high) & (point <= low + near), (low < high) & (point >= high - near)
     walls = {
-        "the least L": point[LENGTH] <= LOW[LENGTH] + 1e-3,
-        "the greatest L": point[LENGTH] >= HIGH[LENGTH] - 1e-3,
-        "the greatest r_d/r": point[GROWTH] <= LOW[GROWTH] + 1e-5,
-        "the least r_d/r": point[GROWTH] >= HIGH[GROWTH] - 1e-5,
-        "the least a": point[STRETCH] <= LOW[STRETCH] + 1e-3,
+        "the least L": lowest[LENGTH],
+        "the greatest L": highest[LENGTH],
+        "the least r_o/r": lowest[GROWTH],
+        "the least r_d/r": highest[GROWTH],
+        "the least a": lowest[STRETCH],
     }
     reached = [name for name, there in walls.items() if there]
     if not reached:
         return []
     note = f"The best fit has {' and '.join(reached)} that the search allows: a limit, not an estimate."
-    if walls["the least r_d/r"] and at_pole:
+    if (highest[GROWTH] and death > 1e-4) or (highest[LENGTH] and L < 0.99 * LONGEST):
         note += " The profile diverges there, so b and G/(r n0) mean nothing."
     return [note]
 

@@ -2,6 +2,7 @@ from .approximations import draw_approximations as draw_approximations
 from .critical_line import draw_critical_line as draw_critical_line
 from .fit_figures import MAX_CURVES as MAX_CURVES
 from .fit_figures import distances as distances
+from .fit_figures import example_figure as example_figure
 from .fit_figures import fit_figure as fit_figure
 from .fit_figures import jump as jump
 from .fit_figures import moment as moment

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._fitting import FitResult
@@ -27,20 +28,21 @@ def single(result: FitResult) -> Figure:
     )
     plot_phase_plane(result, ax=plane).set_title("(b) phase plane")
     plot_distance_profile(result, profile)
-    low, high = result.delta_interval
+    low, high = (float(f"{end:.2g}") for end in result.delta_interval)
     verdict = "" if result.determined else ": not determined"
-    profile.set_title(rf"(c) $\Delta$ from {low:.2g} to {high:.2g}{verdict}")
+    profile.set_title(rf"(c) $\Delta$ = {low:g} to {high:g}{verdict}")
     return figure
 
 
-def fit_figure(contents: Sequence[Panel], colours: Sequence[str]) -> Figure:
-    """Return data with fits. `colours` has one for each fit, in order."""
-    columns = min(len(contents), 2)
-    rows = math.ceil(len(contents) / columns)
-    figure = Figure(figsize=(_WIDTH if columns > 1 else 4.6, 2.6 * rows + 0.5))
+def fit_figure(contents: Sequence[Panel], colours: Sequence[str], spare: int = 0) -> Figure:
+    """Return data with fits, and then `spare` empty panels. `colours` has one for each fit, in order."""
+    count = len(contents) + spare
+    rows = [2] * (count // 2 - 1) + [count if count == 1 else 2 + count % 2]
+    figure = Figure(figsize=((4.6, _WIDTH, 9.0)[rows[-1] - 1], 2.6 * len(rows) + 0.5))
+    strips = zip(figure.subfigures(len(rows), squeeze=False).flat, rows, strict=True)
+    panels = [ax for strip, length in strips for ax in strip.subplots(1, length, squeeze=False).flat]
     remaining = iter(colours)
-    for n, (title, fits) in enumerate(contents):
-        ax = figure.add_subplot(rows, columns, n + 1)
+    for ax, (title, fits) in zip(panels, contents, strict=False):
         ax.set_title(literal(title))
         for label, result in fits.items():
             ax.set_prop_cycle(color=[next(remaining)])
@@ -72,10 +74,27 @@ def moment(mutations: xr.DataArray, time: float | xr.DataArray) -> str:
     return f"{round(float(time), digits):.12g}"
 
 
+def example_figure(
+    contents: Sequence[Panel], tips: xr.DataArray, mutations: xr.DataArray, found: xr.Dataset
+) -> Figure:
+    """Return the example's fits, and then the two sudden changes that the model leaves out."""
+    figure = fit_figure(contents, COLOURS * len(contents), spare=2)
+    clade, mutator = figure.axes[-2:]
+    clade.bar(tips[tips.dims[0]], tips, color=COLOURS[2])
+    clade.set(xlabel=label_of(tips[tips.dims[0]]), ylabel=label_of(tips), title="(f) the Delta clade")
+    _plot_jump(mutations, found, mutator)
+    mutator.set_title("(g) a mutator in E. coli")
+    return figure
+
+
 def jump(mutations: xr.DataArray, found: xr.Dataset) -> Figure:
     """Return mutations against generation, with the two lines."""
     figure = Figure(figsize=(4.6, 3.1))
-    ax = figure.subplots()
+    _plot_jump(mutations, found, figure.subplots())
+    return figure
+
+
+def _plot_jump(mutations: xr.DataArray, found: xr.Dataset, ax: Axes) -> None:
     ax.plot(mutations["generation"], mutations, "o", label="tips")
     if found["significant"]:
         joint = float(found["generation"])
@@ -86,5 +105,5 @@ def jump(mutations: xr.DataArray, found: xr.Dataset) -> Figure:
             joint, color="0.4", linestyle="--", linewidth=0.8, label=f"jump at {moment(mutations, joint)}"
         )
     ax.set(xlabel=label_of(mutations["generation"]), ylabel=label_of(mutations))
+    ax.locator_params(axis="x", nbins=5)
     ax.legend()
-    return figure

@@ -7,6 +7,7 @@ from .names import REGIMES as REGIMES
 from .names import STEADY_STATUSES as STEADY_STATUSES
 from .settings import TOLERANCE as TOLERANCE
 from .settings import check_flow as check_flow
+from .shapes import Modes as Modes
 from .shapes import exact_modes as exact_modes
 from .shapes import shape as shape
 from .shapes import shape_from as shape_from

@@ -3,7 +3,7 @@
 from .arguments import parse
 
 
-def main(argv: list[str], prog: str) -> int:
+def main(argv: list[str], prog: str = "python -m analysis") -> int:
     """Run the command. Return 1 if some group could not be fitted, and otherwise 0."""
     arguments = parse(argv, prog)
     from .run import run

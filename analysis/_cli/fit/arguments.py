@@ -8,6 +8,7 @@ examples:
   %(prog)s --example
   %(prog)s curve.csv --x age --y rate --orientation reversed --window 10 --horizon 40
   %(prog)s firms.xlsx --value 'wages / output' --group sector
+  %(prog)s firms.csv --value cost --sigma --fixed r_d_over_r=1
   %(prog)s tree.nwk
   %(prog)s citations.csv --papers papers.csv --cohort 1995 2003 --classes 1 5 10
 
@@ -26,7 +27,7 @@ READING = {
     "tree": _TREE,
     "generations": ("pattern", *_TREE),
 }
-FITTING = ("orientation", "loss", "offset", "horizon", "window", "Q", "level")
+FITTING = ("orientation", "loss", "offset", "horizon", "window", "Q", "level", "fixed", "sigma")
 
 
 def parse(argv: list[str], prog: str) -> argparse.Namespace:
@@ -54,8 +55,8 @@ def parse(argv: list[str], prog: str) -> argparse.Namespace:
     add = parser.add_argument_group("the fit").add_argument
     add(
         "--orientation",
-        choices=["forward", "reversed", "auto"],
-        help="default: by the kind; auto for a curve",
+        choices=["forward", "mirrored", "reversed", "auto"],
+        help="front at the first point, at the last, or x counts age (default: by the kind, else auto)",
     )
     add("--loss", choices=["linear", "log"], help="default: log if the orientation is reversed, else linear")
     add("--offset", type=float, metavar="SITES", help="for a reversed fit: 1 for patents, else 0")
@@ -65,6 +66,21 @@ def parse(argv: list[str], prog: str) -> argparse.Namespace:
     )
     add("--Q", type=float, help="the branching ratio (default: a tree's own, else 2)")
     add("--level", type=float, help="the interval's confidence level (default: 0.95)")
+    add(
+        "--fixed",
+        nargs="+",
+        action="extend",
+        metavar="NAME=VALUE",
+        help="hold any of r_o_over_r, r_d_over_r, L, a, b and delta",
+    )
+    add(
+        "--sigma",
+        type=column,
+        nargs="?",
+        const=True,
+        metavar="COLUMN",
+        help="weight points by their standard errors: firms' or citations' own, or a curve's COLUMN (default: sigma)",
+    )
     add("--sweep", metavar="STORE", help="also rank the cells of this mean-field sweep")
 
     add = parser.add_argument_group("tables, and a ready curve").add_argument
@@ -118,7 +134,22 @@ def parse(argv: list[str], prog: str) -> argparse.Namespace:
         if len(arguments.window) > 2:
             parser.error("--window takes LAST, or FIRST LAST")
         arguments.window = (None, *arguments.window)[-2:]
+    if arguments.fixed is not None:
+        arguments.fixed = _assignments(parser, arguments.fixed)
     return arguments
+
+
+def _assignments(parser: argparse.ArgumentParser, words: list[str]) -> dict[str, float]:
+    values = {}
+    for word in ",".join(words).split(","):
+        name, _, value = (part.strip() for part in word.partition("="))
+        if name in values:
+            parser.error(f"--fixed gives {name} twice")
+        try:
+            values[name] = float(value)
+        except ValueError:
+            parser.error(f"--fixed takes NAME=VALUE, such as r_d_over_r=1, not {word}")
+    return values
 
 
 def column(text: str) -> str | int:

@@ -57,7 +57,14 @@ def read(arguments: Namespace) -> tuple[str, xr.DataArray]:
         refuse(arguments, [*FITTING, "sweep"], f"--kind {kind}")
     if kind in _NEEDED and not given(arguments, [_NEEDED[kind]]):
         raise InputError(f"--kind {kind} needs --{_NEEDED[kind]}. See fit --help.")
-    return kind, _READERS[kind](arguments.file, **given(arguments, [*READING[kind], "encoding"]))
+    options = given(arguments, [*READING[kind], "encoding"])
+    if kind == "curve" and arguments.sigma is not None:
+        options["sigma"] = "sigma" if arguments.sigma is True else arguments.sigma
+    elif kind == "tree":
+        refuse(arguments, ["sigma"], "--kind tree")
+    elif not (arguments.sigma is None or arguments.sigma is True):
+        raise InputError(f"--kind {kind} works out its own standard errors. Give --sigma without a column.")
+    return kind, _READERS[kind](arguments.file, **options)
 
 
 def _kind(arguments: Namespace) -> str:

@@ -2,7 +2,6 @@
 
 import itertools
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,9 +11,9 @@ import analysis
 from innovcore._support import InputError, show
 
 from ... import _example
-from ..._data import mutation_jump
+from ..._data import mutation_jump, plain_name
 from ..._fitting import FitResult, fit, fit_each, group_names, rank_cells, tabulate
-from ..._plots import COLOURS, MAX_CURVES, distances, fit_figure, jump, moment, single, style
+from ..._plots import COLOURS, MAX_CURVES, distances, example_figure, fit_figure, jump, moment, single, style
 from .arguments import FITTING
 from .destination import Destination, frame
 from .reading import given, read, refuse
@@ -24,7 +23,7 @@ _CELLS_KEPT = 100
 
 def run(arguments: Namespace) -> int:
     """Read, fit, print and write. Return the exit code."""
-    name = "example" if arguments.example else Path(arguments.file.removesuffix(".gz")).stem
+    name = "example" if arguments.example else plain_name(arguments.file).stem
     out = Destination(arguments.out, name, [arguments.file, arguments.papers])
     with style():
         code = _fit_example(arguments, out) if arguments.example else _fit_file(arguments, out)
@@ -45,16 +44,15 @@ def _fit_file(arguments: Namespace, out: Destination) -> int:
     if kind == "generations":
         return _locate_jump(curves, out)
     sweep = None if arguments.sweep is None else analysis.open_sweep(arguments.sweep)
-    settings = given(arguments, FITTING)
+    settings = given(arguments, FITTING) | {"sigma": arguments.sigma is not None}
     outcomes, groups = fit_each(curves, None, settings)
     names = group_names(groups)
     rankings = []
     for name, curve, outcome in zip(names, curves if groups.ndim else [curves], outcomes, strict=True):
         _report(name, outcome)
         if sweep is not None and isinstance(outcome, FitResult):
-            ranking = _rank(
-                curve, sweep, settings | {"orientation": outcome.orientation, "loss": outcome.loss}
-            )
+            chosen = {name: getattr(outcome, name) for name in ("orientation", "loss", "offset")}
+            ranking = _rank(curve, sweep, settings | chosen)
             rankings.append(ranking.assign(group=name)[["group", *ranking]] if groups.ndim else ranking)
     show()
     table = tabulate(outcomes, groups)
@@ -66,7 +64,7 @@ def _fit_file(arguments: Namespace, out: Destination) -> int:
     return int(any(isinstance(outcome, InputError) for outcome in outcomes))
 
 
-def _report(name: str, outcome: FitResult | InputError) -> None:
+def _report(name: str, outcome: FitResult | InputError | str) -> None:
     text = f"Not fitted. {outcome}" if isinstance(outcome, InputError) else str(outcome)
     show("\n" + (f"{name}\n  " + text.replace("\n", "\n  ") if name else text))
 
@@ -108,35 +106,45 @@ def _rank(curve: xr.DataArray, sweep: xr.Dataset, settings: dict[str, Any]) -> p
 
 def _locate_jump(mutations: xr.DataArray, out: Destination) -> int:
     found = mutation_jump(mutations)
-    unit = mutations["generation"].attrs["long_name"]
-    if found["significant"]:
-        joint, seen = (moment(mutations, found[name]) for name in ("generation", "first_seen"))
-        show(
-            f"The rate changes near {unit} {joint}, from {found['rate_before']:.3g} to "
-            f"{found['rate_after']:.3g} mutations per {unit}. The next sample is at {seen}."
-        )
-    else:
-        show("No jump: two rates fit the tips no better than one.")
+    show(_jump_in_words(mutations, found))
     out.table(_curve_table(mutations), "_curve")
     out.table(found)
     out.figure(jump(mutations, found))
     return 0
 
 
+def _jump_in_words(mutations: xr.DataArray, found: xr.Dataset) -> str:
+    if not found["significant"]:
+        return "No jump: two rates fit the tips no better than one."
+    unit = mutations["generation"].attrs["long_name"]
+    joint, seen = (moment(mutations, found[name]) for name in ("generation", "first_seen"))
+    return (
+        f"The rate changes near {unit} {joint}, from {found['rate_before']:.3g} to "
+        f"{found['rate_after']:.3g} mutations per {unit}. The next sample is at {seen}."
+    )
+
+
 def _fit_example(arguments: Namespace, out: Destination) -> int:
     refuse(arguments, set(vars(arguments)) - {"example", "out"}, "--example")
     show(_example.CAVEAT)
     results, contents = {}, []
-    for letter, example in zip("abcd", _example.EXAMPLES, strict=True):
+    for letter, example in zip("abcde", _example.EXAMPLES, strict=True):
         fits = {label: fit(curve, **settings) for label, curve, settings in _example.curves(example)}
         contents.append((f"({letter}) {example.title}", fits))
         for label, result in fits.items():
             results[f"{example.name} {label}".strip()] = result
     for name, result in results.items():
         _report(name, result)
+    tips, mutations = _example.delta_clade(), _example.mutator()
+    found = mutation_jump(mutations)
+    _report(
+        "Delta clade",
+        f"{tips.sum():.0f} tips. A sudden burst is no steady state, so it is drawn without a fit.",
+    )
+    _report("E. coli mutator", _jump_in_words(mutations, found))
     show()
     table = tabulate(list(results.values()), xr.DataArray(range(len(results)), {"system": list(results)}))
     out.table(table)
-    out.figure(fit_figure(contents, (COLOURS * 2)[: len(results)]))
+    out.figure(example_figure(contents, tips, mutations, found))
     out.figure(distances(table), "_distances")
     return 0

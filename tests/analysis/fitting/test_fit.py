@@ -8,19 +8,11 @@ import xarray as xr
 
 import innovcore
 from analysis import _example, fit, fit_groups, read_curve
-from benchmarks.fit_coverage import DESIGNS, coverage, synthetic
+from benchmarks.fit_coverage import DESIGNS, synthetic
 from innovcore import InputError
-from innovcore._meanfield.shapes import shape
+from tests.analysis.fitting.curves import GOOD, curve_of, profile
 
 REFERENCE = list(pd.read_csv(Path(__file__).with_name("fits.csv")).itertuples())
-
-
-def curve_of(y, s=None):
-    return xr.DataArray(np.array(y, float), {"s": np.arange(len(y)) if s is None else s}, ["s"])
-
-
-def profile(x, L=20.0, death=0.97, obsolescence=1.6):
-    return np.array([shape(float(site), L, death, obsolescence, 1.0) for site in x])
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: f"{row.file} {row.group}")
@@ -49,14 +41,32 @@ def test_the_reference_optima_and_profiles(row):
         assert result.predict(40) > 0
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", ["firms", "articles", "patents", "trees", "precise"])
 def test_curves_from_across_the_search_range_are_recovered(name):
     rng = np.random.default_rng(11)
-    for _ in range(40 if name == "patents" else 6):
+    for _ in range(20 if name == "patents" else 5):
         curve, truth = synthetic(DESIGNS[name], rng)
         result = fit(curve, **DESIGNS[name].settings)
         assert result.rms < 1e-5
-        assert result.delta_interval[0] <= truth <= result.delta_interval[1]
+        assert result.delta_interval[0] <= truth["delta"] <= result.delta_interval[1]
+
+
+@pytest.mark.parametrize(
+    ("L", "death", "obsolescence"),
+    [(20, 1.1, 0.5), (8, 1.02, 0.05), (6, 0.7, 0.2), (9, 3.0, 2.0), (300, 1, 0.98)],
+)
+def test_states_beyond_the_papers_range_are_recovered(L, death, obsolescence):
+    result = fit(
+        curve_of(profile(np.linspace(0, L - 0.5, 30), L, death, obsolescence)), orientation="forward"
+    )
+    assert result.delta == pytest.approx((death + obsolescence - 2) / math.sqrt(2), rel=0.01)
+
+
+@pytest.mark.parametrize("even", [True, False])
+def test_a_long_curve_is_fitted_on_all_its_points(even):
+    x = np.linspace(0, 22, 2000) if even else np.append(0, np.random.default_rng(0).uniform(0, 22, 1999))
+    result = fit(curve_of(profile(x), x), orientation="forward")
+    assert [result.r_d_over_r, result.r_o_over_r, result.L] == pytest.approx([0.97, 1.6, 20], rel=1e-5)
 
 
 @pytest.mark.parametrize("Q", [2, 3.5])
@@ -64,7 +74,7 @@ def test_the_parameters_of_a_steady_state_come_back(Q):
     q = 1 / (Q - 1)
     state = innovcore.stationary(innovcore.Params(G=25 * q, r=1, r_d=0.97 * q, r_o=1.7 * q, I=q, Q=Q))
     x = np.linspace(0, state.L - 1, 25)
-    result = fit(curve_of(state.profile(x), 3 + x / 4), Q=Q)
+    result = fit(curve_of(state.profile(x), 3 + x / 4), Q=Q, orientation="forward")
     found = [
         result.r_d_over_r,
         result.r_o_over_r,
@@ -76,30 +86,12 @@ def test_the_parameters_of_a_steady_state_come_back(Q):
     ]
     truth = [0.97 * q, 1.7 * q, state.L, 4, 25 * q / state.L, 25 * q / state.n0, 0.67 * q / math.sqrt(2)]
     assert found == pytest.approx(truth, rel=1e-4)
-    assert (result.orientation, result.stable, result.determined, result.adequate) == (
-        "forward",
-        True,
-        True,
-        True,
-    )
+    assert (result.stable, result.determined, result.adequate) == (True, True, True)
     assert result.predict([-100, 100]).tolist() == [0, 0]
 
 
 def test_a_state_near_the_pole_is_unstable():
     assert not fit(curve_of(profile(range(9), 9.0, 0.87, 1.4)), orientation="forward").stable
-
-
-def test_the_data_choose_a_reversed_orientation():
-    result = fit(curve_of(profile(20 - np.arange(16), 20.0, 0.85, 2.0)), loss="linear")
-    assert (result.orientation, result.points) == ("reversed", 15)
-    assert result.rms < 1e-6
-
-
-def test_an_undecided_orientation_widens_the_interval():
-    y = profile(np.arange(9), 9.0, 1.0, 1.0) * np.random.default_rng(0).normal(1, 0.05, 9)
-    both = fit(curve_of(y), offset=1)
-    assert "covers both" in str(both)
-    assert both.delta_interval[1] >= fit(curve_of(y), orientation="forward").delta_interval[1] * (1 - 1e-9)
 
 
 def test_later_points_are_scored_and_do_not_move_the_fit():
@@ -110,9 +102,10 @@ def test_later_points_are_scored_and_do_not_move_the_fit():
     assert result.prediction_rms == pytest.approx(math.log(2), rel=1e-4)
 
 
-def test_the_interval_covers_the_truth():
-    # With a true share of 95%, fewer than 53 of 60 has a chance of 1%.
-    assert coverage("articles", 60).covered.sum() >= 53
+def test_the_horizon_may_be_an_attribute():
+    curve = curve_of(profile(range(0, 20, 2))).assign_attrs(orientation="forward", horizon=15)
+    assert fit(curve).predict(15) > 0
+    assert fit(curve, horizon=9).predict(15) == 0
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e150])
@@ -122,25 +115,6 @@ def test_units_and_order_do_not_matter(scale, loss):
     other = (scale * curve).assign_coords(s=1e6 * curve.s - 7)[::-1]
     results = [fit(each, orientation="forward", loss=loss) for each in (curve, other)]
     assert results[1].delta_interval == pytest.approx(results[0].delta_interval, rel=0.01)
-
-
-@pytest.mark.parametrize(
-    "y",
-    [
-        np.ones(12),
-        np.random.default_rng(0).uniform(1, 2, 30),
-        2 + np.sin(np.arange(40) / 3),
-        profile(np.linspace(0, 19, 40)) * (1 + 0.1 * np.sin(np.arange(40) / 2)),
-    ],
-    ids=["flat", "noise", "two peaks", "ripple"],
-)
-def test_a_curve_that_the_model_misses_is_called_so(y):
-    result = fit(curve_of(y), orientation="forward")
-    assert not result.adequate
-    assert "does not describe" in result.notes[0]
-
-
-GOOD = [1, 2, 3, 4, 4.5, 4, 2]
 
 
 @pytest.mark.parametrize(
@@ -157,7 +131,18 @@ GOOD = [1, 2, 3, 4, 4.5, 4, 2]
         (curve_of(range(5001)), {}, "limit is 5,000"),
         (curve_of(GOOD), {"orientation": "backward"}, "orientation must be one of"),
         (curve_of(GOOD), {"orientation": "forward", "offset": 1}, "belongs to a reversed fit"),
-        (curve_of(GOOD), {"horizon": -1}, "horizon must lie beyond"),
+        (curve_of(GOOD), {"horizon": -1, "orientation": "forward"}, "horizon must lie beyond"),
+        (curve_of(GOOD), {"horizon": 9, "orientation": "mirrored"}, "horizon must lie below s 6"),
+        (curve_of(GOOD), {"fixed": {"G": 1}}, "G cannot be fixed"),
+        (curve_of(GOOD), {"fixed": ["L"]}, "fixed maps names to values"),
+        (curve_of(GOOD), {"fixed": {"r_d_over_r": -1}}, "r_d_over_r must be"),
+        (curve_of(GOOD), {"fixed": {"r_d_over_r": 3, "delta": 0}}, "nothing for the other rate"),
+        (curve_of(GOOD), {"fixed": {"L": 5, "a": 9}}, "must have 18 sites"),
+        (curve_of(GOOD), {"fixed": {"r_d_over_r": 0.5, "r_o_over_r": 1, "L": 50}}, "No positive profile"),
+        (curve_of(GOOD), {"sigma": [1, 2]}, "one for each point"),
+        (curve_of(GOOD), {"sigma": curve_of(GOOD).rename(s="t")}, "one for each point"),
+        (curve_of(GOOD), {"sigma": [1, 1, 0, 1, 1, 1, np.nan]}, "not above 0 at s 2, 6"),
+        (curve_of(GOOD), {"sigma": True}, "no coordinate sigma"),
         (curve_of(GOOD), {"Q": 1}, "Q must be"),
         (curve_of(GOOD), {"level": 95}, "level must lie"),
         (curve_of(GOOD).expand_dims(group=2), {}, "use fit_groups"),

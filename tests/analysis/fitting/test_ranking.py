@@ -47,8 +47,32 @@ def test_cells_are_mapped_onto_the_curves_tree(sweep):
     np.testing.assert_allclose(tree.rms, line.rms)
 
 
+def test_points_with_tied_rates_and_labels_are_ranked_whatever_their_solver():
+    r_o = np.array([0.5, 1.7, 3.0])
+    states = [innovcore.stationary(innovcore.Params(G=25, r=1, r_d=1.1, r_o=each, I=1)) for each in r_o]
+    coords = {"r": 2.0, "r_d": 2.2, "r_o": ("point", 2 * r_o), "a": ("point", ["low", "middle", "high"])}
+    points = xr.Dataset({"L": ("point", [state.L for state in states])}, coords, {"solver": "mine"})
+    x = np.linspace(0, states[0].L - 1, 20)
+    first = rank_cells(xr.DataArray(states[0].profile(x), {"s": x}), points, orientation="forward").sel(
+        rank=1
+    )
+    assert first.a_sweep == "low"
+    assert [first.delta.item(), first.a.item()] == pytest.approx([-0.4 / np.sqrt(2), 1], rel=1e-3)
+
+
+def test_fixed_values_and_errors_reach_the_ranking(sweep):
+    curve = curve_at(1.7)
+    spoilt, sigma = curve.where(curve != curve[5], 99), xr.where(curve == curve[5], 1e9, 1)
+    ranked = rank_cells(spoilt, sweep, orientation="forward", sigma=sigma, fixed={"r_d_over_r": 0.97, "a": 3})
+    assert (ranked.r_d == 0.97).all()
+    np.testing.assert_allclose(ranked.a, 3)
+    assert (ranked.G[0], ranked.r_o[0], ranked.refined_r_d_over_r[1]) == (25, 1.7, 0.97)
+    assert ranked.rms[0] < 1e-6
+
+
 def test_a_sweep_that_cannot_be_ranked_is_named(sweep):
-    with pytest.raises(InputError, match="needs a mean-field sweep"):
-        rank_cells(curve_at(1.7), sweep.assign_attrs(solver="automaton"))
+    for other in (sweep.expand_dims(time=[0, 1]), sweep.drop_vars("L"), sweep.drop_vars("r")):
+        with pytest.raises(InputError, match="needs a mean-field sweep"):
+            rank_cells(curve_at(1.7), other)
     with pytest.raises(InputError, match="0 lie in the search range"):
-        rank_cells(curve_at(1.7), sweep.sel(r_o=0.5))
+        rank_cells(curve_at(1.7), sweep.sel(r_o=0.5, r_d=0.5))

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -28,10 +29,12 @@ def fit(*arguments):
 def test_the_example(capsys):
     assert fit("--example") == 0
     table = pd.read_csv("results/example_fit.csv", index_col="system")
-    assert len(table) == 9
+    assert len(table) == 10
     assert table.rms["articles 20-39"] == pytest.approx(0.06892, rel=0.01)
     assert ((table.delta_low <= table.delta) & (table.delta <= table.delta_high)).all()
-    assert _example.CAVEAT in capsys.readouterr().out
+    assert (table.Q["SARS-CoV-2"].round(4), table.adequate["SARS-CoV-2"]) == (2.2192, False)
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in (_example.CAVEAT, "543 tips", "next sample is at 36000"))
     assert len(list(Path("results").glob("example_fit*.p[nd][gf]"))) == 4
 
 
@@ -110,6 +113,32 @@ def test_a_console_that_lacks_a_letter_gets_its_escape():
     assert rb"\u4e2d as y" in subprocess.check_output([*COMMAND, "data.csv", "--curve-only"], env=ascii_only)
 
 
+def test_what_the_user_knows_reaches_the_fit():
+    rows = [
+        f"{x},{y},{error}"
+        for x, y, error in zip(range(7), [1, 2, 9, 4, 4.5, 4, 2], [0.2, 0.2, 99] + [0.2] * 4, strict=True)
+    ]
+    Path("data.csv").write_text("\n".join(["x,y,se", *rows]))
+    options = ["--orientation", "mirrored", "--sigma", "se", "--fixed", "r_d_over_r=1", "--fixed", "L=30"]
+    assert fit("data.csv", *options, "--out", "out") == 0
+    (row,) = pd.read_csv("out.csv").itertuples()
+    assert (row.orientation, row.r_d_over_r, row.L, row.weighted) == ("mirrored", 1, 30, True)
+    assert row.rms > 2  # The fit passes far below the 9.
+    assert fit("out_curve.csv", "--sigma", *options[:2], "--fixed", *row.fixed.split(), "--out", "again") == 0
+    assert Path("again.csv").read_text() == Path("out.csv").read_text()
+
+
+def test_firms_and_their_mirror_image_give_one_result():
+    costs = np.random.default_rng(0).lognormal(0, 0.4, 300)
+    pd.DataFrame({"cost": costs, "gain": 5 - costs}).to_csv("firms.csv")
+    for name in ("cost", "gain"):
+        assert fit("firms.csv", "--value", name, "--sigma", "--out", name) == 0
+    table = pd.concat([pd.read_csv("cost.csv"), pd.read_csv("gain.csv")])
+    assert set(table.orientation) == {"forward", "mirrored"}
+    numbers = table[["rms", "delta_low", "delta_high"]].to_numpy()
+    np.testing.assert_allclose(*numbers, rtol=0.01)
+
+
 def test_a_sweep_is_ranked():
     sweeps.run(
         ["+experiment=fit_grid", "model.G=[10,30]", "store=grid.zarr", "cluster=serial", "report=false"]
@@ -128,6 +157,9 @@ def test_a_sweep_is_ranked():
         (["data.csv", "--x", "age"], "no column age"),
         (["data.csv", "--value", "y", "--x", "x"], "--x does not apply to --kind firms"),
         (["data.csv", "--kind", "citations"], "needs --cohort"),
+        (["data.csv", "--fixed", "r_d_over=1"], "Did you mean r_d_over_r?"),
+        (["data.csv", "--sigma"], "no column sigma"),
+        (["data.csv", "--value", "y", "--sigma", "x"], "without a column"),
         (["--example", "--offset", "0"], "--offset does not apply"),
     ],
 )
@@ -139,5 +171,5 @@ def test_a_fault_is_one_line_and_writes_nothing(capsys, arguments, message):
 
 
 def test_options_are_parsed_without_the_heavy_imports():
-    script = "import sys, analysis._fit_command as c; c.parse(['a']); print({'numba', 'xarray'} & set(sys.modules))"
+    script = "import sys, analysis._cli.fit as c; c.parse(['a'], 'x'); print({'numba', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
