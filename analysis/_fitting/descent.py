@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from innovcore._support import Floats, hot_kernel, kernel
+from innovcore._support import Floats, kernel, subroutine
 
 from .box import EXCESS, Box, Points
 from .misfit import cost
@@ -12,7 +12,7 @@ from .misfit import cost
 _STEP = 1e-6
 
 
-@hot_kernel
+@subroutine
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for i in range(len(first)):
@@ -20,7 +20,7 @@ def _dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@hot_kernel
+@subroutine
 def _solve(
     slopes: Floats, normal: Floats, damping: float, residuals: Floats, system: Floats, step: Floats
 ) -> None:
@@ -39,13 +39,13 @@ def _solve(
         step[j] = system[j, 4] / system[j, j]
 
 
-@hot_kernel
+@subroutine
 def _moved(box: Box, model: Floats, step: Floats, share: float, out: Floats) -> None:
     for j in range(4):
         out[j] = min(max(model[j] + share * step[j], box.low[j]), box.high[j])
 
 
-@hot_kernel
+@subroutine
 def _slopes(
     points: Points, box: Box, model: Floats, residuals: Floats, pinned: bool, slopes: Floats, normal: Floats
 ) -> None:

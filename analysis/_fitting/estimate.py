@@ -207,7 +207,7 @@ def _marked(curve: xr.DataArray, problem: Problem) -> xr.DataArray:
     dim = f"{position.name}_s" if position.name in marks else position.name
     if np.isnan(problem.sigma).all():
         del marks[ERRORS]
-    coords = {dim: (dim, problem.s, position.attrs)} | {name: (dim, each, {}) for name, each in marks.items()}
+    coords = {dim: (dim, problem.s, position.attrs), **{name: (dim, each) for name, each in marks.items()}}
     return xr.DataArray(problem.y, coords, [dim], name=curve.name, attrs=curve.attrs)
 
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from innovcore._meanfield import Modes, exact_modes, shape_from
-from innovcore._support import Floats, hot_kernel, kernel
+from innovcore._support import Floats, hot_kernel, kernel, subroutine
 
 from .box import LOW, STRETCH, Box, Points, decode, widest
 
@@ -20,14 +20,14 @@ _TINY = 1e-280
 _EVEN = 3e-14
 
 
-@hot_kernel
+@subroutine
 def _ramp(k: float, z: float, span: float) -> float:
     """Return (exp(k z) - 1) / k, divided by exp(k span) if k is positive."""
     rise = z if k == 0 else -math.expm1(-abs(k) * z) / abs(k)
     return rise * math.exp(k * (z - span)) if k > 0 else rise
 
 
-@hot_kernel
+@subroutine
 def _ramps(modes: Modes, z: float, span: float) -> tuple[float, float]:
     """Return the ramps of the slow and the fast mode, or the two parts of a complex mode's."""
     a, b, theta, _ = modes
@@ -37,7 +37,7 @@ def _ramps(modes: Modes, z: float, span: float) -> tuple[float, float]:
     return size * math.cos(theta * z) - math.exp(-a * span), size * math.sin(theta * z)
 
 
-@hot_kernel
+@subroutine
 def _stride(modes: Modes, h: float, span: float) -> tuple[float, float, float, float, float]:
     """Return the linear map that moves `_ramps` on by h: two gains, their coupling and two shifts."""
     a, b, theta, _ = modes
@@ -116,7 +116,7 @@ def peak_site(modes: Modes, L: float) -> float:
     return (math.log(ratio) + (max(a, 0.0) - max(b, 0.0)) * span) / (a - b) - 1
 
 
-@hot_kernel
+@subroutine
 def misfit(
     points: Points, height: float, delta: float, v: float, L: float, sites: float, out: Floats
 ) -> float:
@@ -160,7 +160,7 @@ def misfit(
     return squares if squares < math.inf else math.inf
 
 
-@hot_kernel
+@subroutine
 def cost(points: Points, box: Box, model: Floats, out: Floats) -> float:
     """Return `misfit` for a point of the box."""
     delta, v, L, sites = decode(points, box, model)

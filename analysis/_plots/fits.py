@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, LogLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from innovcore._model import pulled_speed
 
 from .._fitting import MAX_DISTANCE, MIN_DISTANCE, FitResult, group_names, tabulate
 from .house_style import COLOURS, axes, literal
+from .ticks import tidy_ticks
 
 _MARKERS = "osD^vph*d"
 _DISTANCE = r"distance to runaway $\Delta$"
@@ -35,9 +35,8 @@ def plot_fit(result: FitResult, *, ax: Axes | None = None, label: str | None = N
     ax, curve = axes(ax), result.curve
     s, y, fitted = curve[curve.dims[0]], curve.values, curve.fitted.values
     shown = fitted | (y > 1e-250) | (result.loss == "linear")  # A log axis needs room below its last point.
-    colour = ax.plot(s[fitted], y[fitted], "o", label=None if label is None else literal(label))[
-        0
-    ].get_color()
+    (markers,) = ax.plot(s[fitted], y[fitted], "o", label=None if label is None else literal(label))
+    colour = markers.get_color()
     ax.plot(s[~fitted & shown], y[~fitted & shown], "o", color=colour, markerfacecolor="none", mew=0.7)
     if "sigma" in curve.coords:
         known = shown & (curve.sigma.values > 0) & (curve.sigma.values < np.inf)
@@ -56,12 +55,12 @@ def plot_fit(result: FitResult, *, ax: Axes | None = None, label: str | None = N
         ax.set_yscale("log")
         margin = np.exp(0.05 * np.ptp(np.log(data[data > 0]))).clip(1.3, 1e3)
         ax.set_ylim(data[data > 0].min() / margin, data.max() * margin)
-        _plain_ticks(ax.yaxis, plain=data.max() < 1000 * data[data > 0].min())
     else:
         top = min(ax.dataLim.y1, 2 * data.max())
         ax.set_ylim(min(data.min(), 0) - 0.04 * top, 1.05 * top)
     if (s % 1 == 0).all():
-        ax.locator_params(axis="x", integer=True)
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    tidy_ticks(ax)
     ax.set(xlabel=label_of(s), ylabel=label_of(curve))
     return ax
 
@@ -93,7 +92,7 @@ def plot_phase_plane(fits: xr.Dataset | FitResult, *, ax: Axes | None = None, le
     for n, row in enumerate(rows.itertuples()):
         ax.plot(max(x.iloc[n], left), y.iloc[n], label=literal(row.name), clip_on=False, **_marker(row))
     ax.set(xscale="log", xlim=(left, max(4, 1.3 * x.max())))
-    _plain_ticks(ax.xaxis, plain=ax.get_xlim()[1] < 300 * left)
+    tidy_ticks(ax)
     if top > 3:
         ax.set_yscale("symlog", linthresh=2, linscale=2)
     ticks = [tick for tick in (0, 0.5, 1, 1.5, 2, 5, 20, 100) if tick < top]
@@ -154,15 +153,6 @@ def plot_distance_profile(result: FitResult, ax: Axes) -> None:
 def label_of(array: xr.DataArray) -> str:
     """Return the axis label of a user's array."""
     return literal(array.attrs.get("long_name", "value" if array.name is None else array.name))
-
-
-def _plain_ticks(axis: Axis, *, plain: bool = True) -> None:
-    """Label a log axis 0.1, 0.2, 0.5 and so on, or else in powers of ten."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if plain else (1,)))
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{value:g}") if plain else LogFormatterSciNotation()
-    )
-    axis.set_minor_formatter(NullFormatter())
 
 
 def _distance_axis(ax: Axes, Q: float) -> None:
