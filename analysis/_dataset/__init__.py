@@ -21,7 +21,6 @@ from .runs import ensemble as ensemble
 from .runs import lacks_series as lacks_series
 from .runs import require_series as require_series
 from .runs import runs_that_count as runs_that_count
-from .runs import with_replicates as with_replicates
 from .runs import with_series as with_series
 from .runs import with_status as with_status
 from .shocks import end_of as end_of
@@ -44,4 +43,3 @@ from .sweep import parameter_names as parameter_names
 from .sweep import provenance as provenance
 from .sweep import series_names as series_names
 from .sweep import setting as setting
-from .sweep import solver_of as solver_of

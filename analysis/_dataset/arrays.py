@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from .._summaries import PREFIX
+from .._summaries import SERIES
 from .axes import axes_of
 from .sweep import Labelled
 
@@ -33,9 +33,8 @@ def by_chunk(
 def labelled(array: xr.DataArray, source: Labelled, **attrs: Any) -> xr.DataArray:
     """Return `array` with these attributes alone, and with the coordinates of `source` that fit it."""
     coords = {
-        name: coord.variable
-        for name, coord in source.coords.items()
-        if set(coord.dims) <= {*array.dims} and not str(name).startswith(PREFIX)
+        name: coord.variable for name, coord in source.coords.items() if set(coord.dims) <= {*array.dims}
     }
     order = [dim for dim in axes_of(source) if dim in array.dims]
-    return array.drop_attrs(deep=False).transpose(*order, ...).assign_coords(coords).assign_attrs(attrs)
+    array = array.drop_attrs(deep=False).transpose(*order, ...).assign_coords(coords).assign_attrs(attrs)
+    return array.drop_vars(SERIES, errors="ignore")  # A scalar, if the only series was squeezed.

@@ -4,22 +4,11 @@ from typing import Any
 
 import xarray as xr
 
-from innovcore import InputError
 from innovcore._model import PARAMETERS
 
 from .._summaries import SERIES
 
 Labelled = xr.Dataset | xr.DataArray
-
-
-def solver_of(ds: xr.Dataset, *allowed: str) -> str:
-    """Return the name of the solver that wrote `ds`, which must be one of `allowed`."""
-    name = ds.attrs.get("solver") if isinstance(ds, xr.Dataset) else None
-    if name is None:
-        raise InputError("Pass the dataset that analysis.open_sweep returns, or a selection from it.")
-    if name not in allowed:
-        raise InputError(f"This needs a sweep with solver={' or '.join(allowed)}, not solver={name}.")
-    return str(name)
 
 
 def setting(data: Labelled, name: str, default: Any = None) -> Any:
