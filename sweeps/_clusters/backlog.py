@@ -64,7 +64,7 @@ class Backlog:
         heapq.heappush(self._again, ticket)
 
     def settle(self, ticket: Ticket, result: Outcome | Deaths | OSError) -> Iterator[tuple[Task, Outcome]]:
-        """Yield the task and its outcome if it has ended. Otherwise put it back, or raise a lasting fault."""
+        """Yield the task and its outcome if it has one. Otherwise put it back, or raise a lasting fault."""
         try:
             if isinstance(result, OSError):
                 raise result
@@ -72,10 +72,16 @@ class Backlog:
         except OSError as error:
             self._after_fault(ticket, error)
             return
-        if outcome is not None:
+        if outcome is None:
+            return
+        task = ticket.task
+        if outcome.rest is None:
             del self._open[ticket.number]
             self.left -= 1
-            yield ticket.task, outcome
+        else:
+            ticket.task = outcome.rest
+            self.put_back(ticket)
+        yield task, outcome
 
     def cells_missing(self) -> int | None:
         """Return how many cells the tasks that were handed out have yet to save. Any thread may ask."""

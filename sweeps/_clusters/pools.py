@@ -22,7 +22,7 @@ class Pool(Protocol):
     def run(
         self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
     ) -> Iterator[tuple[Task, Outcome]]:
-        """Yield each of `count` tasks as it ends, and call `tick` about once a second, or more often."""
+        """Yield each of `count` tasks, and each `Outcome.rest`, as it ends. Call `tick` about once a second."""
 
 
 class Serial:

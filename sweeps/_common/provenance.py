@@ -6,6 +6,7 @@ import hashlib
 import json
 import platform
 import subprocess
+import threading
 import uuid
 from datetime import UTC, datetime
 from importlib import metadata
@@ -24,11 +25,17 @@ def _source_digest() -> str:
 
 # Read at import, so that it describes the code in memory even if the files are edited later.
 _SOURCE = _source_digest()
+_FIRST = threading.Lock()
+
+
+def fingerprint() -> str:
+    """Return what a worker must share with its driver to compute the same numbers."""
+    with _FIRST:  # Or all the threads of a new worker would work it out at once.
+        return _fingerprint()
 
 
 @functools.cache
-def fingerprint() -> str:
-    """Return what a worker must share with its driver to compute the same numbers."""
+def _fingerprint() -> str:
     return ", ".join(
         [f"source {_SOURCE}", *(f"{name} {_version(name)}" for name in ("numpy", "scipy", "numba"))]
     )

@@ -1,4 +1,4 @@
-"""The driver as the one writer of the chunks whose cells come back one by one."""
+"""The driver as the one writer of the chunks whose cells come back in parts."""
 
 import time
 from collections import Counter, defaultdict

@@ -1,6 +1,8 @@
-"""Dividing work into tasks: whole chunks, and single cells where workers would otherwise idle."""
+"""Dividing work into tasks: whole chunks, and parts of chunks where workers would otherwise idle."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _QUICK_SECONDS = 3.0  # A sweep this short gains nothing from a local cluster.
-_TASK_SECONDS = 0.004  # What handing out a task and saving its result costs the driver.
+_TASK_SECONDS = 0.005  # What handing out a task and saving its result costs the driver.
 _UNKNOWN_WORKERS = 1024
 
 
@@ -40,26 +42,29 @@ def expected_workers(request: Request, client: "Client | None") -> int:
 
 
 class Division:
-    """The costliest chunks are a task each. The last wave of them is shared out cell by cell, so that all
-    workers end together, and so are all if there are few. That goes only as far as the driver can keep up.
+    """The costliest chunks are a task each. The last wave of them is shared out in parts, so that all workers
+    end together, and so are all if there are few. A part is one cell, or more if the driver could not keep up.
     """
 
     def __init__(self, request: Request, work: Work, workers: int) -> None:
-        self.work, shared = work, 0
+        self.work, self.parts = work, np.ones(len(work), np.int64)
         if workers > 1 and not request.solver.vectorised and request.config["cells_per_task"] is None:
-            spare = max(min(0.5 * workers, 30.0), 0.5 * work.total_seconds / workers)
-            affordable = np.searchsorted(work.cells[::-1].cumsum(), spare / _TASK_SECONDS, side="right")
-            shared = min(len(work) if len(work) < 4 * workers else workers, int(affordable))
-        self.whole = len(work) - shared
-        self.count = self.whole + int(work.cells[self.whole :].sum())
+            last = slice(0 if len(work) < 4 * workers else -workers, None)
+            cells = work.cells[last]
+            # The driver may spend half as long on these tasks as the workers do, or some seconds in any case.
+            spare = max(min(0.5 * workers, 10.0), 0.5 * float(cells @ work.seconds[last]) / workers)
+            size = max(1, math.ceil(cells.sum() / max(spare / _TASK_SECONDS, 4 * workers)))
+            self.parts[last] = -(-cells // size)
+        self.count = int(self.parts.sum())
 
     def tasks(self, plan: Plan, job: Job, known: tuple[tuple[int, ...], Result] | None) -> Iterator[Task]:
         """Yield the tasks. `known` is a cell that has been computed already, and its chunk."""
-        for place, index in enumerate(self.work):
+        for index, parts in zip(self.work, self.parts, strict=True):
             tried = known[1] if known is not None and known[0] == index else None
-            if place < self.whole:
-                yield Task(job, index, *plan.chunk(index), known=tried)
+            task = Task(job, index, *plan.chunk(index), known=tried)
+            if parts == 1:
+                yield task
                 continue
-            for position in missing(plan, index).tolist():
-                own = tried if tried is not None and position in tried.positions else None
-                yield Task(job, index, *plan.chunk(index), alone=position, known=own)
+            for part in np.array_split(missing(plan, index), parts):
+                own = tried if tried is not None and tried.positions[0] in part else None
+                yield replace(task, part=part, known=own)

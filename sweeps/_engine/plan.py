@@ -22,7 +22,7 @@ MAX_CHUNKS = 10**6
 # A large sweep is cut into this many chunks, which is some waves of tasks for thousands of workers.
 _CHUNKS = 2**14
 # A small one gets chunks of this many cells all the same, so that extending it makes no swarm of files.
-# Its workers share a chunk cell by cell.
+# Its workers share a chunk in parts.
 _LEAST_CELLS, _MOST_CELLS = 32, 2048
 # A vectorised solver gets blocks of about a second, within these limits.
 _LEAST_BLOCK, _MOST_BLOCK = 2**14, 2**17

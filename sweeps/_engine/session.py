@@ -135,7 +135,7 @@ class Session:
                 lacking, seconds = work.of_chunk(task.index)
                 for result in outcome.unsaved:
                     collector.add(task.index, result, lacking)
-                done = lacking if task.alone is None else 1
+                done = lacking if task.part is None else sum(each.positions.size for each in outcome.unsaved)
                 progress.advance(done, done * seconds, outcome)
                 self.failed += len(outcome.errors)
 

@@ -4,7 +4,7 @@ import itertools
 import socket
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ from .._store import Result, check_writer, save
 from .cells import Job, failure, solve
 from .saver import Saver
 
+_PART_SECONDS = 10.0
+
 
 @dataclass(frozen=True)
 class Task:
@@ -26,8 +28,8 @@ class Task:
     ----------
     wanted
         Along each axis of the chunk's full shape, the values that the request holds.
-    alone
-        The position of the one cell to compute, if the chunk is shared among tasks. Its result then goes
+    part
+        The positions of the cells to compute, if the chunk is shared among tasks. Their results then go
         back to the driver, which is the chunk's one writer.
     known
         A cell that the driver has computed already.
@@ -37,17 +39,21 @@ class Task:
     index: Index
     grid: Grid
     wanted: tuple[NDArray[np.bool_], ...]
-    alone: int | None = None
+    part: NDArray[np.intp] | None = None
     known: Result | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The errors by cell, the seconds spent in the solver, and the results that are the driver's to save."""
+    """The errors by cell, the seconds spent in the solver, and the results that are the driver's to save.
+
+    A part that takes long comes back early, so that its cells are saved, and `rest` is the task that goes on.
+    """
 
     errors: dict[str, str]
     seconds: float
     unsaved: tuple[Result, ...] = ()
+    rest: Task | None = None
 
 
 class Retiring(Exception):
@@ -114,11 +120,7 @@ def record_failure(task: Task, reason: str) -> Outcome:
 
 
 def _missing(task: Task) -> NDArray[np.intp]:
-    return (
-        todo(task.job.chunks.status(task.index), task.wanted)
-        if task.alone is None
-        else np.array([task.alone])
-    )
+    return todo(task.job.chunks.status(task.index), task.wanted) if task.part is None else task.part
 
 
 def _finish(
@@ -127,13 +129,20 @@ def _finish(
     job, positions, start = task.job, _missing(task), time.perf_counter()
     known = [task.known] if task.known is not None and task.known.positions[0] in positions else []
     fresh = compute(np.setdiff1d(positions, known[0].positions) if known else positions)
-    if task.alone is not None:
-        results = [*known, *fresh]
+    rest = None
+    if task.part is not None:
+        results = list(known)
+        for result in fresh:
+            results.append(result)
+            if time.perf_counter() - start > _PART_SECONDS:
+                break
         seconds = time.perf_counter() - start
+        if (left := np.setdiff1d(positions, np.concatenate([each.positions for each in results]))).size:
+            rest = replace(task, part=left, known=None)
     else:
         with Saver(lambda done: save(job.chunks, task.index, task.grid, done, job.writer), urgent) as saver:
             for result in itertools.chain(known, fresh):
                 saver.add(result)
             results, seconds = saver.results, time.perf_counter() - start
     errors = {label: why for result in results for label, why in result.errors.items()}
-    return Outcome(errors, seconds, () if task.alone is None else tuple(results))
+    return Outcome(errors, seconds, () if task.part is None else tuple(results), rest)

@@ -12,7 +12,7 @@ import analysis
 import sweeps
 from innovcore import InputError
 from sweeps._clusters import pools
-from sweeps._engine import session
+from sweeps._engine import division, session
 from sweeps._worker import saver, task
 from tests.sweeps.support import SMALL, files, serial, wait_until
 
@@ -127,6 +127,25 @@ def test_cells_that_share_a_chunk_give_the_same_store_and_the_planned_tasks(caps
     assert [int(count) for count in re.findall(r"in (\d+) task", capsys.readouterr().err)] == tasks
     assert tasks[0] == 4
     assert 9 < tasks[1] < 138
+    assert files("a") == files("b")
+
+
+def test_a_part_that_takes_long_comes_back_early_and_goes_on(capsys, monkeypatch):
+    sizes = []
+
+    def run(each):
+        sizes.append(each.part.size)
+        return task.run_task(each)
+
+    monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None, None))
+    monkeypatch.setattr(division, "_TASK_SECONDS", 1e6)
+    monkeypatch.setattr(task, "_PART_SECONDS", -1.0)
+    overrides, solver = ["solver.replicates=24", "report=false"], lambda rng, x=0: {"y": rng.random()}
+    sweeps.run([*overrides, "store=a", "cluster=serial"], solver=solver)
+    monkeypatch.setattr(pools, "run_task", run)
+    sweeps.run([*overrides, "store=b", "cluster.workers=2"], solver=solver)
+    assert sizes == [3, 1] + [3, 2, 1] * 7  # The first part holds the cell that was tried.
+    assert "24/24 cells" in capsys.readouterr().err.partition("in 8 tasks")[2]
     assert files("a") == files("b")
 
 
