@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lint verify bench bench-scale test-slurm test-sge
+.PHONY: run test lint verify bench bench-large bench-scale test-slurm test-sge
 
 run: $(VENV)/.base
 	$(BIN)/python -m sweeps +experiment=critical
@@ -20,6 +20,9 @@ verify: $(VENV)/.test
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
+
+bench-large: $(VENV)/.bench
+	$(BIN)/python -m benchmarks large
 
 bench-scale: $(VENV)/.bench
 	$(BIN)/python -m benchmarks scale

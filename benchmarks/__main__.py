@@ -2,20 +2,22 @@
 
 import argparse
 
-from . import automaton, commands, fitting, meanfield, scale
+from . import automaton, commands, fitting, large, meanfield, scale
 
 GROUPS = {
     "automaton": automaton.rows,
     "meanfield": meanfield.rows,
     "commands": commands.rows,
     "fitting": fitting.rows,
+    "large": large.rows,
     "scale": scale.rows,
 }
+SLOW = ("large", "scale")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("groups", nargs="*", help=f"of {', '.join(GROUPS)}; all but scale unless given")
-    chosen = parser.parse_args().groups or [name for name in GROUPS if name != "scale"]
+    parser.add_argument("groups", nargs="*", help=f"of {', '.join(GROUPS)}; the last two only if given")
+    chosen = parser.parse_args().groups or [name for name in GROUPS if name not in SLOW]
     if not set(chosen) <= set(GROUPS):
         parser.error(f"choose from {', '.join(GROUPS)}")
     for name in chosen:

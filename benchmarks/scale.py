@@ -1,80 +1,97 @@
-"""Large sweeps, by the clock on the wall. Run them on an idle machine."""
+"""The driver and its Dask scheduler under a thousand worker threads, with a solver that sleeps.
 
-import re
-import tempfile
+As with batch jobs, the scheduler runs in the driver's process and talks TLS. Run this on an idle machine.
+"""
 
-from .commands import Finished, plane, run_python
+import json
+import sys
+import threading
+import time
+from typing import Any, NamedTuple
+
+import psutil
+
+from .commands import run_python
 from .timing import Row
+
+_THREADS, _PROCESSES = 1000, 8
+_CELLS = 150_000  # Of a second each, on average.
+_TASKS = 1000
+
+
+class Measured(NamedTuple):
+    """One call of `sweeps.run`. The processor time and the peak memory are those of driver and scheduler."""
+
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+    slept: float
 
 
 def rows() -> list[Row]:
-    """The critical experiment from cold, two workers against one, ten million cells, and a large report."""
-    with tempfile.TemporaryDirectory() as cache:
-        cold = run_python("-m", "sweeps", "+experiment=critical", NUMBA_CACHE_DIR=cache)
-    sweep = [
-        "-m",
-        "sweeps",
-        "+experiment=critical",
-        "solver.t_max=1e6",
-        "solver.sample_every=10",
-        "solver.replicates=16",
-        "report=false",
-    ]
-    run_python(*sweep, "solver.t_max=10", "model.r=0.3", "cluster=serial")  # Compiles.
-    tiny = run_python(*sweep, "solver.t_max=10", "model.r=0.3", "solver.replicates=1", "cluster=serial")
-    one, two = (run_python(*sweep, f"cluster.workers={workers}") for workers in (1, 2))
-    # Loading the compiled kernels counts as overhead, not as time in them.
-    kernels = _solver_seconds(two) / 2 - _solver_seconds(tiny)
-    run_python("-m", "sweeps", *plane(2, 2))
-    million, ten = (
-        run_python("-m", "sweeps", *plane(size, 1000), "cluster.workers=2") for size in (1000, 10_000)
-    )
+    """How busy the workers are kept, and the driver's speed and memory when tasks take no time."""
+    busy = _in_fresh_process(_PROCESSES, _THREADS // _PROCESSES, _CELLS, 1.0)
+    few, many = (_in_fresh_process(2, 32, tasks, 0.0, "cells_per_task=1") for tasks in (_TASKS, 10 * _TASKS))
     return [
         Row(
-            "critical experiment, compiling",
-            "",
-            cold.seconds,
-            f"{cold.megabytes:.0f} MB",
-            unit="s",
-        ),
-        Row(
-            "two workers",
-            "one worker",
-            one.seconds / two.seconds,
-            f"{two.seconds:.0f} against {one.seconds:.0f} s",
-        ),
-        Row(
-            "engine and store, two workers",
-            "time in the kernels",
-            100 * (two.seconds / kernels - 1),
-            f"{two.seconds:.1f} against {kernels:.1f} s",
+            f"{_THREADS:,} threads kept busy",
+            "the whole of sweeps.run",
+            100 * busy.slept / (_THREADS * busy.seconds),
+            f"{_CELLS:,} cells in {busy.seconds:.0f} s; the driver took {busy.processor_seconds:.0f} s of a "
+            f"core and {busy.megabytes:.0f} MB",
             unit="%",
         ),
         Row(
-            "time for 1e7 mean-field cells",
-            "1e6 cells",
-            ten.seconds / million.seconds,
-            f"{ten.seconds:.1f} against {million.seconds:.1f} s",
+            "tasks that fill the driver's core",
+            "",
+            10 * _TASKS / many.processor_seconds,
+            f"{10 * _TASKS / many.seconds:.0f} /s by the clock, with the workers on the same machine",
+            unit="/s",
         ),
-        Row("largest process at 1e7 cells", "", ten.megabytes, "", unit="MB"),
-        _large_analysis(),
+        Row(
+            f"driver's memory at {10 * _TASKS:,} tasks",
+            f"{_TASKS:,} tasks",
+            many.megabytes / few.megabytes,
+            f"{many.megabytes:.0f} against {few.megabytes:.0f} MB",
+        ),
     ]
 
 
-def _large_analysis() -> Row:
-    with tempfile.TemporaryDirectory() as folder:
-        store = f"{folder}/large.zarr"
-        settings = [
-            "model.r=${linspace:0.3,0.39,10}",
-            "solver.replicates=160",
-            "solver.sample_every=0.1",
-            "solver.t_max=1e4",
-        ]
-        run_python("-m", "sweeps", "+experiment=critical", *settings, "report=false", f"store={store}")
-        report = run_python("-m", "analysis", "report", store)
-    detail = f"{report.seconds:.0f} s"
-    return Row("peak memory of a report on 4 GB", "", report.megabytes, detail, unit="MB")
+def _in_fresh_process(*arguments: object) -> Measured:
+    printed = run_python("-m", __name__, json.dumps(arguments), PYTHONPATH=":".join(sys.path)).printed
+    return Measured(*json.loads(printed.partition("measured: ")[2].splitlines()[0]))
 
 
-def _solver_seconds(finished: Finished) -> float:
-    return float(re.findall(r"([\d.]+) s in the solver", finished.printed)[-1])
+def _measure(processes: int, threads: int, cells: int, nap: float, *overrides: str) -> Measured:
+    from distributed import Nanny, Security
+
+    import sweeps
+    from sweeps._clusters.scheduler import own_cluster
+
+    def sleeper(rng: Any, x: float = 0.0) -> dict[str, float]:
+        time.sleep(seconds := nap * rng.uniform(0.5, 1.5))
+        return {"slept": seconds}
+
+    tls = {"host": "127.0.0.1", "protocol": "tls", "security": Security.temporary()}
+    options = tls | {"nthreads": threads, "memory_limit": 0, "dashboard_address": "127.0.0.1:0"}
+    nannies = {number: {"cls": Nanny, "options": options} for number in range(processes)}
+    grid = [f"model.x=${{linspace:0,1,{cells // 100}}}", "solver.replicates=100"]
+    sizes: list[int] = []
+    threading.Thread(target=_watch_memory, args=[sizes], daemon=True).start()
+    with own_cluster(None, nannies, **tls) as (_, client):
+        start, processor = time.perf_counter(), time.process_time()
+        ds = sweeps.run([*grid, "store=a.zarr", "report=false", *overrides], client, solver=sleeper)
+        spent = time.perf_counter() - start, time.process_time() - processor, max(sizes) / 2**20
+    assert ds is not None
+    return Measured(*spent, float(ds["slept"].sum()) if nap else 0.0)
+
+
+def _watch_memory(sizes: list[int]) -> None:
+    """The operating system's own peak would count the process that started us."""
+    while True:
+        sizes.append(psutil.Process().memory_info().rss)
+        time.sleep(0.2)
+
+
+if __name__ == "__main__":
+    print("measured:", json.dumps(_measure(*json.loads(sys.argv[1]))), flush=True)

@@ -22,7 +22,8 @@ from .backlog import Backlog, Deaths, Ticket
 from .capacity import warn_if_idle
 
 _POLL_SECONDS = 1.0
-_BURST = 256  # Tasks submitted before results are looked at again.
+_LEAST_GRAPH = 6
+_BURST = 128  # Tasks submitted before results are looked at again.
 
 
 class DaskPool:
@@ -77,10 +78,14 @@ class DaskPool:
                     self.client.cancel(list(flying))
 
     def _submit(self, tickets: list[Ticket]) -> list[Future]:
+        """Submit tasks. Many go as one graph, which is far cheaper, but is not run in their order."""
+        pickles = [pickle.dumps(each.task) for each in tickets]
         try:
+            if len(tickets) >= _LEAST_GRAPH:
+                return self.client.map(self._entry, pickles, pure=False, priority=-tickets[0].number)
             return [
-                self.client.submit(self._entry, pickle.dumps(each.task), pure=False, priority=-each.number)
-                for each in tickets
+                self.client.submit(self._entry, pickled, pure=False, priority=-each.number)
+                for each, pickled in zip(tickets, pickles, strict=True)
             ]
         except Exception as error:
             if self.client.status == "running":

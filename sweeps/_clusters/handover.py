@@ -1,6 +1,7 @@
 """How a worker in one of our batch jobs ends: its task saves and stops before another worker gets it."""
 
 import asyncio
+import functools
 import os
 import signal
 import threading
@@ -26,11 +27,10 @@ class Handover(WorkerPlugin):
         # A task's arrays cannot be spilled, so a worker that paused for its memory would never go on.
         worker.memory_manager.memory_pause_fraction = False
         if threading.current_thread() is threading.main_thread():
-            loop = asyncio.get_running_loop()
-            for number in (signal.SIGTERM, signal.SIGINT):  # Schedulers signal every process of a job.
-                loop.add_signal_handler(
-                    number, lambda: worker.loop.add_callback(worker.close, reason="signal")
-                )
+            # Schedulers signal every process of a job. So the nanny is closing too, and cannot be told.
+            close = functools.partial(worker.loop.add_callback, worker.close, nanny=False, reason="signal")
+            for number in (signal.SIGTERM, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(number, close)
 
     async def teardown(self, worker: Worker) -> None:
         deadline = time.monotonic() + _SAVE_SECONDS
