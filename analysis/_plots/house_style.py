@@ -13,6 +13,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 FILLS = {"collapsed": "#9ECAE8", "balanced": "#F7F0CE", "runaway": "#E8906B", "undecided": "#C4C4C4"}
 
 _STYLE: Any = {
+    "axes.formatter.useoffset": False,
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -72,6 +73,6 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
         engine.execute(figure)
     with mpl.rc_context({"figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
-    for path in paths:
-        figure.savefig(path, dpi=figure.dpi)
+        for path in paths:
+            figure.savefig(path, dpi=figure.dpi)
     return paths

@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 
 from innovcore import InputError
 
-from .._dataset import Labelled, has_flag, holds_automaton, holds_model, numeric_axis
-from .._estimators import MEANINGS, regimes
+from .._dataset import Labelled, has_flag, holds_model, numeric_axis
+from .._estimators import MEANINGS, follows_law, regimes
 from .boundaries import LINES, draw_boundaries, draw_true_boundary, finer
 from .house_style import FILLS, axes
 from .labels import axis_label
@@ -68,7 +68,7 @@ def plot_regimes(
     if boundaries and holds_model(codes):
         plane = finer(codes, y, x)
         draw_boundaries(ax, plane, x, y, exact="method" not in codes.coords)
-        if holds_automaton(codes):
+        if follows_law(codes):
             abrupt = draw_true_boundary(ax, plane, x, y)
             stayed = codes.notnull() & ~has_flag(codes, "runaway") & (codes.coords.get("start") != "long")
             stayed = stayed.sel({x: plane[x].values, y: plane[y].values}, method="nearest")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._dataset import runs_that_count
+from .._dataset import provenance, runs_that_count
 from .curves import first_runs
 from .fluctuations import draw_order_parameter, draw_survival, stopped_as
 from .house_style import COLOURS
@@ -56,7 +56,7 @@ def draw_transition(
         draw_survival(ax["survival"], curves)
         if tail is not None:
             handles += _draw_power_law(ax["survival"], curves.isel({along: -1}), tail)
-    return finish(figure, grid, order, handles)
+    return finish(figure, grid, order.assign_attrs(provenance(ds)), handles)
 
 
 def _example_run(cell: xr.Dataset) -> xr.Dataset | None:

@@ -67,6 +67,7 @@ def cell_values(ds: xr.Dataset) -> xr.Dataset:
     values["delta"] = runaway_distance(status.assign_attrs(provenance(ds)))
     if values["regime"].size <= FEW and setting(ds, "series") != 0:
         gap = pseudogap(with_series(ds), burn_in=BURN_IN)
+        gap = gap.where(has_flag(values["regime"], "balanced")) if lacks_series(ds) else gap
         values |= {f"pseudogap_{name}": gap[name] for name in gap.data_vars}
     return xr.Dataset(values, attrs=provenance(ds) | {"numbers": ["regime", "L", "n0"]}).compute()
 

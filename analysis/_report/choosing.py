@@ -11,7 +11,6 @@ from .. import _plots
 from .._dataset import (
     FEW,
     axes_of,
-    holds_automaton,
     holds_flow,
     holds_model,
     holds_runs,
@@ -19,7 +18,7 @@ from .._dataset import (
     setting,
     swept,
 )
-from .._estimators import closed_form
+from .._estimators import closed_form, follows_law
 from .cells import cell_report
 from .critical import critical_report
 from .critical_line import critical_line_report
@@ -37,7 +36,7 @@ def _flow(ds: xr.Dataset) -> bool:
 
 
 def _runs(ds: xr.Dataset) -> bool:
-    return holds_automaton(ds) and holds_runs(ds, "L", "n0", "N") and "snapshots" in ds
+    return follows_law(ds) and holds_runs(ds, "L", "n0", "N") and "snapshots" in ds
 
 
 def _whole_runs(ds: xr.Dataset) -> bool:

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import re
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from innovcore._support import quoted
 
 from .._dataset import axes_of
 
@@ -35,7 +36,7 @@ def rerun_command(ds: xr.Dataset, store: Path, changes: list[str], number: int =
     stem = store.name.removesuffix(".zarr") or "sweep"
     names = (store.parent / f"{stem}_{count}.zarr" for count in itertools.count(2))
     new = next(itertools.islice((name for name in names if not name.expanduser().exists()), number, None))
-    return shlex.join(["python", "-m", "sweeps", *kept, *changes, f"store={_typed(str(new))}"])
+    return shlex.join(["python", "-m", "sweeps", *kept, *changes, f"store={quoted(new)}"])
 
 
 def _key(word: str) -> str:
@@ -68,8 +69,4 @@ def _typed(value: Any) -> str:
         return "{" + ",".join(f"{key}:{_typed(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ",".join(map(_typed, value)) + "]"
-    if isinstance(value, str):
-        return (
-            value if re.fullmatch(r"[\w./+*-]+", value, re.ASCII) else '"' + value.replace('"', '\\"') + '"'
-        )
-    return json.dumps(value).removesuffix(".0")
+    return quoted(value) if isinstance(value, str) else json.dumps(value).removesuffix(".0")

@@ -21,10 +21,10 @@ _LOADED_BYTES = 2**28
 
 def critical_report(source: Source) -> Draft:
     """Return the report on an automaton sweep along one numeric axis."""
-    ds = loaded_runs(source.ds)
-    if len(axes_of(ds)) != 1 or not swept(ds):
+    whole = squeezed(source.ds)
+    if len(axes_of(whole)) != 1 or not swept(whole):
         raise InputError("It needs exactly one axis, with numbers as its values.")
-    (along,) = swept(ds)
+    (along,), ds = swept(whole), loaded_runs(whole)
     order, lengths = order_parameter(ds), order_parameter(ds, variable="L")
     if order["fano"].isnull().all():
         raise InputError("It needs runs that have finished.")
@@ -34,7 +34,9 @@ def critical_report(source: Source) -> Draft:
     tail = tails.isel({along: steady[-1]}) if steady else None
     determined = tail is not None and bool(tail["determined"])
     curves = survival(ds.isel({along: steady})) if steady else None
-    figure = _plots.draw_transition(ds, examples, order, critical, curves, tail if determined else None)
+    figure = _plots.draw_transition(
+        whole.assign(status=ds["status"]), examples, order, critical, curves, tail if determined else None
+    )
 
     columns = {f"L{end}": lengths[f"average{end}"] for end in _ENDS}
     columns |= {f"tail_{name}": tails[name] for name in (*(f"exponent{end}" for end in _ENDS), "cutoff")}
@@ -53,19 +55,26 @@ def critical_report(source: Source) -> Draft:
         if determined:
             found = (
                 f"tail exponent {tail['exponent']:.2f} ({tail['exponent_low']:.2f} to {tail['exponent_high']:.2f}), "
-                + (f"cutoff {tail['cutoff']:.3g}" if np.isfinite(tail["cutoff"]) else "no cutoff in sight")
+                + (
+                    f"cutoff {float(f'{tail.cutoff:.2g}'):,g}"
+                    if np.isfinite(tail["cutoff"])
+                    else "no cutoff in sight"
+                )
             )
         lines.append(f"Flourishing periods at {along} = {tail[along]:g}: {found}.")
     return Draft(figure, {"": table_of(table)}, "\n".join(lines + saturation(ds["saturated"])))
 
 
+def squeezed(ds: xr.Dataset) -> xr.Dataset:
+    """Return an `ensemble` without its axes of one value."""
+    return ensemble(ds).squeeze([axis for axis in axes_of(ds) if ds.sizes[axis] == 1])
+
+
 def loaded_runs(ds: xr.Dataset) -> xr.Dataset:
-    """Return an `ensemble` without axes of one value, and with what the estimators read again and again in memory."""
-    ds = ensemble(ds)
-    ds = ds.squeeze([axis for axis in axes_of(ds) if ds.sizes[axis] == 1])
-    names = [name for name in ds.data_vars if str(name).startswith(PREFIX)] or ["L", "n0"]
-    names = names if ds[names].nbytes < _LOADED_BYTES else []
-    return ds.assign(ds[[*names, "status", "saturated", "t_end"]].compute().data_vars)
+    """Return what the estimators read again and again: the summaries, or else the series, in memory if they fit."""
+    names = [name for name in ds.data_vars if str(name).startswith(PREFIX)] or ["L", "n0", "N"]
+    runs = ds.drop_vars(ds.data_vars.keys() - {*names, "status", "saturated", "t_end"})
+    return runs.compute() if runs.nbytes < _LOADED_BYTES else runs.assign(status=runs["status"].compute())
 
 
 def count_runs(ds: xr.Dataset) -> str:

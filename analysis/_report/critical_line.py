@@ -13,7 +13,7 @@ from .. import _plots
 from .._dataset import axes_of, finished, has_flag, provenance, selections, swept, word
 from .._estimators import critical_point, remedy, runaway_boundary
 from .cells import cell_report
-from .critical import loaded_runs
+from .critical import loaded_runs, squeezed
 from .draft import Draft, Source
 from .runs import thin
 from .tables import listing, place_of, table_of
@@ -27,12 +27,13 @@ def critical_line_report(source: Source) -> Draft:
     """Return the report on every cell, with the line's figure and a second table."""
     if not (numeric := swept(source.ds)):
         raise InputError("It needs a numeric axis.")
-    along, ds = "r" if "r" in numeric else numeric[0], loaded_runs(thin(source.ds, source.notes))
+    whole = squeezed(thin(source.ds, source.notes))
+    along, ds = "r" if "r" in numeric else numeric[0], loaded_runs(whole)
     if not finished(ds["status"]).any():
         raise InputError("It needs runs that have finished.")
     line = _boundary_table(ds, along)
     draft = cell_report(
-        source._replace(ds=ds), lambda _, cells, notes: _plots.draw_critical_line(line, cells, notes)
+        source._replace(ds=whole), lambda _, cells, notes: _plots.draw_critical_line(line, cells, notes)
     )
     summary = [draft.summary, *_describe_line(source, ds, line)]
     return Draft(draft.figure, draft.tables | _line_tables(line), "\n".join(summary))

@@ -7,7 +7,7 @@ from innovcore import InputError
 from .. import _plots
 from .._dataset import axes_of, finished, provenance, swept
 from .._estimators import closed_form, critical_point, escape_time, front_speed, runaway_boundary
-from .critical import count_runs, loaded_runs
+from .critical import count_runs, loaded_runs, squeezed
 from .draft import Draft, Source
 from .runs import saturation
 from .tables import table_of
@@ -18,7 +18,7 @@ _ENDS = ("", "_low", "_high")
 
 def hysteresis_report(source: Source) -> Draft:
     """Return the report on an automaton sweep along one numeric axis, from either start or both."""
-    ds = loaded_runs(source.ds)
+    ds = loaded_runs(squeezed(source.ds))
     if len(swept(ds)) != 1 or set(axes_of(ds)) - {"start"} != set(swept(ds)):
         raise InputError("It needs one numeric axis, and no other but solver.start.")
     if not finished(ds["status"]).any():

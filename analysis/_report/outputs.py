@@ -50,6 +50,8 @@ def _cell_values(ds: xr.Dataset) -> xr.Dataset:
     # A few cells' arrays are drawn whole, which says more than their means.
     many = status.size // status.sizes.get("replicate", 1) > FEW // 2
     numbers = [name for name, runs in outputs.items() if many or "taken" not in runs.attrs]
+    if status.size > 1:  # An output that never changes is not worth a panel.
+        numbers = [name for name in numbers if outputs[name].min() != outputs[name].max()] or numbers
     lists = {"outputs": list(outputs), "numbers": numbers, "arrays": arrays}
     return xr.Dataset(values, attrs=provenance(ds) | lists)
 
@@ -95,7 +97,10 @@ def _describe(ds: xr.Dataset, cells: xr.Dataset) -> str:
         lines.append(f"Means over time ({listed(late)}) cover the second half of each run.")
     shown = names[:_MOST_LISTED]
     if status.size // runs <= FEW:
-        return "\n".join(lines + listing(cells, lambda cell: [with_error(cell, name) for name in shown]))
+        return "\n".join(
+            lines
+            + listing(cells, lambda cell: [with_error(cell, name) for name in shown if cell[name].notnull()])
+        )
     return "\n".join(lines + [f"  {name}: {_span(cells[name])}" for name in shown])
 
 

@@ -36,7 +36,7 @@ def mean_and_error(runs: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the mean over the replicates that are not NaN, and its standard error."""
     count = runs.count("replicate")
     with np.errstate(all="ignore"):
-        mean = (runs / count.where(count > 0)).sum("replicate", min_count=1)
+        mean = runs.sum("replicate") / count.where(count > 0)
         # Squares of a population can overflow.
         spread = (runs - mean).fillna(0).reduce(np.hypot.reduce, "replicate")
         return mean, abs(spread.where(np.isfinite(mean))) / np.sqrt((count * (count - 1)).where(count > 1))

@@ -35,7 +35,10 @@ def listing(cells: xr.Dataset, facts: Callable[[xr.Dataset], list[str]], most: i
     if np.prod([cells.sizes[axis] for axis in axes]) > most:
         return []
     return [
-        "  " + ": ".join(filter(None, [place_of(cells, where), ", ".join(facts(cells.isel(where)))]))
+        "  "
+        + ": ".join(
+            filter(None, [place_of(cells, where), ", ".join(facts(cells.isel(where))) or "no values"])
+        )
         for where in selections(cells, axes)
     ]
 
@@ -54,8 +57,8 @@ def with_error(cell: xr.Dataset, name: str) -> str:
     """Return one value with its name, and with its standard error if there is one."""
     if "flag_meanings" in cell[name].attrs:
         return f"{name} = {word(cell[name])}"
-    error = float(cell.get(f"{name}_error", np.nan))
-    return f"{name} = {float(cell[name]):.5g}" + (f" ± {error:.2g}" if error > 0 else "")
+    value, error = float(cell[name]), float(cell.get(f"{name}_error", np.nan))
+    return f"{name} = {value:.5g}" + f" ± {error:.2g}" * (error > 1e-12 * abs(value))
 
 
 def save_table(table: pd.DataFrame, stem: Path) -> Path:

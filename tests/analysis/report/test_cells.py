@@ -102,3 +102,21 @@ def test_a_figure_that_does_not_suit_gives_way(store):
 def test_a_saturated_fixed_step_is_reported(store):
     path = store(f"{SHORT} solver.engine=fixed_step solver.dt=0.5")
     assert "Lower solver.dt" in analysis.report(path).summary
+
+
+def test_the_table_is_the_same_without_the_series(store):
+    path = store(f"{SHORT} solver.series=0 model.r_o=[0.5,1] model.r_d=r+0.01")
+    table = pd.read_csv(analysis.report(path).files[2])
+    whole = pd.read_csv(
+        analysis.report(store(f"{SHORT} model.r_o=[0.5,1] model.r_d=r+0.01", "whole.zarr")).files[2]
+    )
+    assert table["L_mean"].notna().all()
+    pd.testing.assert_frame_equal(table, whole[table.columns])
+
+
+def test_many_shocks_are_ticks_and_empty_panels_are_left_out(store, drawn):
+    shocks = ",".join(f"{{t:{time},I:1}}" for time in range(1, 9))
+    analysis.report(store(f"solver=flow solver.t_max=10 solver.shocks=[{shocks}]"))
+    assert min(segment[0, 1] for segment in drawn[0].axes[0].collections[0].get_segments()) > 0.9
+    analysis.report(store("solver=meanfield model.r_o=0 model.G=[1,2,3,4,5]", "away.zarr"))
+    assert [ax.get_ylabel() for ax in drawn[1].axes] == ["regime"]

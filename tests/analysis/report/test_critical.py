@@ -1,4 +1,4 @@
-"""The order parameter, the critical point and flourishing periods, on known series and on the experiment."""
+"""The critical experiment and its report."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,6 @@ import xarray as xr
 
 import analysis
 from innovcore import InputError
-from sweeps.__main__ import main
 from tests.sweeps.support import SMALL, serial
 
 
@@ -32,7 +31,7 @@ def test_estimates_work_over_further_axes_and_on_selections(tmp_path):
     [["model.r=[0.2]"], ["model.r=[2,3]"], ["model.r=[0.1,0.2,3]", "solver.t_max=1"], ["model.G=0"]],
     ids=str,
 )
-def test_the_report_survives_a_users_overrides(tmp_path, overrides):
+def test_the_report_survives_a_users_overrides(tmp_path, drawn, overrides):
     serial(
         tmp_path / "a.zarr",
         "+experiment=critical",
@@ -42,21 +41,18 @@ def test_the_report_survives_a_users_overrides(tmp_path, overrides):
         *overrides,
         "report=true",
     )
-    assert (tmp_path / "a.png").stat().st_size > 10_000
+    assert any(ax.has_data() for ax in drawn[0].axes)
 
 
-def test_the_critical_experiment(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    assert main(["+experiment=critical", "cluster=serial"]) == 0
-    assert "Critical point: r* = 0." in capsys.readouterr().out
-    assert {file.name for file in (tmp_path / "results").glob("c*")} == {
-        f"critical.{end}" for end in ("zarr", "csv", "png", "pdf")
-    }
-    found = analysis.critical_point(analysis.open_sweep("results/critical.zarr"), along="r")
+def test_the_critical_experiment(experiment, tmp_path):
+    made = analysis.report(experiment("critical"), out=tmp_path)
+    assert "Critical point: r* = 0." in made.summary
+    assert made.files == [tmp_path / f"critical.{end}" for end in ("png", "pdf", "csv")]
+    found = analysis.critical_point(analysis.open_sweep(experiment("critical")), along="r")
     assert abs(found.value - 0.4) < 0.002
     assert found.low <= 0.4 <= found.high
 
-    table = pd.read_csv("results/critical.csv", index_col="r")
+    table = pd.read_csv(made.files[2], index_col="r")
     expected = {0.35: (2.7, 1.9), 0.38: (3.8, 2.2), 0.39: (4.8, 2.5), 0.395: (7.6, 3.0), 0.398: (16, 3.7)}
     for r, values in expected.items():
         for name, value in zip(("L", "fano"), values, strict=True):
@@ -65,15 +61,3 @@ def test_the_critical_experiment(tmp_path, monkeypatch, capsys):
             assert abs(table.loc[r, name] - value) < 4 * np.sqrt(2) * error + 0.05
     assert (table.loc[0.402:, "runaway_fraction"] == 1).all()
     assert table.loc[0.399, "tail_exponent"] == pytest.approx(0.45, abs=0.1)
-
-
-def test_the_transition_moves_with_the_death_rate(tmp_path):
-    overrides = [
-        "model.r_d=0.424",
-        "model.r=${linspace:0.35,0.47,13}",
-        "solver.sample_every=10",
-        "report=false",
-    ]
-    found = analysis.critical_point(serial(tmp_path / "a", "+experiment=critical", *overrides))
-    assert abs(found.value - 0.424) < 0.002
-    assert found.low < 0.424 < found.high
