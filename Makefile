@@ -29,11 +29,11 @@ bench-scale: $(VENV)/.bench
 
 # As root, with Slurm installed: see docs/clusters.md. The namespace keeps Slurm off every network.
 test-slurm: $(VENV)/.test
-	unshare --net $(BIN)/python -m pytest -m slurm -v
+	unshare --net $(BIN)/python -m pytest -m slurm -v tests/sweeps/clusters
 
 # Likewise with Grid Engine, which also gets a host name and an /etc/hosts of its own.
 test-sge: $(VENV)/.test
-	unshare --net --mount --uts $(BIN)/python -m pytest -m sge -v
+	unshare --net --mount --uts $(BIN)/python -m pytest -m sge -v tests/sweeps/clusters
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

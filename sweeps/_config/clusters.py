@@ -10,8 +10,8 @@ from innovcore._support import InputError, number, whole
 
 # Text that means the same to a shell and to every scheduler's directive parser.
 _PLAIN = re.compile(r"[\w.,@:+/=][\w.,@:+/=-]*")
-# The memory of one worker. With less, Dask would restart it as it compiles the kernels.
-_USUAL_BYTES, _LEAST_BYTES = 2 * 10**9, 500 * 10**6
+# The memory of one worker. It takes about 245 MB to compile the kernels, and holds a chunk besides.
+_USUAL_BYTES, _LEAST_BYTES = 2 * 10**9, 320 * 10**6
 
 
 @dataclass
