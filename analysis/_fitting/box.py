@@ -118,6 +118,11 @@ def decode(points: Points, box: Box, model: Floats) -> tuple[float, float, float
     return delta, v, L, widest(points, L) * math.exp(model[STRETCH]) if math.isnan(box.sites) else box.sites
 
 
+def filling(points: Points) -> float:
+    """Return the STRETCH at which the points about fill the lattice."""
+    return min(math.log(max(points.inside, points.horizon)), 0.0)
+
+
 def distance(box: Box, model: Floats) -> float:
     """Return a model's distance to runaway."""
     return round((box.centre + EXCESS_UNIT * math.sinh(model[EXCESS])) / math.sqrt(2), 12)

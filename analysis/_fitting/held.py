@@ -23,6 +23,7 @@ from .box import (
     Box,
     Points,
     excess_at,
+    filling,
 )
 
 FITTED = ("r_o_over_r", "r_d_over_r", "L", "a", "b")
@@ -68,6 +69,7 @@ def box_for(held: Mapping[str, float], points: Points, q: float, span: float, un
         least = most = distance
     low[EXCESS], high[EXCESS] = excess_at(least, centre), excess_at(most, centre)
 
+    low[STRETCH] = min(low[STRETCH], filling(points) - 9)  # Room for all that the search samples.
     start = points.offset if points.reverse else 1.0
     needed = start / INSIDE
     if "a" in held:

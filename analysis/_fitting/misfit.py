@@ -8,7 +8,7 @@ import numpy as np
 from innovcore._meanfield import Modes, exact_modes, shape_from
 from innovcore._support import Floats, hot_kernel, kernel, subroutine
 
-from .box import LOW, STRETCH, Box, Points, decode, widest
+from .box import STRETCH, Box, Points, decode, widest
 
 # Under a linear loss, the profile's peak may be this many times its highest value at a point.
 MAX_OVERSHOOT = 1.8
@@ -195,7 +195,7 @@ def best_stretch(
                 best, at, width = value, grid[k], grid[min(k + 1, len(grid) - 1)] - grid[max(k - 1, 0)]
         for _ in range(14):
             width /= 2
-            for stretch in (max(at - width, LOW[STRETCH]), min(at + width, 0.0)):
+            for stretch in (max(at - width, box.low[STRETCH]), min(at + width, 0.0)):
                 value = misfit(points, box.height, *rates, most * math.exp(stretch), out)
                 if value < best:
                     best, at = value, stretch

@@ -134,10 +134,8 @@ class Problem:
                 "Set loss to linear, or set a window without those points."
             )
         if len(s) < (least := max((free := len(s) - self.freedom) + 1, 2)):
-            raise InputError(
-                f"Too few points: {len(s)} to fit, and it takes {least} for {counted(free, 'parameter')}. "
-                + " ".join([*self.notes, *(["Widen the window."] if self.later.any() else [])])
-            )
+            cause = f"Too few points: {len(s)} to fit, and it takes {least} for {counted(free, 'parameter')}."
+            raise InputError(" ".join([cause, *self.notes, *["Widen the window."] * bool(self.later.any())]))
         if len(s) > MAX_POINTS:
             raise InputError(
                 f"The curve has {len(s):,} points to fit, and the limit is {MAX_POINTS:,}. Bin it."

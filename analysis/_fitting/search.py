@@ -7,7 +7,7 @@ import numpy as np
 
 from innovcore._support import Floats
 
-from .box import EXCESS, GROWTH, HIGH, LENGTH, LOW, MAX_DISTANCE, STRETCH, Box, Points, excess_at
+from .box import EXCESS, GROWTH, HIGH, LENGTH, MAX_DISTANCE, STRETCH, Box, Points, excess_at, filling
 from .descent import descend
 from .misfit import costs
 
@@ -64,10 +64,10 @@ def stretches(points: Points, shares: Floats) -> Floats:
     15% go to points that span under a twentieth of the lattice, 30% to under a half, 45% to about all of it,
     and the rest to lattices that end well before the last point, if that is allowed.
     """
-    filled = min(math.log(max(points.inside, points.horizon)), 0.0)
+    filled = filling(points)
     knots = [filled - 9, filled - 3, filled - 0.7, min(filled + 0.3, 0.0), 0.0]
     levels = [0, 0.15, 0.45, 0.9 if filled < -0.3 else 1 - 1e-9, 1]
-    return np.maximum(np.interp(shares, levels, knots), LOW[STRETCH])
+    return np.interp(shares, levels, knots)
 
 
 class Search:

@@ -30,7 +30,8 @@ def single(result: FitResult) -> Figure:
     plot_distance_profile(result, profile)
     low, high = (float(f"{end:.2g}") for end in result.delta_interval)
     verdict = "" if result.determined else ": not determined"
-    profile.set_title(rf"(c) $\Delta$ = {low:g} to {high:g}{verdict}")
+    ends = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+    profile.set_title(rf"(c) $\Delta$ = {ends}{verdict}")
     return figure
 
 

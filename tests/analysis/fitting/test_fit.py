@@ -69,6 +69,11 @@ def test_a_long_curve_is_fitted_on_all_its_points(even):
     assert [result.r_d_over_r, result.r_o_over_r, result.L] == pytest.approx([0.97, 1.6, 20], rel=1e-5)
 
 
+def test_positions_may_span_many_decades():
+    x = np.append(0, np.geomspace(1e-9, 19, 80))
+    assert fit(curve_of(profile(x), x), orientation="forward").rms < 1e-5
+
+
 @pytest.mark.parametrize("Q", [2, 3.5])
 def test_the_parameters_of_a_steady_state_come_back(Q):
     q = 1 / (Q - 1)
