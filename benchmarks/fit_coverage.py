@@ -89,7 +89,7 @@ def coverage(name: str, curves: int, level: float = 0.95, held: tuple[str, ...] 
     return table.assign(covered=table.truth.between(table.low, table.high), width=table.high - table.low)
 
 
-def main(curves: int = 200) -> None:
+def main(curves: int = 100) -> None:
     """Print and draw the coverage of every design, with r_d/r free and fixed."""
     with style():
         figure = Figure(figsize=(8.0, 3.2))

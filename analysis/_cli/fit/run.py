@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-import analysis
 from innovcore._support import InputError, show
 
 from ... import _example
 from ..._data import mutation_jump, plain_name
 from ..._fitting import FitResult, fit, fit_each, group_names, rank_cells, tabulate
 from ..._plots import COLOURS, MAX_CURVES, distances, example_figure, fit_figure, jump, moment, single, style
+from ..._store import open_sweep
 from .arguments import FITTING
 from .destination import Destination, frame
 from .reading import given, read, refuse
@@ -43,7 +43,7 @@ def _fit_file(arguments: Namespace, out: Destination) -> int:
         return 0
     if kind == "generations":
         return _locate_jump(curves, out)
-    sweep = None if arguments.sweep is None else analysis.open_sweep(arguments.sweep)
+    sweep = None if arguments.sweep is None else open_sweep(arguments.sweep)
     settings = given(arguments, FITTING) | {"sigma": arguments.sigma is not None}
     outcomes, groups = fit_each(curves, None, settings)
     names = group_names(groups)
