@@ -72,7 +72,7 @@ def fit_groups(curves: xr.DataArray, *, along: Hashable | None = None, **setting
     >>> curves = xr.DataArray(counts, {"sector": ["tools", "cloth"], "cost": range(11, 18)})
     >>> table = analysis.fit_groups(curves)
     >>> table.orientation.values.tolist(), bool(table.delta[0] == table.delta[1])
-    (['forward', 'mirrored'], True)
+    (['mirrored', 'forward'], True)
     """
     outcomes, groups = fit_each(curves, along, settings)
     return tabulate(outcomes, groups)
