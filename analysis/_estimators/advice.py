@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from innovcore._model import PARAMETERS
+from innovcore._support import Floats
 
 from .._dataset import end_of, last_shock, setting, word
 from .law import birth, follows_law, is_certain, is_pulled, point_of, runs_away, survives
@@ -38,7 +39,8 @@ def remedy(line: xr.Dataset, found: xr.Dataset, along: str) -> tuple[str, list[s
     if not follows_law(line):
         return cause, []
     axis = str(line[along].dims[0])  # A tied parameter moves with its axis.
-    values = None if axis == "point" else _values(line, axis)
+    was_long = bool(line.coords.get("start", "") == "long") and bool((last_shock(line) <= 0).all())
+    values = None if axis == "point" else _values(line, axis, was_long and math.isfinite(found["value"]))
     if values is not None and not values.size:
         return f"no value of {axis} crosses the boundary of runaway at these parameters", []
 
@@ -46,7 +48,6 @@ def remedy(line: xr.Dataset, found: xr.Dataset, along: str) -> tuple[str, list[s
     if values is not None:
         moving = Line(line, axis)
         p = moving.at(values, *moving.fixed.values())
-    was_long = bool(line.coords.get("start", "") == "long") and bool((last_shock(line) <= 0).all())
     cap = max(_LEAST_CAP, 2 * np.median(entry_share(np.ones(()), p)) / _ENTRY_SHARE)
     t_max = _LIFETIMES / float(np.median(birth(p)))
     if was_long:
@@ -77,14 +78,19 @@ def remedy(line: xr.Dataset, found: xr.Dataset, along: str) -> tuple[str, list[s
     return cause, overrides + _without_shocks(line, p, axis)
 
 
-def _values(line: xr.Dataset, axis: str) -> np.ndarray:
-    """Return values of the axis that reach well past the boundary on both sides, or none if there is none."""
+def _values(line: xr.Dataset, axis: str, crossed: bool) -> Floats:
+    """Return values of the axis that reach well past the boundary on both sides, or none if there is none.
+
+    `crossed` says that a long start has shown a crossing among the present ones.
+    """
     moving, held = Line(line, axis), np.sort(line[axis].values)
     floor = PARAMETERS[axis].low if axis in PARAMETERS else -math.inf
     root, certain = moving.solve(runs_away, is_certain)
     boundary, exact = float(root), bool(certain)
     if exact and math.isnan(boundary):
         return np.empty(0)
+    if crossed and not exact:
+        return held
     ends = [boundary] if exact else _pushed_ends(moving, boundary, held, floor)
     scale = np.ptp(held) * 3 if axis not in PARAMETERS else max(ends) - floor
     if axis == "r_d":  # Its boundary may lie near 0, and the speed answers to r_d / b.
@@ -95,7 +101,7 @@ def _values(line: xr.Dataset, axis: str) -> np.ndarray:
     return np.linspace(low, high, _CELLS if exact else 2 * _CELLS - 1)
 
 
-def _pushed_ends(moving: Line, bound: float, held: np.ndarray, floor: float) -> list[float]:
+def _pushed_ends(moving: Line, bound: float, held: Floats, floor: float) -> list[float]:
     """Return values between which a pushed front's boundary lies: that of a pulled one, and where agents die out."""
     ends = [bound, float(moving.solve(survives)[0]), float(moving.solve(is_pulled)[0])]
     if moving.along == "r_o":  # Founders alone make the front no faster than r I.

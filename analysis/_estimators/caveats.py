@@ -33,7 +33,7 @@ def caveat_of(crossing: Crossing, cells: Cells, long: bool, stepped: bool) -> st
         return "cap"
     if late:
         return "metastable" if is_abrupt(p)[last] else "step" if stepped else "short_runs"
-    return "none"
+    return "none" if cells.steady[crossing.low] else "short_runs"
 
 
 def missing_because(cells: Cells, long: bool) -> str:

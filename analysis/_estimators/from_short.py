@@ -24,7 +24,8 @@ def from_short(cells: Cells, confidence: float, seed: int) -> Crossing | None:
     first = min(cut - 1, int(np.quantile(resampled.argmin(axis=1), tail, method="lower")))
     last = max(cut, runs.size - 1 - int(np.quantile(resampled[:, ::-1].argmin(axis=1), tail, method="lower")))
     low = int(np.flatnonzero(cells.steady[: first + 1]).max(initial=0))
-    booming = last + np.flatnonzero(~(_gain(cells)[last:] < _LINEAR_GAIN))
+    gains = average(cells.population.change, cells.away & (cells.population.span > 0))
+    booming = last + np.flatnonzero(~(gains[last:] < _LINEAR_GAIN))
     high = int(booming.min(initial=runs.size - 1))
 
     poles = np.linspace(cells.axis[cut - 1], cells.axis[cut], 101)[1:-1]
@@ -42,11 +43,6 @@ def from_short(cells: Cells, confidence: float, seed: int) -> Crossing | None:
     return Crossing(float(value), low, high, (first, last), doubt)
 
 
-def _gain(cells: Cells) -> Floats:
-    """Return the rise of ln N in each cell's escapes, or NaN."""
-    return average(cells.population.change, cells.away & (cells.population.span > 0))
-
-
 def _moves_with_cap(cells: Cells, cut: int) -> bool:
     """Return whether half the cap would have put the cut two cells sooner, or more."""
     cap = np.nanmax(cells.growth.highest[cells.away], initial=0)
@@ -59,11 +55,8 @@ def _would_grow(cells: Cells, cut: int, low: int) -> bool:
 
     That of the population vanishes at the true boundary, of either kind. Without it the lattice's must serve.
     """
-    if np.isnan(cells.population.span).all():
-        rates = ratio(cells.growth.change, cells.growth.span, cells.away & (cells.growth.span > 0))
-    else:
-        spans = average(cells.population.span, cells.away & (cells.population.span > 0))
-        rates = (_gain(cells) - np.log(3)) / spans
+    runs = cells.growth if np.isnan(cells.population.span).all() else cells.population
+    rates = ratio(runs.change, runs.span, cells.away & (runs.span > 0))
     near = cut + np.flatnonzero(np.isfinite(rates[cut:]))[:_FITTED_CELLS]
     return near.size < 2 or np.polyfit(cells.axis[near] - cells.axis[low], rates[near], 1)[1] > 0
 

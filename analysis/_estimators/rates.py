@@ -15,6 +15,7 @@ from .lines import Mask, Point
 
 # For a variant of the model nothing is known of the transient. It may move the front by so many sites.
 _TRANSIENT_SITES = 10
+_MOST_EATEN = 0.97  # The agents spread out, so some are always left.
 _SETTLING_SITES = 25  # Where founders almost push the front, its lag sets in only after about so many.
 
 
@@ -81,15 +82,18 @@ def lattice_rate(runs: Growth, used: Mask, p: Point | None) -> Rate:
 
 
 def population_rate(runs: Population, lattice: Growth, used: Mask, p: Point | None) -> Rate:
-    """Return d ln N / dt from a long start. It is the agents' net birth rate until obsolescence overtakes them."""
+    """Return d ln N / dt from a long start, which is the agents' net birth rate once known losses are made up."""
     mean, error = _pooled(runs, used)
     span = average(runs.span, used)
     if p is None:
         return Rate(mean, error, 1 / span, 1 / span)
-    # Thinning fades as the agents, which start midway on average, move on from the origin.
-    thinning = (p["d"] - 1) * np.log1p(2 * birth(p) * span / average(lattice.start, used)) / span
-    slack = 1 / span + thinning / 2  # The lattice's ends take or add less than a factor of e.
-    return Rate(mean + thinning, error, slack + p["G"] / np.maximum(average(runs.start, used), 1), slack)
+    # The first agents move on at the speed b. Obsolescence eats them from behind if it is faster, and
+    # thinning fades as they leave the origin.
+    moved = span / average(lattice.start, used)
+    eaten = np.clip((p["r_o"] - birth(p)) * moved, 0, _MOST_EATEN)
+    losses = ((p["d"] - 1) * np.log1p(2 * birth(p) * moved) - np.log1p(-eaten)) / span
+    slack = 1 / span + losses / 3  # Otherwise the lattice's ends take or add less than a factor of e.
+    return Rate(mean + losses, error, slack + p["G"] / np.maximum(average(runs.start, used), 1), slack)
 
 
 def _pooled(runs: Growth | Population, used: Mask) -> tuple[Floats, Floats]:

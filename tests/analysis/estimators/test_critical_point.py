@@ -125,6 +125,14 @@ def test_a_free_axis_serves_as_a_parameter_does(loaded):
         analysis.critical_point(ds, along="I")
 
 
+def test_summaries_give_the_same_answers_as_the_series(sweep, loaded):
+    whole, lean = loaded(ABRUPT), sweep(f"{ABRUPT} solver.series=1")
+    whole = whole.drop_vars([name for name in whole.data_vars if name.startswith("summary_")])
+    assert lean["L"].sel(replicate=1).isnull().all()
+    for estimate in (analysis.critical_point, analysis.regimes, analysis.front_speed, analysis.escape_time):
+        xr.testing.assert_allclose(estimate(lean), estimate(whole))
+
+
 def test_a_missing_crossing_has_its_cause(loaded):
     assert caveat(loaded(ABRUPT).sel(start="long").isel(r=slice(3, None))) == "no_transition"
     assert caveat(loaded(ABRUPT).sel(start="empty").isel(r=slice(3))) == "metastable"
