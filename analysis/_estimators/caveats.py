@@ -21,18 +21,22 @@ def caveat_of(crossing: Crossing, cells: Cells, long: bool, stepped: bool) -> st
             return "step" if stepped else "short_runs"
         return "cap" if _surely_before(p)[crossing.high] else crossing.doubt
 
-    # A value in a wide interval should also be near the boundary: in the core, or 1% off in the birth rate.
+    # A value in a wide interval should also be near the boundary: in the core with it, or 1% off in the
+    # birth rate. Past an abrupt transition even that is a metastable wait.
     first, last = crossing.core
     distance = np.abs(cells.axis - cells.axis[0])
     position = np.interp(abs(crossing.value - cells.axis[0]), distance, np.arange(distance.size))
     at_value = cells.law_between(position)
     before, past = _surely_before(p, -_ON_BOUNDARY), _surely_past(p, _ON_BOUNDARY)
     early = not past[crossing.high] or not (past[last] or _surely_past(at_value, _NEAR))
-    late = not before[crossing.low] or not (before[first] or _surely_before(at_value, -_NEAR))
+    abrupt = is_abrupt(p)[crossing.low : last + 1].any()
+    late = not before[crossing.low] or not (
+        before[first] or (not abrupt and _surely_before(at_value, -_NEAR))
+    )
     if early and (not late or crossing.doubt == "cap"):
         return "cap"
     if late:
-        return "metastable" if is_abrupt(p)[last] else "step" if stepped else "short_runs"
+        return "metastable" if abrupt else "step" if stepped else "short_runs"
     return "none" if cells.steady[crossing.low] else "short_runs"
 
 

@@ -11,6 +11,7 @@ from innovcore._support import Floats, probability
 from .._dataset import by_chunk, ensemble, finished, flag_attrs, labelled, last_shock, sample_times
 from .._summaries import GROWTH
 from .law import as_point, law_inputs, may_run_away
+from .lines import Mask
 from .rates import as_growth, average, escaped, run_input, total
 
 _MEANINGS = {
@@ -73,7 +74,7 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
 
 
 def _estimate(
-    summary: Floats, ends: Floats, away: np.ndarray, *law: Floats, confidence: float
+    summary: Floats, ends: Floats, away: Mask, *law: Floats, confidence: float
 ) -> tuple[Floats, ...]:
     used = ends > 0  # A run that ended before the last shock says nothing of what follows.
     away = away & used
@@ -101,11 +102,5 @@ def _estimate(
     capped = np.zeros(runs.shape) + ((escapes > 0) & (p is not None and ~may_run_away(p)))
     endless = np.where(runs > 0, np.inf, np.nan)
     low = np.where(escapes > 0, low, np.where(runs > 0, least, np.nan))
-    return (
-        np.where(escapes > 0, time, endless),
-        low,
-        np.where(escapes > 0, high, endless),
-        escapes,
-        runs,
-        capped,
-    )
+    time, high = (np.where(escapes > 0, each, endless) for each in (time, high))
+    return time, low, high, escapes, runs, capped

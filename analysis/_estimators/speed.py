@@ -11,6 +11,7 @@ from innovcore._support import Floats, probability
 from .._dataset import by_chunk, ensemble, labelled, parameters
 from .._summaries import GROWTH
 from .law import as_point, law_inputs, survives
+from .lines import Mask
 from .rates import as_growth, escaped, lag, made_up, push, ratio, run_input, timed, total
 
 _LAG_ERROR = 0.45  # The lag is a law of long times. This is its relative error over stretches of 100 to 1000.
@@ -72,16 +73,12 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     return xr.Dataset(variables, attrs={"confidence": confidence}).compute()
 
 
-def _measure(
-    summary: Floats, away: np.ndarray, r_o: Floats, *law: Floats, confidence: float
-) -> tuple[Floats, ...]:
+def _measure(summary: Floats, away: Mask, r_o: Floats, *law: Floats, confidence: float) -> tuple[Floats, ...]:
     runs, p = as_growth(summary), as_point(law)
     used = timed(runs, away)
     count = used.sum(axis=-1).astype(float)
-    growth, obsolescence = (
-        ratio(runs.change, runs.span, used),
-        r_o * ratio(runs.ageing * runs.span, runs.span, used),
-    )
+    growth = ratio(runs.change, runs.span, used)
+    obsolescence = r_o * ratio(runs.ageing * runs.span, runs.span, used)
 
     # Each run's change has a variance in proportion to its span.
     spans, freedom = np.where(used, runs.span, np.nan), np.where(count > 1, count - 1, np.nan)

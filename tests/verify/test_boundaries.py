@@ -10,7 +10,7 @@ import pytest
 import analysis
 import innovcore
 from analysis._dataset import word
-from analysis._estimators import remedy
+from analysis._estimators import closed_form, remedy
 from tests.sweeps.support import serial
 
 pytestmark = pytest.mark.verify
@@ -56,7 +56,7 @@ def random_line(index):
 
 def judged(ds, along, truth):
     """Return a row for each start: with the closed form as a check, and from the runs alone."""
-    abrupt = bool(analysis._estimators.closed_form(ds)["bistable"].any())
+    abrupt = bool(closed_form(ds)["bistable"].any())
     for checked, data in ((True, ds), (False, ds.drop_vars("engine"))):
         found = analysis.critical_point(data, along)
         for start in ("empty", "long"):
@@ -94,6 +94,14 @@ def test_speeds_match_the_reference(tmp_path, row):
     found = analysis.front_speed(serial(tmp_path / "a", *model, *runs, "model.G=0.1", "model.r_o=0", *QUIET))
     error = math.hypot(row.speed_se, (found["speed_high"] - found["speed"]) / 2)
     assert abs(found["speed"] - row.speed) < 4 * error + 0.01 * row.speed
+
+
+def test_a_continuous_transition_moves_with_the_death_rate(tmp_path):
+    overrides = ["model.r_d=0.424", "model.r=${linspace:0.35,0.47,13}", "solver.sample_every=10"]
+    found = analysis.critical_point(serial(tmp_path / "a", "+experiment=critical", *overrides, *QUIET))
+    assert abs(found.value - 0.424) < 0.002
+    assert found.low < 0.424 < found.high
+    assert word(found["caveat"]) == "none"
 
 
 def test_the_boundary_of_a_pushed_front(tmp_path):
