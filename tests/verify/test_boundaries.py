@@ -85,9 +85,7 @@ def test_random_lines_are_right_or_say_why_not(tmp_path):
     assert long["near"][True] >= 0.9
 
 
-@pytest.mark.parametrize(
-    "row", SPEEDS.itertuples(index=False), ids=lambda row: f"r={row.r},I={row.I},{row.founder}"
-)
+@pytest.mark.parametrize("row", [*SPEEDS.itertuples()], ids=lambda row: f"r={row.r},I={row.I},{row.founder}")
 def test_speeds_match_the_reference(tmp_path, row):
     model = [f"model.{name}={getattr(row, name)}" for name in ("r", "r_d", "I", "alpha", "Q")]
     runs = [f"solver.founder={bool(row.founder)}", "solver.start=long", "solver.replicates=16"]
