@@ -73,9 +73,7 @@ def _beside_fixed_step() -> Row:
     p, steady = EXAMPLE, simulate(EXAMPLE, 5000, seed=0).final
     paper = functools.partial(_paper_steps, steady, 3_000_000, 1e-3, (p.G, p.r, p.r_d, p.r_o, p.I))
     run = simulate(p, 2e5, seed=0, engine="exact", initial=steady)
-    slow, fast = best_in_turns(
-        lambda: seconds(paper), _timer(p, 2e5, engine="exact", initial=steady), turns=5
-    )
+    slow, fast = best_in_turns(lambda: seconds(paper), _timer(p, 2e5, engine="exact", initial=steady))
     # The baseline's cost goes with L, and its short run sees another mean length than the long one.
     slow *= run.L.mean() / paper() / 3000
     detail = f"{fast * 2e5 / run.events * 1e9:.1f} ns an event; baseline {slow * 1e6:.0f} µs a unit of time"

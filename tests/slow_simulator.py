@@ -5,19 +5,21 @@ import numpy as np
 
 
 @numba.njit
-def _gillespie(rng, n, times, G, r, r_d, r_o, I, alpha, Q, d, founder, max_length):
-    """`n` holds the occupancies, front first. Returns L, n0 and N at `times`, and when the run ended."""
+def _gillespie(rng, initial, times, G, r, r_d, r_o, I, alpha, Q, d, founder, max_length):
+    """`initial` holds the occupancies, front first. Returns L, n0 and N at `times`, and when the run ended."""
     samples, rates = np.full((3, times.size), np.nan), np.zeros(3 + 2 * max_length)
-    t, sampled, created, L = 0.0, 0, n.size, n.size
-    n = np.concatenate((n, np.zeros(max_length)))
+    t, sampled, created, L = 0.0, 0, initial.size, initial.size
+    n = np.zeros(max_length)
+    births = np.zeros(max_length)  # Onto site x, for each agent behind it.
+    for x in range(L):
+        # It is the (created - x)-th site ever made.
+        n[x], births[x] = initial[x], r / (Q - 1) * (1 - 1 / (created - x)) ** (d - 1)
     while max_length > L:
         rates[0], rates[1], rates[2] = G, r * I * n[0] ** alpha, r_o if L > 1 else 0.0
         total = rates[0] + rates[1] + rates[2]
         for x in range(L):
-            # Site x - 1 is the (created - x + 1)-th site ever made.
-            thinning = 1.0 if d == 1 else (1 - 1 / (created - x + 1)) ** (d - 1)
             rates[3 + 2 * x] = r_d * n[x]
-            rates[4 + 2 * x] = r / (Q - 1) * n[x] * thinning if x else 0.0
+            rates[4 + 2 * x] = n[x] * births[x - 1] if x else 0.0
             total += rates[3 + 2 * x] + rates[4 + 2 * x]
         t += -np.log(1 - rng.random()) / total if total else np.inf
         while sampled < times.size and times[sampled] < t:
@@ -35,9 +37,10 @@ def _gillespie(rng, n, times, G, r, r_d, r_o, I, alpha, Q, d, founder, max_lengt
             n[int(rng.random() * L)] += 1
         elif event == 1:
             for x in range(L, 0, -1):
-                n[x] = n[x - 1]
+                n[x], births[x] = n[x - 1], births[x - 1]
             n[0] = 1.0 if founder else 0.0
             L, created = L + 1, created + 1
+            births[0] = r / (Q - 1) * (1 - 1 / created) ** (d - 1)
         elif event == 2:
             L -= 1
         elif replicates:

@@ -4,7 +4,7 @@ from .._support import inline, subroutine
 from .state import Rules, State, innovation_rate
 
 MAX_AGENTS = 2**25  # That the exact engine holds.
-SPELL = 20_000  # Events between two choices: enough to hide the cost of a switch.
+SPELL = 200_000  # Events after a switch before the next: enough to hide the cost of passing through Python.
 
 # Costs in units of one event in a window. They are constants, not timings, so that runs are reproducible.
 _DIRECT_COST = 1.9

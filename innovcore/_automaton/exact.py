@@ -74,7 +74,7 @@ def advance_exact(
             if leaping_is_cheaper(state, rules, n0, N):
                 outcome = SWITCH
                 break
-            next_choice = state.work + SPELL // 8
+            next_choice = state.work + SPELL // 16
         bounds = bound_rates(state, rules)
         if not (N + 1.0) * bounds.slot_rate + bounds.other_rate < HUGE:
             outcome = OVERFLOW

@@ -55,7 +55,7 @@ def advance_leap(
         if rules.may_switch and state.work >= next_choice:
             if not leaping_is_cheaper(state, rules, n0, N):
                 return SWITCH
-            next_choice = state.work + SPELL // 8
+            next_choice = state.work + SPELL // 16
 
         # The last two leaps before a stop are equal, since a short one would find few sites crowded.
         left, longest = stop - state.t, longest_leap(rules)
