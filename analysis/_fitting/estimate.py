@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -207,7 +208,8 @@ def _marked(curve: xr.DataArray, problem: Problem) -> xr.DataArray:
     dim = f"{position.name}_s" if position.name in marks else position.name
     if np.isnan(problem.sigma).all():
         del marks[ERRORS]
-    coords = {dim: (dim, problem.s, position.attrs), **{name: (dim, each) for name, each in marks.items()}}
+    coords: dict[Hashable, Any] = {dim: (dim, problem.s, position.attrs)}
+    coords |= {name: (dim, each) for name, each in marks.items()}
     return xr.DataArray(problem.y, coords, [dim], name=curve.name, attrs=curve.attrs)
 
 
