@@ -29,5 +29,4 @@ from .profiles import draw_steady_profiles as draw_steady_profiles
 from .profiles import plot_profile as plot_profile
 from .series import draw_ensembles as draw_ensembles
 from .series import draw_series as draw_series
-from .ticks import tidy_ticks as tidy_ticks
 from .transition import draw_transition as draw_transition

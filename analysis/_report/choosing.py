@@ -107,7 +107,8 @@ def _transition(source: Source) -> Draft:
     if "r" in swept(ds) and ds.sizes["r"] >= (5 if varied == ["r"] else 4):
         law = closed_form(ds["status"].isel(replicate=0, drop=True).to_dataset()).compute()
         away = law["runaway"].broadcast_like(ds["r"])
-        if (away.any("r") & ~away.all("r")).any() or (law["possible"] & ~law["runaway"]).any():
+        pushed = ~law["exact"] & ~law["runaway"]  # Only the runs can tell where this boundary lies.
+        if (away.any("r") & ~away.all("r")).any() or pushed.any():
             return _critical(source)
     raise InputError("It needs a transition.")
 
