@@ -88,7 +88,7 @@ def mark_critical(ax: Axes, critical: xr.Dataset, along: str) -> None:
         ax.axvline(value, color="0.5", lw=0.8, ls=":", zorder=1, label=text)
     else:
         ax.axvspan(critical["low"].item(), critical["high"].item(), color="0.85", lw=0, zorder=0)
-        ax.axvline(value, color="0.3", lw=0.8, ls="--", zorder=1, label=f"{symbol(along)}$^*$ = {value:.4g}")
+        ax.axvline(value, color="0.3", lw=0.8, ls="-.", zorder=1, label=f"{symbol(along)}$^*$ = {value:.4g}")
 
 
 def draw_survival(ax: Axes, curves: xr.Dataset) -> None:
