@@ -16,6 +16,7 @@ _LEAP_COST = 20.0
 # Windows pay from this many agents, and as many events between two samples, if few are on the front.
 _MANY = 64.0
 _FRONT_SHARE = 0.1
+_BEYOND_CACHE = 2.0**17  # With more agents, the direct method would wait for memory at each event.
 
 
 @inline
@@ -26,7 +27,7 @@ def longest_leap(rules: Rules) -> float:
 @inline
 def windows_are_cheaper(rules: Rules, n0: float, N: float) -> bool:
     many = N >= _MANY and N * (rules.birth + rules.death) >= _MANY * rules.sampling
-    return many and n0 <= _FRONT_SHARE * N and rules.d == 1.0
+    return many and (n0 <= _FRONT_SHARE * N or N > _BEYOND_CACHE) and rules.d == 1.0
 
 
 @subroutine

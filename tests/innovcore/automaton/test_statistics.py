@@ -58,6 +58,15 @@ def test_fixed_lattice_follows_its_linear_equation(engine, Q, d):
     assert_agree(mean_and_error(finals), ((linalg.expm(3 * generator) @ [*start, 1])[:5], 0))
 
 
+@pytest.mark.parametrize("sites", [1, 3])
+def test_exact_is_right_with_a_huge_crowd_on_the_front(sites):
+    p, start = Params(G=3e4, r=0.9, r_d=0.5, r_o=0, I=0), np.full(sites, 300_000 // sites)
+    generator = np.diag([*[p.r] * (sites - 1), 0], 1) - p.r_d * np.diag([*[1] * sites, 0])
+    generator[:sites, sites] = p.G / sites
+    finals = [simulate(p, 0.5, seed=seed, engine="exact", initial=start).final for seed in range(20)]
+    assert_agree(mean_and_error(finals), ((linalg.expm(0.5 * generator) @ [*start, 1])[:sites], 0))
+
+
 def test_leap_keeps_the_net_growth_rate():
     """A population that has not reached the front grows at r - r_d, here 0.1% of r."""
     p = Params(G=0, r=0.4004, r_d=0.4, r_o=0, I=0)
