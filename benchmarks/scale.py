@@ -79,6 +79,8 @@ def _measure(processes: int, threads: int, cells: int, nap: float, *overrides: s
     sizes: list[int] = []
     threading.Thread(target=_watch_memory, args=[sizes], daemon=True).start()
     with own_cluster(None, nannies, **tls) as (_, client):
+        # The threads stand in for processes. Those that wait for the GIL would wake 200 times a second each.
+        client.run(sys.setswitchinterval, 0.2)
         start, processor = time.perf_counter(), time.process_time()
         ds = sweeps.run([*grid, "store=a.zarr", "report=false", *overrides], client, solver=sleeper)
         spent = time.perf_counter() - start, time.process_time() - processor, max(sizes) / 2**20

@@ -47,7 +47,7 @@ def local_pool(workers: int, dashboard: str | None) -> Iterator[DaskPool]:
 async def _stop_workers(cluster: Any) -> None:
     """Leave running tasks a moment to save their finished cells, and no more."""
     await asyncio.gather(
-        *(nanny.close(timeout=2) for nanny in cluster.workers.values()), return_exceptions=True
+        *(nanny.close(timeout=3) for nanny in cluster.workers.values()), return_exceptions=True
     )
 
 

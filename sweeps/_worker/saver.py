@@ -7,8 +7,10 @@ from types import TracebackType
 
 from .._store import Result
 
-_INTERVAL = 10.0  # Seconds. A kill loses the cells that finished within this time.
-_LOOK = 0.5
+_INTERVAL = 30.0  # Seconds. A kill loses the cells that finished within this time.
+_LOOK = 1.5
+# Each file operation queues for the GIL, and a hundred threads in that queue do little but wake each other.
+_TURNS = threading.Semaphore(2)
 
 
 class Saver:
@@ -51,5 +53,6 @@ class Saver:
 
     def _flush(self) -> None:
         if len(results := list(self.results)) > self._saved:
-            self._save(results)
+            with _TURNS:
+                self._save(results)
             self._saved = len(results)
