@@ -15,7 +15,7 @@ from .commands import run_python
 from .timing import Row
 
 _THREADS, _PROCESSES = 1000, 8
-_CELLS = 150_000  # Of a second each, on average.
+_CELLS, _NAP = 100_000, 2.0  # Seconds a cell, on average.
 _TASKS = 1000
 
 
@@ -30,7 +30,7 @@ class Measured(NamedTuple):
 
 def rows() -> list[Row]:
     """How busy the workers are kept, and the driver's speed and memory when tasks take no time."""
-    busy = _in_fresh_process(_PROCESSES, _THREADS // _PROCESSES, _CELLS, 1.0)
+    busy = _in_fresh_process(_PROCESSES, _THREADS // _PROCESSES, _CELLS, _NAP)
     few, many = (_in_fresh_process(2, 32, tasks, 0.0, "cells_per_task=1") for tasks in (_TASKS, 10 * _TASKS))
     return [
         Row(
