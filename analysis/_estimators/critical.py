@@ -40,8 +40,9 @@ def critical_point(
     From a long start (``solver.start=long``) the value is where the lattice and its population both begin
     to grow. The interval's ends are the nearest cells that are sure to lie on either side.
 
-    From a short start the axis is cut where the fewest runs end on the wrong side, and the value is the pole
-    of power laws in the mean length and the time to runaway. The interval holds the cells beside the cut in
+    From a short start the axis is cut where the fewest runs end on the wrong side, and the value lies in
+    that gap: where the growth of the escaping populations, followed back, vanishes, or else at the pole of
+    power laws in the mean length and the time to runaway. The interval holds the cells beside the cut in
     `confidence` of the bootstrap samples. It then reaches back to a steady cell, and on to one whose
     population grows exponentially. That finds a continuous transition, but not an abrupt one.
 

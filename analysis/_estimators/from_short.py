@@ -12,6 +12,7 @@ _FITTED_CELLS = 5
 _EXPONENTS = np.linspace(0.2, 1.5, 27)
 # While a lattice triples, a population that entry alone feeds triples at most: ln 3, and room for noise.
 _LINEAR_GAIN = 1.5
+_BEND = 0.2  # A rate that is followed back along a straight line may be off by this share of its fall.
 
 
 def from_short(cells: Cells, confidence: float, seed: int) -> Crossing | None:
@@ -33,14 +34,26 @@ def from_short(cells: Cells, confidence: float, seed: int) -> Crossing | None:
     misfit = _misfit(poles, cells.axis[before], average(cells.lengths, cells.used)[before], offset=True)
     misfit += _misfit(poles, cells.axis[after], average(cells.samples, cells.used)[after], offset=False)
     value = poles[misfit.argmin()] if misfit.any() else poles.mean()
+    # Where it can be had, this is sharper: one long wait moves the pole, but not the growth that follows it.
+    if poles.min() <= (root := _population_root(cells, gains)) <= poles.max():
+        value = root
 
     if high > last + 1 or not booming.size or _moves_with_cap(cells, cut):
         doubt = "cap"
-    elif _would_grow(cells, cut, low):
+    elif _would_grow(cells, low):
         doubt = "metastable"
     else:
         doubt = "short_runs" if low < first - 1 or not cells.steady[low] else "none"
     return Crossing(float(value), low, high, (first, last), doubt)
+
+
+def _population_root(cells: Cells, gains: Floats) -> float:
+    """Return where the growth rate of the escaping populations, followed back, is 0; or NaN."""
+    if (near := np.flatnonzero(gains > 2 * _LINEAR_GAIN)[:_FITTED_CELLS]).size < 3:
+        return np.nan
+    spans = average(cells.population.span, cells.away & (cells.population.span > 0))[near]
+    slope, level = np.polyfit(cells.axis[near] - cells.axis[near[0]], gains[near] / spans, 1, w=spans)
+    return cells.axis[near[0]] - level / slope if slope else np.nan
 
 
 def _moves_with_cap(cells: Cells, cut: int) -> bool:
@@ -50,15 +63,18 @@ def _moves_with_cap(cells: Cells, cut: int) -> bool:
     return (cut_of(reached.sum(axis=-1), cells.used.sum(axis=-1)) or 0) < cut - 1
 
 
-def _would_grow(cells: Cells, cut: int, low: int) -> bool:
-    """Return whether the growth of the lattices that escaped, followed back to the cell `low`, is still a gain.
+def _would_grow(cells: Cells, low: int) -> bool:
+    """Return whether the growth of the lattices that escaped, followed back to the cell `low`, may be a gain.
 
     That of the population vanishes at the true boundary, of either kind. Without it the lattice's must serve.
     """
     runs = cells.growth if np.isnan(cells.population.span).all() else cells.population
-    rates = ratio(runs.change, runs.span, cells.away & (runs.span > 0))
-    near = cut + np.flatnonzero(np.isfinite(rates[cut:]))[:_FITTED_CELLS]
-    return near.size < 2 or np.polyfit(cells.axis[near] - cells.axis[low], rates[near], 1)[1] > 0
+    used = cells.away & (runs.span > 0)
+    rates, spans = ratio(runs.change, runs.span, used), average(runs.span, used)
+    if (near := low + np.flatnonzero(np.isfinite(rates[low:]))[:_FITTED_CELLS]).size < 2:
+        return True
+    at_low = np.polyfit(cells.axis[near] - cells.axis[low], rates[near], 1, w=spans[near])[1]
+    return at_low > -_BEND * rates[near[0]]
 
 
 def _misfit(poles: Floats, positions: Floats, values: Floats, *, offset: bool) -> Floats:

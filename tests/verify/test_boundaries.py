@@ -124,7 +124,11 @@ def test_the_boundary_of_a_pushed_front(tmp_path):
         ),
         ("model.r=${linspace:0.2,0.3,5}", "no_transition"),
         ("model.r=${linspace:0.39,0.44,11} solver.engine=fixed_step solver.dt=0.1 model.I=0.1", "step"),
-        ("model.r_o=0.6 model.G=200 model.I=0.9 model.r=${linspace:0.39,0.47,5} solver.start=long", "cap"),
+        (
+            "model.r_o=0.6 model.G=20 model.I=0.9 model.r=[0.39,0.42,0.44,0.47] "
+            "solver.start=long solver.max_length=100",
+            "cap",
+        ),
     ],
 )
 def test_the_remedy_settles_the_caveat(tmp_path, change, caveat):
