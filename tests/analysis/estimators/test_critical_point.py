@@ -15,7 +15,8 @@ from tests.analysis.handmade import runs
 
 QUICK = "solver.max_length=120 solver.t_max=1200 solver.sample_every=4 solver.snapshots=1"
 ABRUPT = (
-    f"{QUICK} model.r_o=0.6 model.I=0.05 model.r=[0.39,0.42,0.44,0.5,0.6,0.7,0.8] solver.start=[empty,long]"
+    f"{QUICK} model.r_o=0.6 model.I=0.05 model.r=[0.39,0.42,0.44,0.5,0.6,0.7,0.8] "
+    "solver.start=[empty,long] solver.replicates=8"
 )
 CONTINUOUS = f"{QUICK} model.r_o=0.1 model.r_d=[0.36,0.385,0.405,0.42,0.45,0.5,0.6] solver.start=[empty,long]"
 
