@@ -2,7 +2,9 @@
 
 import sys
 
+from innovcore._support import as_program
+
 from ._cli import main
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(as_program(main))

@@ -1,5 +1,6 @@
 """`report`: a figure, a table and a short summary, from a store alone."""
 
+import importlib
 import os
 import warnings
 from dataclasses import dataclass
@@ -93,6 +94,12 @@ def report(
             remarks += [f"Check {files[0]}: {each.message}" for each in caught[:1]]
             return Report("\n".join([draft.summary, *source.notes, *remarks]), files)
     return Report("\n".join([*remarks, "No report could be made. The store is whole: see open_sweep."]), [])
+
+
+def import_libraries() -> None:
+    """Import what every report needs sooner or later, which takes about as long as making one."""
+    for name in ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf", "fontTools.subset"):
+        importlib.import_module(name)
 
 
 def _recorded_figure(ds: xr.Dataset) -> str:

@@ -6,6 +6,7 @@ from .checks import number as number
 from .checks import probability as probability
 from .checks import suggestion as suggestion
 from .checks import whole as whole
+from .console import as_program as as_program
 from .console import show as show
 from .formulas import Formula as Formula
 from .jit import hot_kernel as hot_kernel

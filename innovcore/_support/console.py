@@ -1,7 +1,9 @@
-"""Printing to standard output, which must never cost a command its files."""
+"""What the command lines share. Printing must never cost a command its files."""
 
+import gc
 import os
 import sys
+from collections.abc import Callable
 
 
 def show(*parts: object) -> None:
@@ -14,3 +16,12 @@ def show(*parts: object) -> None:
         # Python flushes again at exit, and would report the same fault there.
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+def as_program(main: Callable[[], int]) -> int:
+    """Run a command that has its process to itself. Our libraries make a million objects and little garbage."""
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()  # Python would search them all once more on its way out.

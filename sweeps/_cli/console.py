@@ -3,6 +3,8 @@
 import argparse
 import sys
 
+from innovcore._support import as_program
+
 _COMMANDS = {
     "sweep": "run, resume or extend a sweep",
     "status": "count a store's cells, and list failures and damage",
@@ -11,9 +13,12 @@ _COMMANDS = {
 }
 
 
-def script(argv: list[str] | None = None) -> int:
+def script() -> int:
     """Hand the arguments to the command that the first one names, and return its exit code."""
-    argv = sys.argv[1:] if argv is None else argv
+    return as_program(lambda: _run(sys.argv[1:]))
+
+
+def _run(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="idea-engines",
         description="Sweeps and fits of the innovation and obsolescence model.",

@@ -19,6 +19,7 @@ from .._custom import Function, Portable
 from .._design import POINT, points_digest
 from .._store import Result, add_versions, create, discard_damaged, extend, locked, mend_arrays, series_of
 from .._worker import Job, completed
+from .ahead import report_imported_meanwhile
 from .collector import Collector
 from .division import Division, expected_workers, is_quick
 from .outputs import Trial
@@ -124,7 +125,11 @@ class Session:
         pool, cells = self._pool_for(plan.request, division), work.total_cells
         kept = f" (the store has {asked - cells:,} already)" if cells < asked else ""
         say(f"Computing {counted(cells, 'cell')} in {counted(division.count, 'task')} {pool.where}{kept}.")
-        with Progress(cells, work.total_seconds) as progress, Collector(plan, job) as collector:
+        with (
+            report_imported_meanwhile(plan.request.config["report"] and not isinstance(pool, Serial)),
+            Progress(cells, work.total_seconds) as progress,
+            Collector(plan, job) as collector,
+        ):
 
             def tick() -> None:
                 collector.tick()

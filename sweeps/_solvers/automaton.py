@@ -139,11 +139,9 @@ class Automaton(Solver):
         return {name: np.asarray(value)[np.newaxis] for name, value in result.items()}
 
     def warm_up(self) -> None:
-        from innovcore import simulate
+        from innovcore._automaton import load_engines
 
-        engines = set(np.atleast_1d(self.engine).tolist())
-        for engine in sorted(engines | {"exact", "leap"} if "auto" in engines else engines):
-            simulate(Params(G=1, r=1, r_d=1, r_o=1, I=1), 1e-3, engine=engine, seed=0, warn=False)
+        load_engines(np.atleast_1d(self.engine).tolist())
 
     def _snapshot_times(self) -> Floats:
         return sample_times(self.t_max, self.t_max / self.snapshots)[1:]
