@@ -47,7 +47,7 @@ class Array(NamedTuple):
         if values is not None:
             for name, part in self._parts(self.shape):
                 block = np.full(self.chunks, _FILLS[self.dtype], object if text else self.dtype)
-                block[(*map(slice, np.shape(values[part])), ...)] = values[part].astype(block.dtype)
+                block[tuple(map(slice, values[part].shape))] = values[part].astype(block.dtype)
                 yield name, encode(np.frombuffer(VLenUTF8().encode(block.ravel()), "u1") if text else block)
         size = 1 if text else np.dtype(self.dtype).itemsize
         layout = {"name": "bytes", "configuration": {"endian": "little"}} if size > 1 else {"name": "bytes"}
