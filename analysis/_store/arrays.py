@@ -47,7 +47,8 @@ class Array(NamedTuple):
         if values is not None:
             for name, part in self._parts(self.shape):
                 block = np.full(self.chunks, _FILLS[self.dtype], object if text else self.dtype)
-                block[tuple(map(slice, values[part].shape))] = values[part].astype(block.dtype)
+                filled: Any = (*map(slice, values[part].shape), ...)  # The ... unpacks a single value too.
+                block[filled] = values[part].astype(block.dtype)
                 yield name, encode(np.frombuffer(VLenUTF8().encode(block.ravel()), "u1") if text else block)
         size = 1 if text else np.dtype(self.dtype).itemsize
         layout = {"name": "bytes", "configuration": {"endian": "little"}} if size > 1 else {"name": "bytes"}
