@@ -2,12 +2,14 @@
 
 import asyncio
 import contextlib
+import itertools
 import os
 import pickle
 import queue
 import socket
 import sys
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
@@ -47,6 +49,8 @@ class DaskPool:
         self._entry = _worker_entry(fingerprint(), in_our_job=supervise is not None)
         self._last_worker, self._next_notice = time.monotonic(), 10.0
         self._warned = False
+        # Keys that differ only in a number form one group. The scheduler would keep a group a task for good.
+        self._keys = zip(itertools.repeat(f"sweep_chunk-{uuid.uuid4().hex}"), itertools.count())
 
     def run(
         self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
@@ -80,12 +84,13 @@ class DaskPool:
     def _submit(self, tickets: list[Ticket]) -> list[Future]:
         """Submit tasks. Many go as one graph, which is far cheaper, but is not run in their order."""
         pickles = [pickle.dumps(each.task) for each in tickets]
+        keys: list[Any] = [next(self._keys) for _ in tickets]
         try:
             if len(tickets) >= _LEAST_GRAPH:
-                return self.client.map(self._entry, pickles, pure=False, priority=-tickets[0].number)
+                return self.client.map(self._entry, pickles, key=keys, priority=-tickets[0].number)
             return [
-                self.client.submit(self._entry, pickled, pure=False, priority=-each.number)
-                for each, pickled in zip(tickets, pickles, strict=True)
+                self.client.submit(self._entry, pickled, key=key, priority=-each.number)
+                for each, pickled, key in zip(tickets, pickles, keys, strict=True)
             ]
         except Exception as error:
             if self.client.status == "running":

@@ -19,6 +19,8 @@ _CONFIG = {
     "distributed.scheduler.active-memory-manager.start": False,
     # Dask would close a nanny for good if its worker is restarting 15 s after a death, and leave us waiting.
     "distributed.deploy.lost-worker-timeout": "3650d",
+    # Dask would keep the last thousand messages to each worker, with the tasks in them.
+    "distributed.admin.low-level-log-length": 0,
     "distributed.worker.profile.enabled": False,
     # Dask's default hands memory back at once, so each task would pay to fault its arrays in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,

@@ -51,11 +51,12 @@ def test_a_notebooks_client_is_used_sparingly_and_left_running(tmp_path, expecte
         ) as cluster,
         Client(cluster) as client,
     ):
-        ahead, submit = [], client.submit
+        ahead, futures, submit = [], [], client.submit
 
         def counting(*arguments, **options):
-            ahead.append(len(ahead) + 1 - finished_tasks(tmp_path / "a"))
-            return submit(*arguments, **options)
+            futures.append(submit(*arguments, **options))
+            ahead.append(sum(each.status == "pending" for each in futures))
+            return futures[-1]
 
         monkeypatch.setattr(client, "submit", counting)
         ds = sweeps.run([*LINE, f"store={tmp_path / 'a'}"], client=client)
