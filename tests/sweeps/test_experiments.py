@@ -60,7 +60,7 @@ def test_dynamics(experiment):
 
 
 def test_shock(experiment):
-    ds, _ = experiment("shock", "solver.replicates=8")
+    ds, _ = experiment("shock", "solver.replicates=32")
     before, after = (ds["n0"].sel(time=slice(*span)).mean() for span in ((300, 590), (2000, 3000)))
     assert float(before / after) == pytest.approx(3, rel=0.1)
 

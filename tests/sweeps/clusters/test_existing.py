@@ -102,7 +102,8 @@ def test_a_scheduler_file_with_tls(tmp_path, expected):
 )
 def test_a_worker_with_other_code_computes_nothing(tmp_path, capsys, edit, message):
     copy = shutil.copytree(Path(sweeps.__file__).parent, tmp_path / "code" / "sweeps")
-    shutil.copytree(Path(sweeps.__file__).parents[1] / "innovcore", tmp_path / "code" / "innovcore")
+    for package in ("analysis", "innovcore"):
+        shutil.copytree(Path(sweeps.__file__).parents[1] / package, tmp_path / "code" / package)
     with (copy / "_common" / "provenance.py").open("a") as file:
         print(edit, file=file)
     with dask_cluster(tmp_path, cwd=copy.parent) as found:
