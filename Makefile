@@ -7,8 +7,10 @@ BIN = $(VENV)/bin
 run: $(VENV)/.base
 	$(BIN)/python -m sweeps +experiment=critical
 
+# Many tests start a Python of their own, and the processes would fight over the cores with BLAS threads.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m compileall -q analysis innovcore sweeps
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -163,6 +163,10 @@ def mesh(data: Labelled, *names: str) -> list[Floats]:
     for name in names:
         at = data[name].values
         middles = np.sqrt(at[1:] * at[:-1]) if scale_of(at) == "log" else (at[1:] + at[:-1]) / 2
+        if name == "r_o" and at[0] == 0:
+            middles[:1] /= (
+                20  # Without obsolescence every lattice grows, so that cell stands for no neighbour.
+            )
         edges.append(np.r_[at[0], middles, at[-1]])
     return edges
 
