@@ -121,13 +121,16 @@ def of_design(request: Request, store: Store) -> Iterator[Difference]:
             can_be_typed = stored is not None and key != name and name not in ours.columns
             text = f"its {key} is {then.get(name, 'absent')}{pin}, not {now.get(name, 'absent')}"
             yield Difference(text, f"{key}={_typed(stored)}" if can_be_typed else "", of_layout=True)
-    for name in ours.columns.keys() & theirs.columns.keys():
-        shared = min(ours.columns[name].size, theirs.columns[name].size)
-        if (moved := np.flatnonzero(ours.columns[name][:shared] != theirs.columns[name][:shared])).size:
-            yield Difference(
-                f"its point {moved[0]} is another, and new points can only come after the old", "", True
-            )
-            break
+    moved = [
+        point
+        for name in ours.columns.keys() & theirs.columns.keys()
+        for point, (new, old) in enumerate(zip(ours.columns[name], theirs.columns[name], strict=False))
+        if new != old
+    ]
+    if moved:
+        yield Difference(
+            f"its point {min(moved)} is another, and new points can only come after the old", "", True
+        )
     asked, chosen = request.config["cells_per_task"], math.prod(store.chunks.shape)
     if asked not in (None, chosen, store.attrs.get("cells_per_task")):
         yield Difference(f"its cells_per_task is {chosen}, not {asked}", f"cells_per_task={chosen}", True)

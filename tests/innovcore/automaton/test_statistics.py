@@ -16,8 +16,15 @@ REFERENCE = pd.read_csv(Path(__file__).with_name("reference.csv"))
 ENGINES = ["exact", "leap", "auto", "fixed_step"]
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("row", range(len(REFERENCE)))
+@pytest.mark.parametrize(
+    ("row", "engine"),
+    [
+        # Fixed steps on a long lattice are slow.
+        pytest.param(row, engine, marks=[pytest.mark.verify] * bool(engine == "fixed_step" and L > 9))
+        for row, L in enumerate(REFERENCE["L"])
+        for engine in ENGINES
+    ],
+)
 def test_reference_values(row, engine):
     row = REFERENCE.iloc[row]
     p = Params(**row[["G", "r", "r_d", "r_o", "I", "alpha", "Q"]])
