@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis._store import VERSIONS, Store, StoreError, is_vacant
+from analysis._summaries import PREFIX
 
 from .._common import SweepError, located, say
 from .._config import Request
@@ -66,7 +67,7 @@ def _written_by(request: Request) -> Store | None:
 def _of_store(store: Store) -> Outputs:
     variables = {}
     for name in store.variables:
-        if name != VERSIONS and not name.startswith("summary_"):
+        if name != VERSIONS and not name.startswith(PREFIX):
             dims, attrs = store.arrays[name].dims, store.arrays[name].attrs
             flags, units = (
                 attrs.get("flag_meanings", "").split(),

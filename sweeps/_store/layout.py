@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis._store import VERSIONS, Array, Chunks, Index
-from analysis._summaries import summary_layout
+from analysis._summaries import PREFIX, summary_layout
 from innovcore._support import InputError
 
 from .._config import Request
@@ -124,10 +124,10 @@ class Layout:
         }
         for what, names in groups.items():
             for name in names:
-                if not isinstance(name, str) or not re.fullmatch(r"(?!summary_|__)\w+", name):
+                if not isinstance(name, str) or not re.fullmatch(rf"(?!{PREFIX}|__)\w+", name):
                     raise InputError(
                         f"{name!r} is {what}, so it must be one word of letters, digits and _, and not begin "
-                        "with summary_. Rename it."
+                        f"with {PREFIX}. Rename it."
                     )
                 if name in taken:
                     raise InputError(f"{name} is {what}, and also {taken[name]}. Rename it.")
