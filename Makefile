@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lint verify bench bench-large bench-scale test-slurm test-sge
+.PHONY: run test test-slow lint verify bench bench-large bench-scale test-slurm test-sge
 
 run: $(VENV)/.base
 	$(BIN)/python -m sweeps +experiment=critical
@@ -12,13 +12,16 @@ test: $(VENV)/.test
 	$(BIN)/python -m compileall -q analysis innovcore sweeps
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
+test-slow: $(VENV)/.test
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m slow
+
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 verify: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m verify
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m verify --timeout 3600
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

@@ -66,12 +66,14 @@ def keys(choice):
         for key, value in node.items():
             yield from walk(f"{prefix}{key}.", value) if isinstance(value, dict) else [prefix + key]
 
-    return sorted(walk("", yaml.safe_load(printed("sweeps", choice, "--cfg", "job"))))
+    return sorted(walk("", yaml.safe_load(printed("sweeps", *choice.split(), "--cfg", "job"))))
 
 
 def choices():
     listed = re.findall(r"^  (\+?\w+)=(.* \| .*)$", printed("sweeps", "--help"), re.M)
-    return [f"{group}={name}" for group, options in listed for name in options.split(" | ")]
+    found = [f"{group}={name}" for group, options in listed for name in options.split(" | ")]
+    # Any function of numbers will do as the target.
+    return [each + " solver.target=colorsys:rgb_to_yiq" * (each == "solver=custom") for each in found]
 
 
 if __name__ == "__main__":
