@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._summaries import SERIES
 from .axes import axes_of
-from .sweep import Labelled
+from .contents import Labelled
 
 
 def by_chunk(

@@ -8,11 +8,14 @@ import xarray as xr
 from innovcore._support import InputError, number, suggestion
 
 from .._summaries import GRID
+from .contents import series_names, setting
 from .flags import flag_attrs, has_flag
-from .sweep import series_names, setting
+
+REPORT_BURN_IN = 0.5
+"""The share of each run that reports and figures leave out of its means."""
 
 
-def ensemble(ds: xr.Dataset, *names: str) -> xr.Dataset:
+def as_ensemble(ds: xr.Dataset, *names: str) -> xr.Dataset:
     """Return runs over time that hold the named series, with a replicate dimension and a status.
 
     A dataset that was made by hand may lack both. Its runs are then done.
@@ -73,7 +76,7 @@ def runs_that_count(status: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     return done | (has_flag(status, "runaway") & ~steady), steady
 
 
-def with_series(ds: xr.Dataset) -> xr.Dataset:
+def replicates_with_series(ds: xr.Dataset) -> xr.Dataset:
     """Return the replicates whose series and lattices were kept, as ``solver.series`` decides."""
     kept = setting(ds, "series")
     if kept is None or "replicate" not in ds.coords:
@@ -85,7 +88,7 @@ def with_series(ds: xr.Dataset) -> xr.Dataset:
 
 def lacks_series(ds: xr.Dataset) -> bool:
     """Return whether some replicate has only its summaries."""
-    return with_series(ds).sizes.get("replicate", 1) < ds.sizes.get("replicate", 1)
+    return replicates_with_series(ds).sizes.get("replicate", 1) < ds.sizes.get("replicate", 1)
 
 
 def require_series(ds: xr.Dataset, question: str) -> None:

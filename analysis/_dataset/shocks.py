@@ -9,10 +9,10 @@ import xarray as xr
 from innovcore import InputError, Params
 from innovcore._model import PARAMETERS
 
-from .sweep import Labelled, setting
+from .contents import Labelled, setting
 
 
-def end_of(data: Labelled) -> float:
+def end_time(data: Labelled) -> float:
     """Return the time up to which `data` follows its runs: ``t_max``, unless earlier times were selected."""
     t_max = float(setting(data, "t_max") or math.inf)
     if "time" not in data.coords or not data["time"].size or data["time"].dtype.kind not in "fiu":
@@ -21,11 +21,11 @@ def end_of(data: Labelled) -> float:
     return t_max if last + (setting(data, "sample_every") or 0) * (1 - 1e-9) > t_max else last
 
 
-def last_shock(data: Labelled) -> xr.DataArray:
+def last_shock_time(data: Labelled) -> xr.DataArray:
     """Return the time of each cell's last shock that takes effect, or -inf."""
     last = xr.DataArray(-math.inf)
     for shock in _shocks(data):
-        last = xr.where((shock["t"] < end_of(data)) & (shock["t"] > last), shock["t"], last)
+        last = xr.where((shock["t"] < end_time(data)) & (shock["t"] > last), shock["t"], last)
     return last
 
 
@@ -35,10 +35,10 @@ def shocks_of(cell: Labelled) -> list[dict[str, float]]:
     if any(value.min() != value.max() for shock in shocks for value in shock.values()):
         raise InputError("The shocks differ from cell to cell. Select one cell.")
     plain = [{name: float(value.max()) for name, value in shock.items()} for shock in shocks]
-    return sorted((shock for shock in plain if shock["t"] < end_of(cell)), key=lambda shock: shock["t"])
+    return sorted((shock for shock in plain if shock["t"] < end_time(cell)), key=lambda shock: shock["t"])
 
 
-def parameters(data: Labelled, names: Collection[str] = PARAMETERS) -> dict[str, xr.DataArray]:
+def final_parameters(data: Labelled, names: Collection[str] = PARAMETERS) -> dict[str, xr.DataArray]:
     """Return model parameters as they stand after any shocks.
 
     If `data` is lazy they are too, and share its chunks, so that formulas in them work chunk by chunk.
@@ -55,7 +55,7 @@ def parameters(data: Labelled, names: Collection[str] = PARAMETERS) -> dict[str,
 
 def params_of(cell: Labelled, *, shocked: bool = True) -> Params:
     """Return the parameters of a single cell, after its shocks or before them."""
-    values = parameters(cell) if shocked else cell.coords
+    values = final_parameters(cell) if shocked else cell.coords
     return Params(**{name: float(values[name]) for name in PARAMETERS})
 
 
@@ -63,7 +63,7 @@ def _after_shocks(data: Labelled, name: str) -> xr.DataArray:
     value, since = _coordinate(data, name), xr.DataArray(-math.inf)
     for shock in _shocks(data):
         if name in shock:
-            later = (shock["t"] < end_of(data)) & (shock["t"] >= since)
+            later = (shock["t"] < end_time(data)) & (shock["t"] >= since)
             value, since = xr.where(later, shock[name], value), xr.where(later, shock["t"], since)
     return value
 

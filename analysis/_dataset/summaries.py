@@ -11,8 +11,8 @@ from innovcore._support import Floats, InputError
 
 from .._summaries import GRID, MOMENTS, SERIES, TENTHS, Summary, grid_labels
 from .arrays import by_chunk
-from .runs import check_burn_in, lacks_series, require_series, with_series
-from .shocks import end_of, last_shock
+from .runs import check_burn_in, lacks_series, replicates_with_series, require_series
+from .shocks import end_time, last_shock_time
 
 # Dask's steps that pick or arrange values and change none.
 _SELECTIONS = ("getitem", "shuffle", "rechunk", "transpose", "broadcast_to")
@@ -34,7 +34,7 @@ def summary_of(
     question = question or f"this for a new, changed or shortened {' or '.join(names)}"
     if len(held) < len(names):
         raise InputError(f"The summaries cannot give {question}. Keep {' and '.join(names)} in the dataset.")
-    if stored is not None and lacks_series(ds) and _agrees(with_series(ds), summary, names):
+    if stored is not None and lacks_series(ds) and _agrees(replicates_with_series(ds), summary, names):
         return stored
     require_series(ds, question)
     return _computed(ds, summary, names, options)
@@ -70,7 +70,7 @@ def by_run(
     ds: xr.Dataset, function: Callable[..., Any], names: Sequence[str], sizes: dict[str, int]
 ) -> xr.DataArray:
     """Apply a function like `Summary.compute`, whose result has these sizes, to each run lazily."""
-    times, settings = sample_times(ds), ds.attrs.get("settings", {}) | {"t_max": end_of(ds)}
+    times, settings = sample_times(ds), ds.attrs.get("settings", {}) | {"t_max": end_time(ds)}
     for name in names:
         if "replicate" not in ds[name].dims:
             raise InputError(f"{name} has no dimension replicate. Give it for each run, not their average.")
@@ -89,7 +89,7 @@ def by_run(
 
     return by_chunk(
         block,
-        (last_shock(ds), []),
+        (last_shock_time(ds), []),
         *((ds[name], ["time"]) for name in names),
         output_core_dims=[list(sizes)],
         dask_gufunc_kwargs={"output_sizes": sizes},

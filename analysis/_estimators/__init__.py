@@ -1,5 +1,6 @@
 """From a sweep's dataset to estimates. Nothing here draws."""
 
+from .._dataset import has_closed_form as follows_law  # noqa: F401  OLD NAME
 from .advice import remedy as remedy
 from .boundaries import paper_boundaries as paper_boundaries
 from .boundaries import phase_boundary as phase_boundary
@@ -10,14 +11,14 @@ from .escape import escape_time as escape_time
 from .gap import profile_sites as profile_sites
 from .gap import pseudogap as pseudogap
 from .law import closed_form as closed_form
-from .law import follows_law as follows_law
 from .order import order_parameter as order_parameter
 from .profiles import mean_profile as mean_profile
 from .profiles import rescaled_profile as rescaled_profile
-from .regime import MEANINGS as MEANINGS
-from .regime import has_settled as has_settled
+from .regime import REGIME_MEANINGS as MEANINGS  # noqa: F401  OLD NAME
+from .regime import REGIME_MEANINGS as REGIME_MEANINGS
+from .regime import is_at_rest as has_settled  # noqa: F401  OLD NAME
+from .regime import is_at_rest as is_at_rest
 from .regime import regimes as regimes
-from .regime import stretch as stretch
 from .speed import front_speed as front_speed
 from .spells import flourishing_periods as flourishing_periods
 from .spells import survival as survival

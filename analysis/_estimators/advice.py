@@ -8,8 +8,8 @@ import xarray as xr
 from innovcore._model import PARAMETERS
 from innovcore._support import Floats
 
-from .._dataset import end_of, last_shock, setting, word
-from .law import birth, follows_law, is_certain, is_pulled, point_of, runs_away, survives
+from .._dataset import end_time, flag_meaning, has_closed_form, last_shock_time, requests_long_start, setting
+from .law import birth, is_certain, is_pulled, point_of, runs_away, survives
 from .lines import Line, Point
 from .rates import entry_share
 
@@ -33,13 +33,13 @@ def remedy(line: xr.Dataset, found: xr.Dataset, along: str) -> tuple[str, list[s
     The cause is "" if there is no caveat. There are no overrides for a variant of the model, or where no
     value of `along` has a boundary.
     """
-    if (caveat := word(found["caveat"])) == "none":
+    if (caveat := flag_meaning(found["caveat"])) == "none":
         return "", []
     cause = _CAUSES[caveat].format(along=along)
-    if not follows_law(line):
+    if not has_closed_form(line):
         return cause, []
     axis = str(line[along].dims[0])  # A tied parameter moves with its axis.
-    was_long = bool(line.coords.get("start", "") == "long") and bool((last_shock(line) <= 0).all())
+    was_long = bool(requests_long_start(line)) and bool((last_shock_time(line) <= 0).all())
     values = None if axis == "point" else _values(line, axis, was_long and math.isfinite(found["value"]))
     if values is not None and not values.size:
         return f"no value of {axis} crosses the boundary of runaway at these parameters", []
@@ -53,7 +53,7 @@ def remedy(line: xr.Dataset, found: xr.Dataset, along: str) -> tuple[str, list[s
     if was_long:
         more = 1 if caveat in ("no_transition", "step") else 4
         cap = max(cap, setting(line, "max_length", 0) * (more if caveat == "cap" else min(more, 2)))
-        t_max = max(t_max, end_of(line) * more)
+        t_max = max(t_max, end_time(line) * more)
 
     t_max = _rounded_up(t_max)
     wanted = {
@@ -114,7 +114,7 @@ def _pushed_ends(moving: Line, bound: float, held: Floats, floor: float) -> list
 
 def _without_shocks(line: xr.Dataset, p: Point, axis: str) -> list[str]:
     """Return overrides that start the runs where the shocks lead, since a long start must not be disturbed."""
-    if (last_shock(line) <= 0).all():
+    if (last_shock_time(line) <= 0).all():
         return []
     shocked = {name for shock in setting(line, "shocks") for name in shock} - {"t", axis}
     pins = [f"model.{name}={p[name].max():.10g}" for name in sorted(shocked) if np.ptp(p[name]) == 0]

@@ -10,7 +10,7 @@ from innovcore import InputError
 from innovcore._meanfield import REGIMES
 from innovcore._support import Floats, choice, whole
 
-from .._dataset import Labelled, by_chunk, flag_codes, labelled, numeric_axis, parameters
+from .._dataset import Labelled, by_chunk, final_parameters, flag_codes, labelled, numeric_axis
 from .law import is_certain, runs_away
 from .lines import Line, Mask, Point
 from .regime import regimes
@@ -153,6 +153,6 @@ def runaway_distance(data: Labelled) -> xr.DataArray:
     data
         A sweep, or anything else that has the model's parameters as coordinates.
     """
-    p = parameters(data, ("r", "r_d", "r_o", "Q"))
+    p = final_parameters(data, ("r", "r_d", "r_o", "Q"))
     distance = ((p["r_d"] + p["r_o"]) / p["r"] - 2 / (p["Q"] - 1)) / math.sqrt(2)
     return labelled(distance, data, long_name="distance to runaway").rename("delta")

@@ -12,8 +12,8 @@ from innovcore._support import Floats, probability, whole
 
 from .._dataset import (
     along_axis,
+    as_ensemble,
     by_chunk,
-    ensemble,
     flag_attrs,
     labelled,
     run_moments,
@@ -78,7 +78,7 @@ def critical_point(
     >>> bool(found.low <= 0.4 <= found.high), bool(analysis.has_flag(found.caveat, "none"))
     (True, True)
     """
-    ds = along_axis(ensemble(ds, "L"), along)
+    ds = along_axis(as_ensemble(ds, "L"), along)
     locate = functools.partial(
         _locate,
         axis=ds[along].values,

@@ -8,7 +8,7 @@ from scipy import special
 
 from innovcore._support import Floats, probability
 
-from .._dataset import by_chunk, ensemble, finished, flag_attrs, labelled, last_shock, sample_times
+from .._dataset import as_ensemble, by_chunk, flag_attrs, is_finished, labelled, last_shock_time, sample_times
 from .._summaries import GROWTH
 from .law import as_point, law_inputs, may_run_away
 from .lines import Mask
@@ -53,14 +53,14 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     >>> found.escaped.values.tolist(), float(found.time[0])
     ([0, 8], inf)
     """
-    ds = ensemble(ds, "L")
+    ds = as_ensemble(ds, "L")
     growth = run_input(ds, GROWTH)
     ends = ds["t_end"] if "t_end" in ds else growth[0].sel(summary_growth_field="last", drop=True)
-    followed = ends - last_shock(ds).clip(min=min(0, sample_times(ds)[0]))
+    followed = ends - last_shock_time(ds).clip(min=min(0, sample_times(ds)[0]))
     found = by_chunk(
         functools.partial(_estimate, confidence=probability("confidence", confidence)),
         growth,
-        (followed.where(finished(ds["status"])), ["replicate"]),
+        (followed.where(is_finished(ds["status"])), ["replicate"]),
         (escaped(ds["status"]), ["replicate"]),
         *law_inputs(ds),
         outputs=len(_MEANINGS),

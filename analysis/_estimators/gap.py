@@ -11,17 +11,17 @@ from innovcore._support import Floats
 from .._dataset import (
     by_chunk,
     check_burn_in,
+    final_parameters,
     flag_attrs,
     has_flag,
     holds_flow,
     holds_steady_states,
     labelled,
-    parameters,
     provenance,
     setting,
 )
 from .profiles import average_lattices, turned
-from .regime import has_settled, regimes
+from .regime import is_at_rest, regimes
 
 SHAPES = ("sublinear", "none", "superlinear")
 
@@ -65,13 +65,13 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
     (True, True)
     """
     burn_in = check_burn_in(burn_in)
-    balanced, p = has_flag(regimes(ds), "balanced"), parameters(ds)
+    balanced, p = has_flag(regimes(ds), "balanced"), final_parameters(ds)
     mirrored = bool(setting(ds, "mirrored"))
     if holds_steady_states(ds):
         inputs = (balanced, ds["method"], *p.values())
         measures = by_chunk(_measure_states, *((each, []) for each in inputs), outputs=3)
     elif holds_flow(ds):
-        balanced = has_settled(ds) & (ds["L"].isel(time=-1, drop=True) > 1)
+        balanced = is_at_rest(ds) & (ds["L"].isel(time=-1, drop=True) > 1)
         measures = by_chunk(_measure_sites, (ds["profile"], ["x"]), outputs=3, kwargs={"turn": mirrored})
     else:
         profile = average_lattices(ds, None, math.inf, burn_in, turn=mirrored)["profile"]

@@ -8,7 +8,7 @@ import xarray as xr
 from innovcore._model import PARAMETERS, exceeds, pulled_speed
 from innovcore._support import Floats
 
-from .._dataset import Labelled, holds_automaton, labelled, parameters
+from .._dataset import Labelled, final_parameters, has_closed_form, labelled
 from .lines import Mask, Point
 
 
@@ -62,7 +62,7 @@ def is_abrupt(p: Point) -> Mask:
 def point_of(data: Labelled) -> dict[str, xr.DataArray]:
     """Return a `Point` for each cell, lazy if `data` is. Unless `data` says otherwise, there are founders."""
     founder = data["founder"].astype(float) if "founder" in data.coords else xr.DataArray(1.0)
-    return {name: parameters(data, [name])[name] for name in PARAMETERS} | {"founder": founder}
+    return {name: final_parameters(data, [name])[name] for name in PARAMETERS} | {"founder": founder}
 
 
 def closed_form(data: Labelled) -> xr.Dataset:
@@ -85,14 +85,9 @@ def closed_form(data: Labelled) -> xr.Dataset:
     )
 
 
-def follows_law(data: Labelled) -> bool:
-    """Return whether these are runs of our own automaton. A variant with further parameters is not."""
-    return holds_automaton(data) and set(data.attrs.get("parameters", ())) <= PARAMETERS.keys()
-
-
 def law_inputs(data: Labelled) -> list[tuple[xr.DataArray, list[str]]]:
     """Return inputs of `by_chunk` that `as_point` puts together. A variant of the model has none."""
-    return [(array, []) for array in point_of(data).values()] if follows_law(data) else []
+    return [(array, []) for array in point_of(data).values()] if has_closed_form(data) else []
 
 
 def as_point(values: Sequence[Floats]) -> Point | None:

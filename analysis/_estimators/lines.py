@@ -11,7 +11,7 @@ from innovcore import InputError
 from innovcore._model import PARAMETERS
 from innovcore._support import Floats, Formula, choice
 
-from .._dataset import Labelled, by_chunk, end_of, labelled, setting
+from .._dataset import Labelled, by_chunk, end_time, labelled, setting
 
 Mask = NDArray[np.bool_]
 Point = dict[str, Floats]
@@ -36,7 +36,7 @@ class Line:
         formulas = {name: Formula(text) for name, text in data.attrs.get("formulas", {}).items()}
         used = [name for formula in formulas.values() for name in formula.names]
         self.data, self.along = data, choice("along", along, dict.fromkeys([*PARAMETERS, *used]))
-        self.end = end_of(data)
+        self.end = end_time(data)
         self.tied: dict[str, Formula] = {}
         for name in TopologicalSorter({name: each.names for name, each in formulas.items()}).static_order():
             if name != along and name in formulas and {along, *self.tied} & {*formulas[name].names}:

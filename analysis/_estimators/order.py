@@ -12,7 +12,7 @@ from scipy import special
 
 from innovcore._support import Floats, InputError, counted, probability, whole
 
-from .._dataset import by_chunk, ensemble, has_flag, labelled, run_moments, runs_that_count, share
+from .._dataset import as_ensemble, by_chunk, has_flag, labelled, run_moments, runs_that_count, share_of_runs
 
 
 def order_parameter(
@@ -68,7 +68,7 @@ def order_parameter(
     if not isinstance(variable, str):
         raise InputError("variable must be the name of a variable over time, or a DataArray over time.")
     ds, pool = (
-        ensemble(ds, variable),
+        as_ensemble(ds, variable),
         functools.partial(_pool, confidence=probability("confidence", confidence)),
     )
     whole("seed", seed)
@@ -94,8 +94,8 @@ def order_parameter(
         "steady": (steady, "whether the values come from runs that did not run away"),
         "runs": (used.sum("replicate"), "runs behind the values"),
         "fano_runaway": (pooled(has_flag(status, "runaway"))[0], f"var/mean of {variable} in runaway runs"),
-        "runaway_fraction": (share(status, "runaway"), "share of runs that ran away"),
-        "stopped_fraction": (1 - share(status, "done", "runaway"), "share of runs that met a limit"),
+        "runaway_fraction": (share_of_runs(status, "runaway"), "share of runs that ran away"),
+        "stopped_fraction": (1 - share_of_runs(status, "done", "runaway"), "share of runs that met a limit"),
     }
     variables = {name: labelled(values, ds, long_name=meaning) for name, (values, meaning) in result.items()}
     return xr.Dataset(variables, attrs={"variable": variable, "burn_in": burn_in, "confidence": confidence})

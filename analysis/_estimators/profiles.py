@@ -12,15 +12,15 @@ from innovcore._support import Floats, number
 from .._dataset import (
     by_chunk,
     check_burn_in,
-    end_of,
+    end_time,
+    final_parameters,
     has_flag,
     labelled,
-    last_shock,
-    parameters,
+    last_shock_time,
     provenance,
     require_series,
     setting,
-    share,
+    share_of_runs,
     with_status,
 )
 
@@ -72,7 +72,7 @@ def average_lattices(
         )
     require_series(ds, "the mean profile")
     # The result's parameters are those at the last snapshot, which may come before a shock.
-    end = min(end_of(ds), float(ds["snapshot"].max()))
+    end = min(end_time(ds), float(ds["snapshot"].max()))
     ds = ds.assign_attrs(settings=ds.attrs.get("settings", {}) | {"t_max": end})
     runs = with_status(ds, ["snapshots"])
     if length is None:
@@ -102,7 +102,10 @@ def average_lattices(
         "L": (total_length.sum("replicate") * weight, "mean length of the lattices kept"),
         "lattices": (lattices, "lattices kept"),
         "runs": (used, "runs with a lattice kept"),
-        "runaway_fraction": (share(runs["status"], "runaway"), "share of finished runs that ran away"),
+        "runaway_fraction": (
+            share_of_runs(runs["status"], "runaway"),
+            "share of finished runs that ran away",
+        ),
     }
     return xr.Dataset(
         {name: labelled(array, ds, long_name=text) for name, (array, text) in variables.items()},
@@ -112,7 +115,7 @@ def average_lattices(
 
 def _settled(ds: xr.Dataset, burn_in: float) -> xr.DataArray:
     """Return which snapshots follow the last shock and the burn-in, within the times that `ds` holds."""
-    times, shock, end = ds["snapshot"], last_shock(ds), end_of(ds)
+    times, shock, end = ds["snapshot"], last_shock_time(ds), end_time(ds)
     start = shock.clip(min=float(ds["time"].min()) if "time" in ds.dims else 0.0)
     return (times > shock) & (times >= start + burn_in * (end - start)) & (times <= end)
 
@@ -162,7 +165,7 @@ def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
     """
     if not isinstance(profiles, xr.Dataset) or "lattices" not in profiles:
         raise InputError("rescaled_profile takes the result of analysis.mean_profile.")
-    p, x = parameters(profiles), profiles["x"].values.astype(float)
+    p, x = final_parameters(profiles), profiles["x"].values.astype(float)
     unscaled, scale = by_chunk(
         functools.partial(_at_lengths, x=x, mirrored=setting(profiles, "mirrored")),
         (profiles["L"], []),

@@ -8,7 +8,7 @@ import xarray as xr
 from innovcore._model import pulled_speed
 from innovcore._support import Floats
 
-from .._dataset import finished, has_flag, summary_of
+from .._dataset import has_flag, is_finished, summary_of
 from .._summaries import Growth, Population, Summary
 from .law import birth, is_pulled, speed, survives
 from .lines import Mask, Point
@@ -35,7 +35,7 @@ def escaped(status: xr.DataArray) -> xr.DataArray:
 
 def run_input(ds: xr.Dataset, summary: Summary) -> tuple[xr.DataArray, list[str]]:
     """Return a summary as an input of `by_chunk`, with NaN for unfinished runs."""
-    values = summary_of(ds, summary).where(finished(ds["status"]))
+    values = summary_of(ds, summary).where(is_finished(ds["status"]))
     return values, ["replicate", *summary.coordinates(np.empty(0))]
 
 

@@ -11,17 +11,17 @@ from innovcore._model import exceeds
 from innovcore._support import Floats
 
 from .._dataset import (
+    as_ensemble,
     by_chunk,
-    ensemble,
-    finished,
+    final_parameters,
     flag_attrs,
     has_flag,
     holds_flow,
     holds_model,
     holds_steady_states,
+    is_finished,
     labelled,
-    last_shock,
-    parameters,
+    last_shock_time,
     provenance,
     sample_times,
     series_names,
@@ -32,7 +32,7 @@ from .law import as_point, is_certain, law_inputs, may_run_away
 from .lines import Mask, Point
 from .rates import as_growth, average, escaped, lattice_rate, run_input, timed
 
-MEANINGS = (*REGIMES, "undecided")
+REGIME_MEANINGS = (*REGIMES, "undecided")
 COLLAPSED, BALANCED, RUNAWAY, UNDECIDED = map(float, range(4))
 
 # Each pair of limits is for a cell that may be running away unseen, and for one that cannot be.
@@ -89,12 +89,14 @@ def regimes(ds: xr.Dataset) -> xr.DataArray:
     elif holds_flow(ds):
         codes = _of_flow(ds)
     else:
-        ds = ensemble(ds, "L")
+        ds = as_ensemble(ds, "L")
         codes = by_chunk(decide, *regime_inputs(ds), *law_inputs(ds))
     if "status" in ds:
-        ended = finished(ds["status"])
+        ended = is_finished(ds["status"])
         codes = codes.where(ended.any("replicate") if "replicate" in ended.dims else ended)
-    return labelled(codes, ds, long_name="regime", **flag_attrs(MEANINGS), **provenance(ds)).rename("regime")
+    return labelled(codes, ds, long_name="regime", **flag_attrs(REGIME_MEANINGS), **provenance(ds)).rename(
+        "regime"
+    )
 
 
 def stretch(ds: xr.Dataset, start: float, end: float = 1.0) -> xr.Dataset:
@@ -105,23 +107,23 @@ def stretch(ds: xr.Dataset, start: float, end: float = 1.0) -> xr.Dataset:
     return ds[["L", "n0"]].sel(time=slice(start * duration, end * duration))
 
 
-def has_settled(ds: xr.Dataset) -> xr.DataArray:
+def is_at_rest(ds: xr.Dataset) -> xr.DataArray:
     """Return where a flow has come to rest."""
     last = stretch(ds, 0.75)
     last["L"] = last["L"] - 1
     high, low = last.max("time", skipna=False), last.min("time", skipna=False)
     # A front that empties for good never rests in relative terms.
     still = (high - low <= _SETTLED * high) | (high < 1e-9)
-    calm = (last_shock(ds) <= 0.75 * float(ds["time"][-1])) & (last.sizes["time"] > 1)
+    calm = (last_shock_time(ds) <= 0.75 * float(ds["time"][-1])) & (last.sizes["time"] > 1)
     return still["L"] & still["n0"] & has_flag(ds["status"], "done") & calm
 
 
 def _of_flow(ds: xr.Dataset) -> xr.DataArray:
-    settled = has_settled(ds) & (ds["length"] == "free" if "length" in ds.coords else True)
+    settled = is_at_rest(ds) & (ds["length"] == "free" if "length" in ds.coords else True)
     codes = xr.where(ds["L"].isel(time=-1, drop=True) == 1, COLLAPSED, BALANCED).where(settled, UNDECIDED)
     away = has_flag(ds["status"], "runaway")
     if holds_model(ds):  # The mean field too is finite while death outpaces replication.
-        p = parameters(ds)
+        p = final_parameters(ds)
         away &= (p["r_o"] == 0) | ~xr.apply_ufunc(exceeds, p["r_d"], p["r"] / (p["Q"] - 1), dask="allowed")
     return codes.where(~away, RUNAWAY)
 
@@ -140,10 +142,10 @@ def regime_inputs(ds: xr.Dataset) -> list[tuple[xr.DataArray, list[str]]]:
     lengths = tenths(ds, "L")
     fronts = tenths(ds, "n0") if "n0" in series_names(ds) else lengths
     return [
-        *((each, ["replicate"]) for each in (finished(status), has_flag(status, "done"), escaped(status))),
+        *((each, ["replicate"]) for each in (is_finished(status), has_flag(status, "done"), escaped(status))),
         *((each, ["replicate", "summary_tenth", "summary_moment"]) for each in (lengths, fronts)),
         run_input(ds, GROWTH),
-        ((times[-1] - last_shock(ds).clip(min=times[0])) / 2, []),
+        ((times[-1] - last_shock_time(ds).clip(min=times[0])) / 2, []),
     ]
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from innovcore._support import Floats, probability
 
-from .._dataset import by_chunk, ensemble, labelled, parameters
+from .._dataset import as_ensemble, by_chunk, final_parameters, labelled
 from .._summaries import GROWTH
 from .law import as_point, law_inputs, survives
 from .lines import Mask
@@ -52,12 +52,12 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     >>> bool(abs(analysis.front_speed(cell).speed - 0.6405) < 0.03)  # The closed form.
     True
     """
-    ds = ensemble(ds, "L")
+    ds = as_ensemble(ds, "L")
     found = by_chunk(
         functools.partial(_measure, confidence=probability("confidence", confidence)),
         run_input(ds, GROWTH),
         (escaped(ds["status"]), ["replicate"]),
-        (parameters(ds, ["r_o"])["r_o"], []),
+        (final_parameters(ds, ["r_o"])["r_o"], []),
         *law_inputs(ds),
         outputs=7,
     )

@@ -7,15 +7,15 @@ import xarray as xr
 from innovcore._support import Floats, InputError
 
 from .._dataset import (
+    as_ensemble,
     by_run,
     check_burn_in,
-    ensemble,
     has_flag,
     labelled,
     require_series,
     runs_that_count,
     sample_times,
-    share,
+    share_of_runs,
     summary_of,
 )
 from .._summaries import SPELLS, SPELLS_BURN_IN, Settings, find_spells
@@ -49,7 +49,7 @@ def flourishing_periods(ds: xr.Dataset, *, burn_in: float = 0.2) -> xr.Dataset:
     >>> periods.duration.values.tolist(), periods.censored.values.tolist()
     ([2.0, 1.0, 3.0], [False, False, True])
     """
-    ds, burn_in = ensemble(ds, "L"), check_burn_in(burn_in)
+    ds, burn_in = as_ensemble(ds, "L"), check_burn_in(burn_in)
     interval = sample_interval(ds)
     require_series(ds, "each spell (survival and tail_exponent do without)")
     if "L" not in ds:
@@ -96,7 +96,7 @@ def survival(ds: xr.Dataset, *, burn_in: float = 0.2) -> xr.Dataset:
     >>> bool(far < near)
     True
     """
-    ds = ensemble(ds, "L")
+    ds = as_ensemble(ds, "L")
     table, marks = life_table(ds, burn_in)
     seen = table["at_risk"] > 0
     chance = (1 - table["ended"] / table["at_risk"].where(seen, 1)).cumprod("samples")
@@ -124,7 +124,7 @@ def life_table(ds: xr.Dataset, burn_in: float) -> tuple[xr.Dataset, dict[str, xr
         counts = summary_of(ds, SPELLS, question=question, burn_in=burn_in)
     used, steady = runs_that_count(ds["status"])
     counts, steady, away = dask.compute(
-        counts.where(used, 0).sum("replicate"), steady, share(ds["status"], "runaway")
+        counts.where(used, 0).sum("replicate"), steady, share_of_runs(ds["status"], "runaway")
     )
     table = counts.to_dataset("summary_ending").rename(summary_duration="samples")
     backward = {"samples": slice(None, None, -1)}

@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from innovcore._support import Floats, number, probability
 
-from .._dataset import by_chunk, ensemble, labelled
+from .._dataset import as_ensemble, by_chunk, labelled
 from .._summaries import TAIL_START
 from .spells import life_table, sample_interval
 
@@ -48,7 +48,7 @@ def tail_exponent(
     >>> bool(tail.determined), bool(0.3 < tail.exponent < 0.6)
     (True, True)
     """
-    ds, z = ensemble(ds, "L"), special.ndtri((1 + probability("confidence", confidence)) / 2)
+    ds, z = as_ensemble(ds, "L"), special.ndtri((1 + probability("confidence", confidence)) / 2)
     interval = sample_interval(ds)
     wanted = TAIL_START if shortest is None else number("shortest", shortest, strict=True) / interval
     table, marks = life_table(ds, burn_in)

@@ -43,7 +43,7 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     ('r', 'replicate', 'time')
     """
     if is_copy(root_attrs(path)):
-        return _open_copy(Path(path).expanduser())
+        return _declare_solver(_open_copy(Path(path).expanduser()))
     store, token = Store(path), uuid.uuid4().hex
     chunks = da.core.normalize_chunks(store.chunks.shape, store.shape)
 
@@ -66,9 +66,16 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
         name: (store.arrays[name].dims, values, _attrs(store, name)) for name, values in store.coords.items()
     }
     attrs = {key: value for key, value in store.attrs.items() if key not in BOOKKEEPING}
-    dataset = xr.Dataset(variables, coords, attrs)
+    dataset = _declare_solver(xr.Dataset(variables, coords, attrs))
     unsorted = [dim for dim in store.dims if not dataset.indexes[dim].is_monotonic_increasing]
     return dataset.sortby(unsorted) if unsorted else dataset
+
+
+def _declare_solver(dataset: xr.Dataset) -> xr.Dataset:
+    """Copy the solver's name from the record to ``status``, where `analysis._dataset.contents` looks for it."""
+    if "status" in dataset and "solver" in dataset.attrs:
+        dataset["status"].attrs.setdefault("solver", dataset.attrs["solver"])
+    return dataset
 
 
 def _attrs(store: Store, name: str) -> dict[str, Any]:

@@ -41,6 +41,11 @@ class Growth(NamedTuple):
     length: Floats  # The harmonic mean of L over the stretch.
     ageing: Floats  # The share of the stretch with L > 1, so that obsolescence acts.
 
+    @property
+    def starts_long(self) -> np.ndarray:
+        """Which runs had a long start."""
+        return self.start > 0
+
 
 class Population(NamedTuple):
     """The same for ln N."""

@@ -84,7 +84,7 @@ class Run:
             "n0": ("time", np.append(self.n0, after_end), {"long_name": "agents on the front"}),
             "N": ("time", np.append(self.N, after_end), {"long_name": "agents on the lattice"}),
             **{name: float(getattr(self, name)) for name in ("t_end", "events", "saturated")},
-            "status": ((), np.uint8(meanings.index(self.status)), flags),
+            "status": ((), np.uint8(meanings.index(self.status)), flags | {"solver": "automaton"}),
         }
         # A shock's numbers are coordinates, as a formula's are in a sweep, so that joined runs keep their own.
         coords, shocks = {"time": times, **self._cell}, []

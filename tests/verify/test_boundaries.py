@@ -9,7 +9,7 @@ import pytest
 
 import analysis
 import innovcore
-from analysis._dataset import word
+from analysis._dataset import flag_meaning
 from analysis._estimators import closed_form, remedy
 from tests.sweeps.support import serial
 
@@ -62,7 +62,15 @@ def judged(ds, along, truth):
         for start in ("empty", "long"):
             one = found.sel(start=start)
             held = bool(one["low"] <= truth <= one["high"])
-            yield checked, start, along, abrupt, word(one["caveat"]), held, float(one["value"]) / truth - 1
+            yield (
+                checked,
+                start,
+                along,
+                abrupt,
+                flag_meaning(one["caveat"]),
+                held,
+                float(one["value"]) / truth - 1,
+            )
 
 
 def test_random_lines_are_right_or_say_why_not(tmp_path):
@@ -99,7 +107,7 @@ def test_a_continuous_transition_moves_with_the_death_rate(tmp_path):
     found = analysis.critical_point(serial(tmp_path / "a", "+experiment=critical", *overrides, *QUIET))
     assert abs(found.value - 0.424) < 0.002
     assert found.low < 0.424 < found.high
-    assert word(found["caveat"]) == "none"
+    assert flag_meaning(found["caveat"]) == "none"
 
 
 def test_the_boundary_of_a_pushed_front(tmp_path):
@@ -110,7 +118,7 @@ def test_the_boundary_of_a_pushed_front(tmp_path):
     found = analysis.critical_point(ds)
     assert float(found["value"]) == pytest.approx(row.r, rel=0.03)
     assert found["low"] <= row.r <= found["high"] < analysis.runaway_boundary(ds)
-    assert word(found["caveat"]) == "none"
+    assert flag_meaning(found["caveat"]) == "none"
 
 
 @pytest.mark.parametrize(
@@ -136,9 +144,9 @@ def test_the_remedy_settles_the_caveat(tmp_path, change, caveat):
     overrides = ["+experiment=critical", *runs, *change.split(), *QUIET]
     ds = serial(tmp_path / "a", *overrides)
     found = analysis.critical_point(ds)
-    assert word(found["caveat"]) == caveat
+    assert flag_meaning(found["caveat"]) == caveat
     settled = analysis.critical_point(serial(tmp_path / "b", *overrides, *remedy(ds, found, "r")[1]))
-    assert word(settled["caveat"]) == "none"
+    assert flag_meaning(settled["caveat"]) == "none"
     assert float(settled["value"]) == pytest.approx(float(analysis.runaway_boundary(ds)), rel=0.01)
 
 

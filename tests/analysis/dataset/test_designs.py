@@ -5,7 +5,15 @@ import pytest
 import xarray as xr
 
 import analysis
-from analysis._dataset import along_axis, axes_of, flag_attrs, last_shock, parameters, shocks_of, swept
+from analysis._dataset import (
+    along_axis,
+    axes_of,
+    final_parameters,
+    flag_attrs,
+    last_shock_time,
+    shocks_of,
+    swept_axes,
+)
 from innovcore import InputError
 from tests.analysis.handmade import runs
 
@@ -34,9 +42,9 @@ def test_an_unknown_flag_is_refused_but_another_solvers_status_is_not():
 
 def test_each_cell_has_its_own_shocks():
     ds = shocked(np.tile(np.arange(101), (3, 2, 1)))
-    assert last_shock(ds).values.tolist() == [50, 80, 50]
-    assert parameters(ds.chunk(when=1), ["I"])["I"].values.tolist() == [7, 3, 7]
-    assert parameters(ds.sel(time=slice(0, 40)), ["I"])["I"].values.tolist() == [3, 1, 1]
+    assert last_shock_time(ds).values.tolist() == [50, 80, 50]
+    assert final_parameters(ds.chunk(when=1), ["I"])["I"].values.tolist() == [7, 3, 7]
+    assert final_parameters(ds.sel(time=slice(0, 40)), ["I"])["I"].values.tolist() == [3, 1, 1]
     assert shocks_of(ds.sel(when=80)) == [{"t": 50, "I": 7}, {"t": 80, "I": 3}]
     with pytest.raises(InputError, match="differ from cell to cell"):
         shocks_of(ds)
@@ -48,7 +56,7 @@ def test_each_cell_has_its_own_shocks():
 def test_free_axes_are_numeric_and_points_are_not():
     status = xr.DataArray(np.ones((2, 3, 2, 2)), dims=("x", "point", "engine", "replicate"))
     ds = status.assign_coords(x=[1.0, 2.0], point=[0, 1, 2], engine=["a", "b"]).to_dataset(name="status")
-    assert (axes_of(ds), swept(ds)) == (["x", "point", "engine"], ["x"])
+    assert (axes_of(ds), swept_axes(ds)) == (["x", "point", "engine"], ["x"])
     with pytest.raises(InputError, match="not a numeric axis"):
         along_axis(ds, "point")
 

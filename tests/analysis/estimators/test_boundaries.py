@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import analysis
 from analysis._dataset.flags import flag_attrs
-from analysis._estimators.regime import MEANINGS
+from analysis._estimators.regime import REGIME_MEANINGS
 from innovcore import InputError
 
 PLANE = (
@@ -45,7 +45,7 @@ def test_the_exact_runaway_boundary_of_a_slow_front_is_where_replication_meets_d
     ],
 )
 def test_undecided_cells_widen_the_bracket(codes, crossing, expected):
-    regimes = xr.DataArray(codes, {"r": np.arange(6.0)}, attrs=flag_attrs(MEANINGS))
+    regimes = xr.DataArray(codes, {"r": np.arange(6.0)}, attrs=flag_attrs(REGIME_MEANINGS))
     for ordered in (regimes, regimes[::-1]):
         found = analysis.phase_boundary(ordered, along="r", crossing=crossing)
         np.testing.assert_array_equal([found["low"], found["high"], found["crossings"]], expected)

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import analysis
-from analysis._dataset import word
+from analysis._dataset import flag_meaning
 from analysis._estimators import remedy
 from innovcore import InputError
 from tests.analysis.estimators.walks import walks
@@ -27,7 +27,7 @@ def loaded(sweep):
 
 
 def caveat(ds, along="r"):
-    return word(analysis.critical_point(ds, along)["caveat"])
+    return flag_meaning(analysis.critical_point(ds, along)["caveat"])
 
 
 @pytest.mark.parametrize("flipped", [False, True])
@@ -53,7 +53,7 @@ def test_cells_that_still_drift_widen_the_interval():
 def test_no_transition_gives_nan(status):
     found = analysis.critical_point(runs(np.ones((4, 2, 99)), status))
     assert found.value.isnull()
-    assert word(found.caveat) == "no_transition"
+    assert flag_meaning(found.caveat) == "no_transition"
 
 
 def test_pending_runs_change_nothing():
@@ -99,10 +99,10 @@ def test_a_long_start_finds_what_an_empty_one_cannot(loaded, overrides, along, t
     found = analysis.critical_point(loaded(overrides).drop_vars(hidden), along)
     empty, long = found.sel(start="empty"), found.sel(start="long")
     assert abs(empty.value / truth - 1) > 0.03
-    assert word(empty.caveat) == why
+    assert flag_meaning(empty.caveat) == why
     assert long.low < truth < long.high
     assert float(long.value) == pytest.approx(truth, rel=0.02)
-    assert word(long.caveat) == "none"
+    assert flag_meaning(long.caveat) == "none"
 
 
 def test_the_value_comes_from_the_runs_and_not_from_the_closed_form(loaded):
@@ -110,7 +110,7 @@ def test_the_value_comes_from_the_runs_and_not_from_the_closed_form(loaded):
     found = analysis.critical_point(ds)
     assert analysis.runaway_boundary(ds) < 0.37
     assert 0.42 < found.value < 0.44
-    assert word(found.caveat) != "none"
+    assert flag_meaning(found.caveat) != "none"
 
 
 def test_a_free_axis_serves_as_a_parameter_does(loaded):
@@ -118,7 +118,7 @@ def test_a_free_axis_serves_as_a_parameter_does(loaded):
     free = ds.assign_coords(u=1 - 2 * ds["r"]).swap_dims(r="u").assign_attrs(formulas={"r": "(1-u)/2"})
     found, expected = analysis.critical_point(free, "u"), analysis.critical_point(ds)
     np.testing.assert_allclose([found.value, found.low], [1 - 2 * expected.value, 1 - 2 * expected.high])
-    assert word(found.caveat) == "none"
+    assert flag_meaning(found.caveat) == "none"
     xr.testing.assert_allclose(analysis.critical_point(free, "r"), expected)
     off = free.isel(u=[4, 5, 6])
     assert remedy(off, analysis.critical_point(off, "u"), "u")[1][-1].startswith("++axes.u=${linspace:")
@@ -159,4 +159,4 @@ def test_the_critical_experiment_has_no_caveat(experiment):
     found = analysis.critical_point(analysis.open_sweep(experiment("critical")))
     assert abs(found.value - 0.4) < 0.001
     assert 0.396 <= found.low <= 0.4 <= found.high <= 0.403
-    assert word(found.caveat) == "none"
+    assert flag_meaning(found.caveat) == "none"

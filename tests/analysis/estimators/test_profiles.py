@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import analysis
-from analysis._dataset import flag_codes, parameters
+from analysis._dataset import final_parameters, flag_codes
 from innovcore import InputError, Params, flow, stationary
 
 RUNS = "model.r_o=[0,0.6] solver.t_max=6000 solver.sample_every=10 solver.replicates=8 solver.max_length=90"
@@ -50,7 +50,7 @@ def test_lattices_from_before_the_last_shock_are_left_out():
     assert analysis.mean_profile(ds, burn_in=0)["profile"].isel(x=0).values.tolist() == [80, 95]
     before = analysis.mean_profile(ds.sel(snapshot=slice(0, 40)))
     assert before["profile"].isel(x=0).values.tolist() == [30, 30]
-    assert parameters(before, ["I"])["I"].values.tolist() == [1, 1]
+    assert final_parameters(before, ["I"])["I"].values.tolist() == [1, 1]
     ds.attrs["settings"]["series"] = 1
     with pytest.raises(InputError, match="summaries cannot give the mean profile"):
         analysis.mean_profile(ds.assign_coords(replicate=[0, 1]))
