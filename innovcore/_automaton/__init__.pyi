@@ -8,4 +8,3 @@ from .settings import STATUSES as STATUSES
 from .settings import check_limits as check_limits
 from .settings import initial_agents as initial_agents
 from .simulation import simulate as simulate
-from .warming import load_engines as load_engines

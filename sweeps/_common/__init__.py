@@ -1,4 +1,4 @@
-"""Errors, notices and provenance, for every other folder."""
+"""Messages and provenance, which every other folder of `sweeps` may use."""
 
 import lazy_loader
 

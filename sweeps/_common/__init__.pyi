@@ -1,7 +1,9 @@
-from .errors import SweepError as SweepError
-from .errors import located as located
-from .errors import one_line as one_line
-from .namesakes import refuse_namesakes as refuse_namesakes
-from .notices import say as say
+from .messages import SweepError as SweepError
+from .messages import located as located  # OLD NAME
+from .messages import one_line as one_line
+from .messages import one_line_with_location as one_line_with_location
+from .messages import say as say
 from .provenance import fingerprint as fingerprint
 from .provenance import new_record as new_record
+from .shadowing import refuse_namesakes as refuse_namesakes  # OLD NAME
+from .shadowing import refuse_shadowed_packages as refuse_shadowed_packages

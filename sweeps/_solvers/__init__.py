@@ -1,9 +1,12 @@
-"""Our solvers, on the same contract as a user's. Reading any config imports them, so they import numba late."""
+"""Our three solvers, written on the same interface as a user's.
+
+Reading any config imports them, so they import numba only when they compute.
+"""
 
 from .._contract import Solver
 from .automaton import Automaton
 from .flow import Flow
 from .meanfield import MeanField
-from .model import MODEL as MODEL
+from .model_parameters import MODEL as MODEL
 
 SOLVERS: dict[str, type[Solver]] = {"automaton": Automaton, "flow": Flow, "meanfield": MeanField}

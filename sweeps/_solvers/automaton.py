@@ -1,12 +1,12 @@
-"""Ensembles of the stochastic automaton."""
+"""``solver=automaton``: runs of the stochastic model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+import innovcore
 from innovcore._automaton import (
     ACCURACY,
     ENGINES,
@@ -21,10 +21,13 @@ from innovcore._model import PARAMETERS, STARTS, Params, epochs, long_lattice, s
 from innovcore._support import Floats, InputError, whole
 
 from .._contract import Cells, Coordinate, Option, Solver, Variable
-from .model import MAX_SITES, MODEL
+from .model_parameters import MAX_SITES, MODEL
 
-_SECONDS_PER_TIME = 2e-6  # A typical run, per unit of simulated time.
+# Rough costs, for `Automaton.seconds`.
+_SECONDS_PER_TIME = 2e-6  # For one unit of simulated time in a typical run.
 _SECONDS_PER_EVENT = 5e-9
+
+_ANY_PARAMS = Params(G=1, r=1, r_d=1, r_o=1, I=1)  # For calls in which the values do not matter.
 
 
 @dataclass
@@ -64,7 +67,7 @@ class Automaton(Solver):
         initial_agents(self.initial, self.max_length)
         if self.initial is not None and "long" in np.atleast_1d(self.start):
             raise InputError("solver.initial and solver.start=long both set the first lattice. Remove one.")
-        epochs(Params(G=0, r=1, r_d=0, r_o=0, I=0), self.shocks, self.t_max)
+        epochs(_ANY_PARAMS, self.shocks, self.t_max)
         whole("solver.max_length", self.max_length, low=2, high=MAX_SITES)
         whole("solver.snapshots", self.snapshots, low=1, high=10**6)
 
@@ -89,24 +92,23 @@ class Automaton(Solver):
         }
 
     def seconds(self, cells: Cells) -> Floats:
-        # Lattices grow long as replication nears death from below. Above, runs end at max_length,
-        # the sooner the further out they are.
-        gap = np.abs(1 - cells["r_d"] * (cells["Q"] - 1) / cells["r"])
-        stepping = np.where(cells["engine"] == "fixed_step", 0.1 / (self.dt or FIXED_STEP), 1.0)
-        # The exact engine fires every event of a crowd, where the others leap.
-        events = np.where(cells["engine"] == "exact", 2 * cells["G"] / (gap + 0.02), 0)
-        typical = _SECONDS_PER_TIME * stepping * (0.2 + 0.02 / (gap + 0.002))
-        return 1e-3 + self.t_max * (typical + _SECONDS_PER_EVENT * events)
+        # Runs cost most where births balance deaths. With fewer births the lattice is short, and with
+        # more it soon reaches max_length.
+        imbalance = np.abs(1 - cells["r_d"] * (cells["Q"] - 1) / cells["r"])
+        step_factor = np.where(cells["engine"] == "fixed_step", 0.1 / (self.dt or FIXED_STEP), 1.0)
+        typical = _SECONDS_PER_TIME * step_factor * (0.2 + 0.02 / (imbalance + 0.002))
+        # The exact engine also pays for every event of a large population, which the others leap over.
+        event_rate = np.where(cells["engine"] == "exact", 2 * cells["G"] / (imbalance + 0.02), 0)
+        return 1e-3 + self.t_max * (typical + _SECONDS_PER_EVENT * event_rate)
 
-    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, NDArray[Any]]:
-        from innovcore import simulate
-
-        order = slice(None, None, -1 if self.mirrored else 1)
+    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, Any]:
+        # The solver is not vectorised, so `cells` holds one run.
+        direction = -1 if self.mirrored else 1
         params = Params(**{name: cells[name].item() for name in PARAMETERS})
-        initial: Any = None if self.initial is None else self.initial[order]
+        initial: Any = None if self.initial is None else self.initial[::direction]
         if cells["start"].item() == "long":
             initial = long_lattice(params, self.max_length)
-        run = simulate(
+        run = innovcore.simulate(
             params,
             self.t_max,
             sample_every=self.sample_every,
@@ -122,15 +124,13 @@ class Automaton(Solver):
             max_events=self.max_events,
             warn=False,  # The count of saturated trials is stored, and the summary reports it.
         )
-        samples = sample_times(self.t_max, self.sample_every).size
+        # Series are NaN after a run has ended, and lattices are NaN beyond their length.
+        after_end = np.full(sample_times(self.t_max, self.sample_every).size - run.t.size, np.nan)
         lattices = np.full((self.snapshots + 1, self.max_length), np.nan)
         for row, lattice in enumerate([run.final, *run.snapshots]):
-            lattices[row, : lattice.size] = lattice[order]
-        result: dict[str, Any] = {
-            **{
-                name: np.append(getattr(run, name), np.full(samples - run.t.size, np.nan))
-                for name in ("L", "n0", "N")
-            },
+            lattices[row, : lattice.size] = lattice[::direction]
+        result = {
+            **{name: np.append(getattr(run, name), after_end) for name in ("L", "n0", "N")},
             **{name: getattr(run, name) for name in ("t_end", "events", "saturated")},
             "profile": lattices[0],
             "snapshots": lattices[1:],
@@ -139,9 +139,9 @@ class Automaton(Solver):
         return {name: np.asarray(value)[np.newaxis] for name, value in result.items()}
 
     def warm_up(self) -> None:
-        from innovcore._automaton import load_engines
-
-        load_engines(np.atleast_1d(self.engine).tolist())
+        for engine in np.atleast_1d(self.engine).tolist():
+            for kernel in ("exact", "leap") if engine == "auto" else (engine,):
+                innovcore.simulate(_ANY_PARAMS, 1e-3, engine=kernel, seed=0, warn=False)
 
     def _snapshot_times(self) -> Floats:
         return sample_times(self.t_max, self.t_max / self.snapshots)[1:]

@@ -1,26 +1,25 @@
-"""Trajectories of the mean field."""
+"""``solver=flow``: trajectories of the mean field."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import innovcore
 from innovcore._meanfield import FLOW_STATUSES, TOLERANCE, check_flow
 from innovcore._model import PARAMETERS, epochs, sample_times
-from innovcore._support import lattice, whole
+from innovcore._support import Floats, lattice, whole
 
 from .._contract import Cells, Coordinate, Option, Solver, Variable
-from .model import MAX_SITES, MODEL
+from .model_parameters import MAX_SITES, MODEL
 
 _LENGTHS = ("free", "initial", "exact", "linear", "first_order", "second_order")
 
 
 @dataclass
 class Flow(Solver):
-    """The settings of ``solver=flow``."""
+    """The settings are explained in conf/solver/flow.yaml."""
 
     length: Any = "free"
     t_max: float = 2000.0
@@ -59,42 +58,43 @@ class Flow(Solver):
             "x": Coordinate(f"sites from {origin}", np.arange(self.max_length)),
         }
 
-    def seconds(self, cells: Cells) -> NDArray[np.float64]:
+    def seconds(self, cells: Cells) -> Floats:
+        # The integrator takes a few steps in the time of the fastest process, and one for each sample.
         rate = cells["r"] / (cells["Q"] - 1) + cells["r_d"] + 2 * cells["r_o"]
         return 1e-3 + 5e-6 * self.t_max * (rate + 1 / self.sample_every)
 
-    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> Mapping[str, NDArray[Any]]:
+    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, Floats]:
+        # The solver is not vectorised, so `cells` holds one run. What the run does not reach stays NaN.
         sizes = {name: coordinate.values.size for name, coordinate in self.coordinates().items()}
-        results = {
-            name: np.full([len(cells["length"]), *(sizes[dim] for dim in variable.dims)], np.nan)
+        result = {
+            name: np.full([1, *(sizes[dim] for dim in variable.dims)], np.nan)
             for name, variable in self.variables().items()
         }
-        status = np.full(len(cells["length"]), self.statuses.index("no_length"), dtype=np.uint8)
-        order = -1 if self.mirrored else 1
-        initial = lattice(self.initial)[::order]
-        for cell, rule in enumerate(cells["length"]):
-            params = innovcore.Params(**{name: cells[name][cell] for name in PARAMETERS})
-            length = _fixed_length(params, str(rule), initial.size)
-            if length is not None and length > self.max_length:
-                continue
-            run = innovcore.flow(
-                params,
-                t_max=self.t_max,
-                sample_every=self.sample_every,
-                initial=initial,
-                length=length,
-                max_length=self.max_length,
-                shocks=self.shocks,
-                tolerance=self.tolerance,
-            )
-            for name in ("L", "n0", "N"):
-                results[name][cell, : run.t.size] = getattr(run, name)
-            results["profile"][cell, : run.final.size] = run.final[::order]
-            results["t_end"][cell], status[cell] = run.t_end, self.statuses.index(run.status)
-        return results | {"status": status}
+        direction = -1 if self.mirrored else 1
+        initial = lattice(self.initial)[::direction]
+        params = innovcore.Params(**{name: cells[name].item() for name in PARAMETERS})
+        length = _fixed_length(params, cells["length"].item(), initial.size)
+        if length is not None and length > self.max_length:
+            return result | {"status": np.array([self.statuses.index("no_length")])}
+        run = innovcore.flow(
+            params,
+            t_max=self.t_max,
+            sample_every=self.sample_every,
+            initial=initial,
+            length=length,
+            max_length=self.max_length,
+            shocks=self.shocks,
+            tolerance=self.tolerance,
+        )
+        for name in ("L", "n0", "N"):
+            result[name][0, : run.t.size] = getattr(run, name)
+        result["profile"][0, : run.final.size] = run.final[::direction]
+        result["t_end"][0] = run.t_end
+        return result | {"status": np.array([self.statuses.index(run.status)])}
 
 
 def _fixed_length(params: innovcore.Params, rule: str, initial_length: int) -> float | None:
+    """Return the length at which ``solver.length=rule`` holds the lattice, or None if it is free."""
     if rule == "free":
         return None
     return initial_length if rule == "initial" else innovcore.stationary(params, rule).L

@@ -1,25 +1,24 @@
-"""Steady states of the mean field."""
+"""``solver=meanfield``: steady states of the mean field."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from innovcore._meanfield import METHODS, REGIMES, STEADY_STATUSES
-from innovcore._support import whole
+from innovcore._support import Floats, whole
 
 from .._contract import Cells, Coordinate, Option, Solver, Variable
-from .model import MAX_SITES, MODEL
+from .model_parameters import MAX_SITES, MODEL
 
-# Rough seconds a cell. The methods that are not listed are solved in compiled blocks.
-_SECONDS = {"iterative": 5e-5, "flow": 3e-3}
+# The rough extra cost of a cell, for the two methods that solve one cell at a time.
+_EXTRA_SECONDS = {"iterative": 5e-5, "flow": 3e-3}
 
 
 @dataclass
 class MeanField(Solver):
-    """The settings of ``solver=meanfield``."""
+    """The settings are explained in conf/solver/meanfield.yaml."""
 
     method: Any = "exact"
     profile: bool = False
@@ -52,16 +51,17 @@ class MeanField(Solver):
         origin = "the newest idea, with the driving front last" if self.mirrored else "the innovation front"
         return {"x": Coordinate(f"sites from {origin}", np.arange(self.max_length))}
 
-    def seconds(self, cells: Cells) -> NDArray[np.float64]:
+    def seconds(self, cells: Cells) -> Floats:
         seconds = np.full(len(cells["method"]), 2e-5 if self.profile else 5e-7)
-        for method, cost in _SECONDS.items():
+        for method, cost in _EXTRA_SECONDS.items():
             seconds[cells["method"] == method] += cost
         return seconds
 
-    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> Mapping[str, NDArray[Any]]:
+    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, Floats]:
         from innovcore._meanfield import solve_block
 
-        size, sites = len(cells["method"]), self.max_length if self.profile else 0
+        size = len(cells["method"])
+        sites = self.max_length if self.profile else 0
         results = {name: np.empty(size) for name in [*self.variables(), "status"]}
         if self.profile:
             results["profile"] = np.empty((size, sites))
@@ -72,4 +72,4 @@ class MeanField(Solver):
                 solved = solve_block(block, method, sites=sites, mirrored=self.mirrored)
                 for name, values in results.items():
                     values[chosen] = solved[name]
-        return results | {"status": results["status"].astype(np.uint8)}
+        return results
