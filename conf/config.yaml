@@ -17,11 +17,11 @@ report: true      # write a figure and a table beside the store
 figure: auto      # or the name of an experiment, to draw its figure
 dry_run: false    # print the size of the sweep and the job script, and write nothing
 check_disk: true  # refuse a sweep whose uncompressed size, or number of files, the disk cannot hold
-reuse: []         # stores from which to copy the cells that they hold
+reuse: []         # stores from which to copy the runs that they hold
 replay: null      # a store whose recorded model, solver and seed to use
 repair: false     # read everything, and mend or recompute what is damaged
 harmless: null    # the digest of a change to your solver that leaves its numbers as they are
-cells_per_task: null   # the most cells in one task and one file; chosen by the sweep's size unless given
+cells_per_task: null   # the most runs (each replicate counts) in one task and one file; automatic unless given
 
 refine:
   rounds: 0       # how often to halve the gaps across which the regime changes

@@ -1,148 +1,116 @@
-"""Hydra's composition of the config, without its launcher, its logging or its outputs/ folder."""
+"""From the files in conf/ and a user's overrides to one config, as plain data.
 
-import contextlib
+Hydra merges the files. We apply the overrides that set values ourselves, because the keys under ``model``
+and ``solver`` depend on the solver, which may be a user's function that no file describes.
+"""
+
 import copy
-import dataclasses
 import functools
 import re
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-import hydra
-import yaml
-from hydra.core.config_store import ConfigStore
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Override
-from hydra.errors import HydraException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from innovcore._support import InputError, suggestion
 
 from .._custom import target_of
-from .choosing import CUSTOM, chosen_solver, with_defaults
-from .clusters import CLUSTERS
-from .hints import check_hydra, explain, parse_overrides, unknown_key
-from .schema import Config
-from .values import register_resolvers
+from .hydra_calls import instead_of_multirun, merge_files, parse_override, resolve
+from .schema import TOP_LEVEL_KEYS, explain_unknown_key
+from .solver_keys import CUSTOM, add_solver_defaults, choose_solver
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries conf/ inside the package. In a checkout it lies beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").exists() else _PACKAGE.parent / "conf"
-_GROUPS = ("experiment", "solver", "cluster")
-_KEYS = [field.name for field in dataclasses.fields(Config)]
+_GROUPS = ("experiment", "solver", "cluster")  # The folders of conf/, from each of which a file is chosen.
+
+# Merging takes 0.2 s. Only our own files are cached, since a user's may change between two calls.
+_merge_files_cached = functools.lru_cache(maxsize=32)(merge_files)
 
 
 def options(group: str, folder: Path = CONF) -> list[str]:
-    """Return the names of the config files in a group."""
+    """Return the names of the config files in a group, such as all experiments."""
     files = (file.relative_to(folder / group) for file in (folder / group).rglob("[!_.]*.yaml"))
     return sorted(file.with_suffix("").as_posix() for file in files)
 
 
 def compose(overrides: Sequence[str], config_dir: Path | None = None, solver: Any = None) -> dict[str, Any]:
-    """Return the resolved config as plain data, with the solver's defaults and the store's name filled in.
+    """Return the resolved config, with the solver's defaults and the store's name filled in.
 
-    `solver` is a user's own, as an object.
+    `config_dir` holds a user's own config files. `solver` is a user's own, if it came as an object.
     """
-    overrides = [re.sub(r"^(experiment=|\+(?=(solver|cluster)=))", _usual_prefix, each) for each in overrides]
-    parsed = parse_overrides(overrides)
-    typed = {each.key_or_group: str(each.value()) for each in parsed}
+    # Hydra wants a + before experiment=, and none before solver= or cluster=. We accept both forms.
+    overrides = [re.sub(r"^experiment=", "+experiment=", text) for text in overrides]
+    overrides = [re.sub(r"^\+(solver=|cluster=)", r"\1", text) for text in overrides]
+    parsed = [parse_override(text) for text in overrides]
+    if any(override.is_sweep_override() for override in parsed):
+        raise InputError(instead_of_multirun(overrides))
+    typed = {override.key_or_group: str(override.value()) for override in parsed}
     for group in typed.keys() & _GROUPS:
-        _check_choice(group, typed[group], config_dir)
+        _check_file_choice(group, typed[group].removesuffix(".yaml"), config_dir)
     if solver is not None and (typed.get("solver", CUSTOM) != CUSTOM or "solver.target" in typed):
         raise InputError("The solver is given twice. Remove solver= and solver.target= from the overrides.")
-    # Hydra composes the files. Values are set here, since which keys exist depends on the solver.
-    choosing = [text for text, each in zip(overrides, parsed, strict=True) if not _sets_value(each)]
+
+    for_hydra = [text for text, override in zip(overrides, parsed, strict=True) if not _sets_value(override)]
     if "solver" not in typed and (solver is not None or "solver.target" in typed):
-        choosing.append(f"solver={CUSTOM}")
+        for_hydra.append(f"solver={CUSTOM}")
     if config_dir is None:
-        config, choices = copy.deepcopy(_ours(*choosing))
+        config, choices = copy.deepcopy(_merge_files_cached(CONF, *for_hydra))
     elif config_dir.is_dir():
-        quoted = f"file://{config_dir.resolve()}".replace("'", r"\'")
-        config, choices = _composed(*choosing, f"hydra.searchpath=['{quoted}']")
+        url = f"file://{config_dir.resolve()}".replace("'", r"\'")
+        config, choices = merge_files(CONF, *for_hydra, f"hydra.searchpath=['{url}']")
     else:
         raise InputError(f"The config folder {config_dir} does not exist. Check --config-dir.")
-    for each in filter(_sets_value, parsed):
-        _set_value(config, each)
+    for override in filter(_sets_value, parsed):
+        _set_value(config, override.key_or_group, override.value())
 
+    # The solver must be loaded before the rest is resolved, since references may name its defaults.
     if isinstance(config.get("solver"), dict) and "target" in config["solver"]:
-        config["solver"]["target"] = (
-            _resolved(config["solver"]["target"]) if solver is None else target_of(solver)
-        )
-    config = _resolved(with_defaults(config, chosen_solver(config, solver)))
+        target = {"target": config["solver"]["target"]}
+        config["solver"]["target"] = resolve(target)["target"] if solver is None else target_of(solver)
+    config = resolve(add_solver_defaults(config, choose_solver(config, solver)))
     if config.get("store") is None:
-        name = choices.get("experiment") or re.sub(r".*[:.]|\W", "", config["solver"].get("target") or "")
-        config["store"] = config.get("replay") or f"results/{name or choices['solver']}.zarr"
+        function_name = re.sub(r".*[:.]|\W", "", config["solver"].get("target") or "")
+        name = choices.get("experiment") or function_name or choices["solver"]
+        config["store"] = config.get("replay") or f"results/{name}.zarr"
     return config
 
 
-def _composed(*overrides: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the unresolved config, and the file chosen in each group."""
-    with _explained(), _own_hydra():
-        composed = hydra.compose("config", list(overrides), return_hydra_config=True)
-        check_hydra(composed.hydra)
-    config = cast(dict[str, Any], OmegaConf.to_container(composed))
-    return config, config.pop("hydra")["runtime"]["choices"]
-
-
-_ours = functools.lru_cache(maxsize=32)(_composed)  # A user's files may change between two calls.
-
-
 def _sets_value(override: Override) -> bool:
+    """Say whether an override sets one of our keys. The others choose a file, delete a key or are Hydra's."""
     key = override.key_or_group
-    return key.partition(".")[0] in _KEYS and key not in _GROUPS and not override.is_delete()
+    return key.partition(".")[0] in TOP_LEVEL_KEYS and key not in _GROUPS and not override.is_delete()
 
 
-def _set_value(config: dict[str, Any], override: Override) -> None:
-    key, value = override.key_or_group, override.value()
+def _set_value(config: dict[str, Any], key: str, value: Any) -> None:
+    """Set a key such as ``solver.shocks.0.t``. A dict is merged into the dict that is there."""
     *path, last = key.split(".")
     group: Any = config
     for part in path:
-        group = group[_place(key, group, part)]
-    if isinstance(group, dict) and path[:1] in (["model"], ["axes"], ["solver"]):
-        group.setdefault(last, None)
-    old = group[place := _place(key, group, last)]
-    group[place] = old | value if isinstance(value, dict) and isinstance(old, dict) else value
+        group = group[_index_in(group, part, key)]
+    if isinstance(group, dict) and key.startswith(("model.", "axes.", "solver.")):
+        group.setdefault(last, None)  # These keys are checked later, against the solver's.
+    index = _index_in(group, last, key)
+    both_dicts = isinstance(value, dict) and isinstance(group[index], dict)
+    group[index] = group[index] | value if both_dicts else value
 
 
-def _place(key: str, group: Any, part: str) -> str | int:
-    """Return one part of a key as an index, as the 0 in solver.shocks.0.t, or as a name."""
+def _index_in(group: Any, part: str, key: str) -> str | int:
+    """Return one `part` of a dotted `key` as an index into `group`, which is a list or a dict."""
     if isinstance(group, list) and part.isdecimal() and int(part) < len(group):
         return int(part)
     if isinstance(group, dict) and part in group:
         return part
-    raise InputError(unknown_key(key, group if isinstance(group, dict) and key.endswith(part) else ()))
+    raise InputError(
+        explain_unknown_key(key, group if isinstance(group, dict) and key.endswith(part) else ())
+    )
 
 
-def _resolved(value: Any) -> Any:
-    if "${" not in repr(value):
-        return value
-    register_resolvers()
-    with _explained():
-        node = OmegaConf.create(value if isinstance(value, dict) else [value])
-        plain: Any = OmegaConf.to_container(node, resolve=True)
-    return plain if isinstance(value, dict) else plain[0]
-
-
-@contextlib.contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, OSError) as error:
-        raise InputError(explain(error)) from None
-
-
-def _usual_prefix(match: re.Match[str]) -> str:
-    """Hydra wants a + before experiment, and none before solver or cluster. Either will do for us."""
-    return "" if match[0] == "+" else "+experiment="
-
-
-def _check_choice(group: str, name: str, config_dir: Path | None) -> None:
+def _check_file_choice(group: str, name: str, config_dir: Path | None) -> None:
+    """Refuse a choice such as ``+experiment=NAME`` if its file is missing, or if Hydra would ignore it."""
     ours = options(group)
     theirs = options(group, config_dir) if config_dir and config_dir.resolve() != CONF else []
-    name = name.removesuffix(".yaml")
     if config_dir is not None and name in theirs:
         file = config_dir / group / f"{name}.yaml"
         if name in ours:
@@ -154,25 +122,7 @@ def _check_choice(group: str, name: str, config_dir: Path | None) -> None:
         for folder in (Path("conf"), Path(".")):
             if (folder / group / f"{name}.yaml").exists():
                 raise InputError(f"To use {folder / group / name}.yaml, add: --config-dir {folder}")
-        own = " For a file of your own, DIR/experiment/NAME.yaml, add --config-dir DIR." * (
-            group == "experiment"
-        )
-        raise InputError(f"There is no {group} named {name}. {suggestion(name, ours + theirs)}{own}")
-
-
-@contextlib.contextmanager
-def _own_hydra() -> Iterator[None]:
-    """Point Hydra at our configs, and give a notebook its own Hydra back afterwards."""
-    schemas = ConfigStore.instance()
-    for cluster in set(CLUSTERS.values()):
-        schemas.store(
-            group="cluster", name=f"{cluster.__name__.lower()}_schema", node=dataclasses.asdict(cluster())
-        )
-    state = GlobalHydra.instance()
-    theirs, state.hydra = state.hydra, None
-    try:
-        with warnings.catch_warnings(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        GlobalHydra.instance().hydra = theirs
+        message = f"There is no {group} named {name}. {suggestion(name, ours + theirs)}"
+        if group == "experiment":
+            message += " For a file of your own, DIR/experiment/NAME.yaml, add --config-dir DIR."
+        raise InputError(message)

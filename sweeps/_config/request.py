@@ -1,7 +1,9 @@
-"""A checked config: what to compute, where, and into which store."""
+"""A checked config: what to compute, on which cluster, and into which store."""
 
 import dataclasses
 import re
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,29 +16,59 @@ from innovcore._support import InputError, choice, quoted, whole
 
 from .._contract import Solver, blamed, settings_of
 from .._custom import source_digest
-from .._design import Grid, leaves, settings_in, with_leaves
-from .choosing import CUSTOM, chosen_solver, default_settings, key_of, plain, with_defaults
+from .._design import Columns, Grid, fill_in_formulas, flatten_settings, map_settings
 from .clusters import CLUSTERS, Cluster
-from .command import Command
-from .conversion import converted
-from .designing import Columns, Design
-from .schema import Config
+from .grid_builder import GridBuilder
+from .schema import TOP_LEVEL_KEYS, Config, convert
+from .solver_keys import CUSTOM, add_solver_defaults, as_recorded, choose_solver, default_settings, key_of
+
+MAX_RUNS_PER_TASK = 2**24  # One float for each of them fills 128 MiB.
+
+
+@dataclass(frozen=True)
+class Command:
+    """What a user typed, so that messages can suggest the next command in the same form.
+
+    `solver` is the user's own, if it came as an object. `script` says whether they ran ``idea-engines``.
+    """
+
+    overrides: Sequence[str] = ()
+    config_dir: Path | None = None
+    solver: Any = None
+    script: bool = False
+
+    def program(self, job: str) -> str:
+        """Return the words with which this user would start the job "sweep" or "status"."""
+        if self.script:
+            return f"idea-engines {job}"
+        return "python -m sweeps" if job == "sweep" else f"python -m analysis {job}"
+
+    def again(self, **changes: str) -> str:
+        """Return the command with new values for some keys, ready to be typed."""
+        words = [each for each in self.overrides if each.lstrip("+").partition("=")[0] not in changes]
+        words += [f"{key}={value}" for key, value in changes.items()]
+        if self.solver is not None:
+            return f"sweeps.run({words}, solver={getattr(self.solver, '__name__', '...')})"
+        folder = ["--config-dir", str(self.config_dir)] if self.config_dir else []
+        return f"{self.program('sweep')} {shlex.join([*folder, *words])}"
 
 
 @dataclass(frozen=True)
 class Request:
-    """One sweep.
+    """One sweep, checked and ready to be planned.
 
     Attributes
     ----------
     config
         The whole resolved config as plain data, as the store records it.
     solver
-        With its settings. Where one is a formula, it has the first cell's number.
+        The solver with its settings. Where a setting is a formula, it has the number of the first run.
     source
-        The digest of a user's solver.
+        The digest of the source code of a user's solver. None for our solvers.
     defaults
         The solver's default settings.
+    refine_along
+        The axes to refine. Empty unless ``refine.rounds`` is set.
     """
 
     command: Command
@@ -58,9 +90,9 @@ class Request:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The solver's settings that all requests on a store share, with any formulas as text."""
-        varying = {"name", "target", "replicates", *self.solver.options}
-        return {name: value for name, value in self.config["solver"].items() if name not in varying}
+        """The solver's settings that all requests on a store must share, with any formulas as text."""
+        may_differ = {"name", "target", "replicates", *self.solver.options}
+        return {name: value for name, value in self.config["solver"].items() if name not in may_differ}
 
     def key(self, name: str) -> str:
         """Return the config key of a parameter, option or free axis, or else `name` itself."""
@@ -72,64 +104,62 @@ class Request:
         return self.command.again(**changes, reuse=f"[{sources}]", store=quoted(self.free_store()))
 
     def free_store(self) -> Path:
-        """Return a name like the store's that is not taken."""
-        number, store = 2, self.store.resolve() if self.store.name in ("", "..") else self.store
-        while (name := store.with_name(f"{store.stem}-{number}{store.suffix}")).exists():
+        """Return an unused name beside the store: a-2.zarr for a.zarr, or else a-3.zarr, and so on."""
+        store = self.store.resolve() if self.store.name in ("", "..") else self.store
+        number = 2
+        while (path := store.with_name(f"{store.stem}-{number}{store.suffix}")).exists():
             number += 1
-        return name
+        return path
 
 
 def make_request(
     config: dict[str, Any], command: Command | None = None, table: Columns | None = None
 ) -> Request:
-    """Check a resolved config. `table` stands in for the file that ``points.table`` names."""
+    """Check a config from `compose`. `table` is used in place of the file that ``points.table`` names."""
     command = command or Command()
-    for field in dataclasses.fields(Config):
-        if field.name not in config:
-            raise InputError(f"{field.name} is missing. Give it a value.")
-    config = dataclasses.asdict(converted("", Config, config))
-    solver = chosen_solver(config, command.solver)
+    config = _check_general_keys(config)
+    solver = choose_solver(config, command.solver)
     source = source_digest(solver) if config["solver"]["name"] == CUSTOM else None
-    config, defaults = with_defaults(config, solver), default_settings(solver)
-    cluster = _cluster(config["cluster"])
+    defaults = default_settings(solver)
+    config = add_solver_defaults(config, solver)
+    cluster = _make_cluster(config["cluster"])
+    config["cluster"] = dataclasses.asdict(cluster)
+
+    # Settings that may hold formulas have to wait for the grid, and the grid needs the others.
+    _apply_settings(
+        solver, {name: each for name, each in config["solver"].items() if name not in solver.formulas}
+    )
+    builder = GridBuilder(config, solver, _read_existing_store(config["store"]), table)
+    if path := config["points"]["table"]:
+        for key in map(builder.key, builder.columns):
+            if any(override.lstrip("+").startswith(f"{key}=") for override in command.overrides):
+                raise InputError(f"{key} is given, and is a column of {path} too. Remove one.")
+    grid, constants = builder.build()
+    config["solver"] = map_settings(config["solver"], solver.formulas, constants.get)
+    _check_solver(solver, config["solver"], grid)
+
+    tied = {name for name, formula in builder.formulas.items() if formula.names and name not in grid.axes}
+    _record_checked_values(config, solver, grid, tied)
+    refine_along = _axes_to_refine(config["refine"], grid)
+    return Request(command, config, solver, source, cluster, grid, defaults, refine_along)
+
+
+def _check_general_keys(config: dict[str, Any]) -> dict[str, Any]:
+    """Return a copy of the config in which the keys that belong to no solver or cluster have their types."""
+    for key in TOP_LEVEL_KEYS:
+        if key not in config:
+            raise InputError(f"{key} is missing. Give it a value.")
+    config = dataclasses.asdict(convert("", Config, config))
     whole("seed", config["seed"])
     choice("figure", config["figure"], FIGURES)
     if config["cells_per_task"] is not None:
-        whole("cells_per_task", config["cells_per_task"], low=1, high=2**24)
+        whole("cells_per_task", config["cells_per_task"], low=1, high=MAX_RUNS_PER_TASK)
     config["reuse"] = [config["reuse"]] if isinstance(config["reuse"], str) else config["reuse"] or []
-
-    _set(solver, {name: each for name, each in config["solver"].items() if name not in solver.formulas})
-    design = Design(config, solver, _stored(config["store"]), table)
-    for name in design.columns if config["points"]["table"] else ():
-        if any(each.lstrip("+").startswith(f"{key_of(config, name)}=") for each in command.overrides):
-            raise InputError(
-                f"{key_of(config, name)} is given, and is a column of {config['points']['table']} too. Remove one."
-            )
-    grid, constants = design.grid()
-    settings = with_leaves(config["solver"], solver.formulas, lambda path, value: constants.get(path, value))
-    _check_solver(solver, settings, grid)
-
-    values = {name: each.tolist() for name, each in grid.axes.items()} | grid.pinned
-    tied = {name for name in solver.formulas if leaves(settings, [name]).keys() & grid.formulas.keys()}
-    config["solver"] = plain(
-        settings | {name: getattr(solver, name) for name in settings_of(solver).keys() - tied}
-    )
-    for group in ("model", "axes", "solver"):
-        names = (
-            solver.options
-            if group == "solver"
-            else config[group].keys()
-            - ({name for name, each in design.formulas.items() if each.names} - grid.axes.keys())
-        )
-        config[group] = config[group] | {name: values[name] for name in names if name in values}
-    config["cluster"] = dataclasses.asdict(cluster)
-    return Request(
-        command, config, solver, source, cluster, grid, defaults, _refined_axes(config["refine"], grid)
-    )
+    return config
 
 
-def _stored(store: str) -> dict[str, Any]:
-    """Return the root attributes of the store to write, if it exists."""
+def _read_existing_store(store: str) -> dict[str, Any]:
+    """Return the root attributes of the store to write, or nothing if it is new."""
     if not store.strip() or re.match(r"\w+://", store):
         raise InputError(f"store must be a path on disk, such as store=results/a.zarr, not {store!r}.")
     path = Path(store).expanduser()
@@ -140,53 +170,72 @@ def _stored(store: str) -> dict[str, Any]:
     return {} if is_vacant(path) else read_attrs(path, "It was left alone. Choose another store=.")
 
 
-def _cluster(given: Any) -> Cluster:
+def _make_cluster(given: Any) -> Cluster:
     if not isinstance(given, dict):
         raise InputError(
             f"In a config file, choose the cluster with `defaults: [override /cluster: {given}]`."
         )
-    cluster: Cluster = converted(
-        "cluster", CLUSTERS[choice("cluster.name", given.get("name"), CLUSTERS)], given
-    )
+    name = choice("cluster.name", given.get("name"), CLUSTERS)
+    cluster: Cluster = convert("cluster", CLUSTERS[name], given)
     cluster.check()
     return cluster
 
 
-def _set(solver: Solver, settings: dict[str, Any]) -> None:
+def _apply_settings(solver: Solver, settings: dict[str, Any]) -> None:
+    """Set the solver's attributes to `settings`, converted to the types that it declares."""
     for name, kind in settings_of(solver).items():
-        if name in solver.formulas and isinstance(settings.get(name), list) and kind in (float, float | None):
+        if name not in settings:
+            continue
+        if name in solver.formulas and isinstance(settings[name], list) and kind in (float, float | None):
             values = str(settings[name]).replace(" ", "")
             raise InputError(
                 f"solver.{name} is swept through a free axis. Type: '+axes.k={values}' solver.{name}=k"
             )
-        if name in settings:
-            vars(solver)[name] = converted(f"solver.{name}", kind, settings[name])
+        # Unlike setattr, this also works if the solver is a frozen dataclass.
+        vars(solver)[name] = convert(f"solver.{name}", kind, settings[name])
 
 
 def _check_solver(solver: Solver, settings: dict[str, Any], grid: Grid) -> None:
-    """Check the settings in the cells where a formula of theirs is least and greatest, and last in the first."""
-    positions = []
-    for name in leaves(settings, solver.formulas).keys() & grid.formulas.keys():
+    """Let the solver check its settings, in the runs where each of their formulas is least and greatest.
+
+    The first run is checked last, so that the solver is left with its settings.
+    """
+    extremes = []
+    for name in flatten_settings(settings, solver.formulas).keys() & grid.formulas.keys():
         dims, values = grid.coordinates()[name]
         for extreme in (values.argmin(), values.argmax()):
-            at = dict(zip(dims, np.unravel_index(extreme, values.shape), strict=True))
-            positions.append(int(np.ravel_multi_index([at.get(dim, 0) for dim in grid.axes], grid.shape)))
+            index = dict(zip(dims, np.unravel_index(extreme, values.shape), strict=True))
+            extremes.append(int(np.ravel_multi_index([index.get(dim, 0) for dim in grid.axes], grid.shape)))
     if solver.series is not None:
         whole("solver.series", solver.series)
-    for position in [*sorted(positions), 0]:
-        cell = grid.cells(np.array([position]))
+    for position in [*sorted(extremes), 0]:
+        run = grid.values_at(np.array([position]))
         try:
-            _set(solver, settings_in(cell, settings, solver.formulas))
+            _apply_settings(solver, fill_in_formulas(run, settings, solver.formulas))
             with blamed("The solver's check"):
                 solver.check()
         except InputError as error:
-            raise InputError(
-                f"At {grid.label(position)}: {error}" if positions else str(error)
-            ) from error.__cause__
+            place = f"At {grid.label(position)}: " if extremes else ""
+            raise InputError(f"{place}{error}") from error.__cause__
 
 
-def _refined_axes(refine: dict[str, Any], grid: Grid) -> list[str]:
-    if not whole("refine.rounds", refine["rounds"]):
+def _record_checked_values(config: dict[str, Any], solver: Solver, grid: Grid, tied: set[str]) -> None:
+    """Replace what the user typed in `config` by the values that will be used. Formulas stay as text.
+
+    `tied` names the values whose formulas use other values.
+    """
+    for name in settings_of(solver):
+        paths = flatten_settings(config["solver"], [name]) if name in solver.formulas else ()
+        if grid.formulas.keys().isdisjoint(paths):
+            config["solver"][name] = getattr(solver, name)
+    config["solver"] = as_recorded(config["solver"])
+    values = {name: axis.tolist() for name, axis in grid.axes.items()} | grid.pinned
+    for group, names in (("model", config["model"]), ("axes", config["axes"]), ("solver", solver.options)):
+        config[group] |= {name: values[name] for name in names if name in values and name not in tied}
+
+
+def _axes_to_refine(refine: dict[str, Any], grid: Grid) -> list[str]:
+    if whole("refine.rounds", refine["rounds"]) == 0:
         return []
     possible = [name for name, values in grid.axes.items() if values.dtype.kind == "f" and values.size > 1]
     if not possible:
@@ -194,6 +243,5 @@ def _refined_axes(refine: dict[str, Any], grid: Grid) -> list[str]:
             "refine.rounds needs a parameter or free axis with two values or more. Make one a list."
         )
     along = refine["along"] or possible
-    return [
-        choice("refine.along", name, possible) for name in (along if isinstance(along, list) else [along])
-    ]
+    names = [along] if isinstance(along, str) else along
+    return [choice("refine.along", name, possible) for name in names]

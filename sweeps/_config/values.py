@@ -1,29 +1,29 @@
-"""The values of parameters and axes: how they are written, rounded and checked."""
+"""The values of parameters and axes: how users write them, and how they are rounded and checked."""
 
 import math
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from omegaconf import OmegaConf
 
 from innovcore._support import Formula, InputError, number, whole
 
 from .._contract import Option, Parameter
-from .._design import RANGES, rounded
-from .conversion import converted
+from .._design import RANGES, round_significant
+from .schema import convert
 
-MAX_AXIS = 1_000_000
+MAX_AXIS = 1_000_000  # Values on one axis. They are all listed in the store's JSON record.
 
 
 def read_values(key: str, given: Any, declared: Parameter | Option) -> NDArray[Any]:
-    """Return one checked value, without dimensions, or for a list of any depth its distinct values, sorted."""
+    """Return a pinned value as an array without dimensions, or a list as an axis: flat, distinct and sorted."""
     if not isinstance(given, list | tuple):
-        return checked_values(key, [given], declared).reshape(())
-    values = np.unique(checked_values(key, list(_flatten(given)), declared))
+        return check_values(key, [given], declared).reshape(())
+    values = np.unique(check_values(key, list(_flatten(given)), declared))
     if not values.size:
         raise InputError(f"{key} is an empty axis. Give it one value or more.")
     if values.size > MAX_AXIS:
@@ -31,26 +31,27 @@ def read_values(key: str, given: Any, declared: Parameter | Option) -> NDArray[A
     return values
 
 
-def checked_values(key: str, given: list[Any], declared: Parameter | Option) -> NDArray[Any]:
-    """Return values as a store holds them: text, bools, or floats of 12 digits."""
+def check_values(key: str, given: list[Any], declared: Parameter | Option) -> NDArray[Any]:
+    """Check values against their declaration, and return them as text, bools, or floats of 12 digits."""
     if isinstance(declared, Option):
-        return np.array([_choice(key, value, declared) for value in given])
+        return np.array([_match_choice(key, value, declared) for value in given])
     if declared.kind in (str, bool):
-        return np.array([converted(key, declared.kind, value) for value in given])
-    exact = np.array([check_number(key, _constant(key, value), declared) for value in given], float)
-    # A count, or a user's own seed, keeps all its digits.
-    counts = declared.kind is int or declared.low == -math.inf
-    values = np.where(counts & (np.floor(exact) == exact), exact, rounded(exact))
-    for value in values[out_of_range(values, declared)][:1]:
-        check_number(key, float(value), declared)
-    return values + 0.0
+        return np.array([convert(key, declared.kind, value) for value in given])
+    exact = np.array([check_number(key, _text_to_number(key, value), declared) for value in given], float)
+    values = round_significant(exact)
+    if declared.kind is int or declared.low == -math.inf:
+        # A whole number keeps all its digits here, since it may be a count or a seed of the user's.
+        values = np.where(np.floor(exact) == exact, exact, values)
+    if (wrong := out_of_range(values, declared)).any():  # Rounding has crossed the limit.
+        check_number(key, float(values[wrong][0]), declared)
+    return values + 0.0  # Turns -0.0 into 0.0.
 
 
 def check_number(key: str, value: Any, declared: Parameter) -> float:
-    """Return a numeric parameter's value, if it is in range."""
+    """Return a numeric parameter's value as a float, or refuse it if it is out of range."""
     if declared.low > -math.inf:
         number(key, value, low=declared.low, strict=declared.strict)
-    elif isinstance(value, bool) or not isinstance(value, Real) or value != value:
+    elif isinstance(value, bool) or not isinstance(value, Real) or value != value:  # The last finds NaN.
         raise InputError(f"{key} must be a number, not {value}.")
     if declared.kind is int and value % 1 != 0:
         raise InputError(f"{key} must be a whole number, not {value}.")
@@ -59,19 +60,21 @@ def check_number(key: str, value: Any, declared: Parameter) -> float:
 
 def out_of_range(values: NDArray[Any], declared: Parameter) -> NDArray[np.bool_]:
     """Return which values `check_number` would refuse."""
-    inside = values > declared.low if declared.strict else values >= declared.low
-    if declared.low > -math.inf or declared.kind is int:
-        inside &= np.isfinite(values)
-    return np.asarray(~inside | ((declared.kind is int) & (np.floor(values) != values)))
+    allowed = values > declared.low if declared.strict else values >= declared.low
+    if declared.low > -math.inf:
+        allowed &= np.isfinite(values)
+    if declared.kind is int:
+        allowed &= np.isfinite(values) & (np.floor(values) == values)
+    return np.asarray(~allowed)
 
 
 def read_formula(key: str, text: str) -> Formula:
-    """Parse text, which may be just a number from the environment, such as 07."""
+    """Parse a formula. It may be just a number from the environment, with leading zeros as in 07."""
     return Formula(re.sub(r"^0+(?=\d+$)", "", text), key)
 
 
-def _constant(key: str, value: Any) -> Any:
-    """Read text, which is what an environment variable or a fraction comes as."""
+def _text_to_number(key: str, value: Any) -> Any:
+    """Evaluate an entry of a list that came as text, such as 1/3 or an environment variable."""
     if not isinstance(value, str):
         return value
     formula = read_formula(key, value)
@@ -83,9 +86,11 @@ def _constant(key: str, value: Any) -> Any:
     return float(formula.evaluate({}))
 
 
-def _choice(key: str, value: Any, option: Option) -> Any:
+def _match_choice(key: str, value: Any, option: Option) -> Any:
+    """Return the option's choice that `value` names. True and false may come as text."""
     for each in option.choices:
-        if str(value).lower() == str(each).lower() if isinstance(each, bool) else value == each:
+        matches = str(value).lower() == str(each).lower() if isinstance(each, bool) else value == each
+        if matches:
             return each
     choices = ", ".join(str(each).lower() for each in option.choices)
     raise InputError(f"{key} must be one of {choices}, or a list of them, not {value!r}.")
@@ -99,16 +104,28 @@ def _flatten(values: Any) -> Iterator[Any]:
             yield value
 
 
-def register_resolvers() -> None:
-    """Teach OmegaConf ``${linspace:...}`` and ``${geomspace:...}``, and the ranges of points."""
-    for space in (np.linspace, np.geomspace):
-        OmegaConf.register_new_resolver(space.__name__, _spaced(space), replace=True)
-    for kind in RANGES:
-        OmegaConf.register_new_resolver(kind, _range(kind), replace=True)
+def _spaced_values(name: str, *arguments: Any) -> list[float]:
+    """Resolve ``${linspace:first,last,count}`` or ``${geomspace:first,last,count}``."""
+    if len(arguments) != 3:
+        raise InputError(f"{name} takes first, last and count, as in ${{{name}:0.1,2,20}}.")
+    count = whole(f"The count of {name}", convert(f"The count of {name}", int, arguments[2]), low=1)
+    if count > MAX_AXIS:
+        raise InputError(f"{name} asks for {count:,} values, and the limit is {MAX_AXIS:,}. Use fewer.")
+    first, last = _read_ends(name, arguments[:2])
+    return list(round_significant(getattr(np, name)(first, last, count)).tolist())
 
 
-def _ends(name: str, given: tuple[Any, ...]) -> list[float]:
-    ends = [converted(f"An end of {name}", float, end) for end in given]
+def _range_to_sample(name: str, *arguments: Any) -> dict[str, list[float]]:
+    """Resolve ``${uniform:low,high}`` or ``${loguniform:low,high}``, from which ``points.sobol`` draws."""
+    if len(arguments) == 2:
+        low, high = _read_ends(name, arguments)
+        if low < high:
+            return {name: [low, high]}
+    raise InputError(f"{name} takes a low end and a higher one, as in ${{{name}:0.1,2}}.")
+
+
+def _read_ends(name: str, given: tuple[Any, ...]) -> list[float]:
+    ends = [convert(f"An end of {name}", float, end) for end in given]
     if name in ("geomspace", "loguniform"):
         return [number(f"An end of {name}", end, strict=True) for end in ends]
     if not np.isfinite(ends).all():
@@ -116,24 +133,8 @@ def _ends(name: str, given: tuple[Any, ...]) -> list[float]:
     return ends
 
 
-def _spaced(space: Callable[..., Any]) -> Callable[..., list[float]]:
-    name = space.__name__
-
-    def resolve(*arguments: Any) -> list[float]:
-        if len(arguments) != 3:
-            raise InputError(f"{name} takes first, last and count, as in ${{{name}:0.1,2,20}}.")
-        count = whole(f"The count of {name}", converted(f"The count of {name}", int, arguments[2]), low=1)
-        if count > MAX_AXIS:
-            raise InputError(f"{name} asks for {count:,} values, and the limit is {MAX_AXIS:,}. Use fewer.")
-        return list(rounded(space(*_ends(name, arguments[:2]), count)).tolist())
-
-    return resolve
-
-
-def _range(kind: str) -> Callable[..., dict[str, list[float]]]:
-    def resolve(*arguments: Any) -> dict[str, list[float]]:
-        if len(arguments) != 2 or (ends := _ends(kind, arguments))[0] >= ends[1]:
-            raise InputError(f"{kind} takes a low end and a higher one, as in ${{{kind}:0.1,2}}.")
-        return {kind: ends}
-
-    return resolve
+RESOLVERS: dict[str, Callable[..., Any]] = {
+    **{name: partial(_spaced_values, name) for name in ("linspace", "geomspace")},
+    **{name: partial(_range_to_sample, name) for name in RANGES},
+}
+"""The function behind each ``${NAME:...}`` that we add to OmegaConf's."""

@@ -1,17 +1,22 @@
-"""Which cells a sweep has, and their parameters and seeds."""
+"""Which runs a sweep has: their parameters, their seeds, and how they are grouped into chunks."""
 
-from .chunking import choose_chunks as choose_chunks
 from .grid import POINT as POINT
 from .grid import REPLICATE as REPLICATE
 from .grid import Grid as Grid
+from .grid import choose_chunks as choose_chunks
+from .grid import run_seed as cell_seed  # noqa: F401  OLD NAME
+from .grid import run_seed as run_seed
 from .points import RANGES as RANGES
+from .points import Columns as Columns
 from .points import points_digest as points_digest
 from .points import sobol_columns as sobol_columns
 from .points import table_columns as table_columns
-from .seeds import cell_seed as cell_seed
-from .ties import in_order as in_order
-from .ties import leaves as leaves
-from .ties import rounded as rounded
-from .ties import settings_in as settings_in
-from .ties import tied_values as tied_values
-from .ties import with_leaves as with_leaves
+from .tied_values import evaluate_formulas as evaluate_formulas
+from .tied_values import fill_in_formulas as fill_in_formulas
+from .tied_values import fill_in_formulas as settings_in  # noqa: F401  OLD NAME
+from .tied_values import flatten_settings as flatten_settings
+from .tied_values import flatten_settings as leaves  # noqa: F401  OLD NAME
+from .tied_values import map_settings as map_settings
+from .tied_values import map_settings as with_leaves  # noqa: F401  OLD NAME
+from .tied_values import round_significant as round_significant
+from .tied_values import round_significant as rounded  # noqa: F401  OLD NAME

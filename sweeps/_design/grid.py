@@ -1,5 +1,7 @@
-"""The cells of a sweep, and every parameter's value in each."""
+"""The runs of a sweep: the values of the parameters in each, its seed, and the chunk that holds it."""
 
+import hashlib
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -10,23 +12,28 @@ from numpy.typing import NDArray
 
 from analysis._store import Index, region
 
-from .ties import names_in, tied_values
+from .tied_values import evaluate_formulas, parse_formula
 
-POINT, REPLICATE = "point", "replicate"
+POINT = "point"
+REPLICATE = "replicate"
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The product of some axes. In a store their values stand in the order in which they were added.
+    """All combinations of the values of some axes. ``replicate`` is one of them, so each element is a run.
+
+    A run's *position* is its index in the flattened grid.
 
     Attributes
     ----------
+    axes
+        The values along each axis. In a store they stand in the order in which they were added.
     pinned
-        The values that all cells share.
+        The values that all runs share.
     columns
         The values and labels along the axis ``point``.
     formulas
-        The text of each value that follows from others, in an order in which they can be worked out.
+        The formula of each tied value. Each comes after the formulas that it uses.
     """
 
     axes: dict[str, NDArray[Any]]
@@ -43,51 +50,93 @@ class Grid:
         return math.prod(self.shape)
 
     def extended(self, more: Mapping[str, NDArray[Any]]) -> "Grid":
-        """Return this grid with the values that it lacks appended."""
+        """Return this grid with those values of `more` that it lacks appended to its axes."""
         axes = dict(self.axes)
         for name, values in more.items():
             axes[name] = np.concatenate([axes[name], np.setdiff1d(values, axes[name])])
         return replace(self, axes=axes)
 
     def chunk(self, chunks: Index, index: Index) -> "Grid":
-        """Return the cells of one chunk."""
-        parts = dict(zip(self.axes, region(chunks, index), strict=True))
-        axes = {name: values[parts[name]] for name, values in self.axes.items()}
-        return replace(
-            self, axes=axes, columns={name: each[parts[POINT]] for name, each in self.columns.items()}
-        )
+        """Return the part of the grid in the chunk at `index`, where chunks have the shape `chunks`."""
+        slices = dict(zip(self.axes, region(chunks, index), strict=True))
+        axes = {name: values[slices[name]] for name, values in self.axes.items()}
+        columns = {name: values[slices[POINT]] for name, values in self.columns.items()}
+        return replace(self, axes=axes, columns=columns)
 
     def chunk_counts(self, chunks: Index) -> Index:
+        """Return the number of chunks along each axis."""
         return tuple(math.ceil(size / chunk) for size, chunk in zip(self.shape, chunks, strict=True))
 
-    def cells(self, positions: NDArray[np.intp], shape: Index | None = None) -> dict[str, NDArray[Any]]:
-        """Return every value in the cells at flat positions of `shape`, which is the grid's own unless given."""
+    def values_at(self, positions: NDArray[np.intp], shape: Index | None = None) -> dict[str, NDArray[Any]]:
+        """Return every value in the runs at `positions`, each as an array of the shape of `positions`.
+
+        Positions count through `shape` if it is given. A chunk at the edge of a store needs that, since it
+        holds fewer runs than it has room for.
+        """
         indices = np.unravel_index(positions, shape or self.shape) if self.axes else ()
-        return {
-            name: np.broadcast_to(each, positions.shape).copy() for name, each in self._at(indices).items()
-        }
+        values = self._values(indices)
+        return {name: np.broadcast_to(each, positions.shape).copy() for name, each in values.items()}
+
+    cells = values_at  # OLD NAME
 
     def dims_of(self, name: str) -> tuple[str, ...]:
-        """Return the axes that a value depends on."""
-        used = names_in(self.formulas[name]) if name in self.formulas else ()
+        """Return the axes that a value depends on, directly or through formulas."""
+        used = parse_formula(self.formulas[name]).names if name in self.formulas else ()
         dims = {POINT if name in self.columns else name}.union(*map(self.dims_of, used))
         return tuple(dim for dim in self.axes if dim in dims)
 
     def coordinates(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
-        """Return every value, over just the axes that it depends on."""
-        return {
-            name: (dims := self.dims_of(name), values.reshape([self.axes[dim].size for dim in dims]))
-            for name, values in self._at(np.ix_(*map(np.arange, self.shape))).items()
-        }
+        """Return every value as (dimensions, array), over just the axes that it depends on."""
+        coordinates = {}
+        for name, values in self._values(np.ix_(*map(np.arange, self.shape))).items():
+            dims = self.dims_of(name)
+            coordinates[name] = (dims, values.reshape([self.axes[dim].size for dim in dims]))
+        return coordinates
 
     def label(self, position: int, shape: Index | None = None) -> str:
-        """Name the cell at a flat position."""
-        cell = self.cells(np.array([position]), shape)
-        return " ".join(f"{name}={cell[name].item()}" for name in self.axes) or "the only cell"
+        """Name the run at a position, as in "r=0.4 replicate=2"."""
+        run = self.values_at(np.array([position]), shape)
+        return " ".join(f"{name}={run[name].item()}" for name in self.axes) or "the only cell"
 
-    def _at(self, indices: tuple[NDArray[Any], ...]) -> dict[str, NDArray[Any]]:
-        at = dict(zip(self.axes, indices, strict=True))
+    def _values(self, indices: tuple[NDArray[Any], ...]) -> dict[str, NDArray[Any]]:
+        """Return every value at `indices`, which holds one array of indices for each axis."""
+        index = dict(zip(self.axes, indices, strict=True))
         values = {name: np.array(value) for name, value in self.pinned.items()}
-        values |= {name: along[at[name]] for name, along in self.axes.items()}
-        values |= {name: column[at[POINT]] for name, column in self.columns.items()}
-        return values | tied_values(self.formulas, values)
+        values |= {name: axis[index[name]] for name, axis in self.axes.items()}
+        values |= {name: column[index[POINT]] for name, column in self.columns.items()}
+        return values | evaluate_formulas(self.formulas, values)
+
+
+def run_seed(root: int, parameters: Mapping[str, Any], replicate: int) -> np.random.SeedSequence:
+    """Return the seed of one run.
+
+    It depends only on the sweep's seed, the parameters' values and the replicate's number. So a run gives
+    the same result in any grid, on any worker and in any order.
+    """
+    exact = {
+        name: value if isinstance(value, str) else float(value).hex() for name, value in parameters.items()
+    }
+    digest = hashlib.sha256(json.dumps(exact, sort_keys=True).encode()).digest()
+    return np.random.SeedSequence(root, spawn_key=(*np.frombuffer(digest, "<u4").tolist(), int(replicate)))
+
+
+def choose_chunks(grid: Grid, most_runs: int) -> Index:
+    """Return the shape of a chunk that holds at most `most_runs` runs.
+
+    It must not depend on the cluster, or the store's files would too.
+    """
+    sizes = dict(zip(grid.axes, grid.shape, strict=True))
+    chunks = dict(sizes)
+    while math.prod(chunks.values()) > most_runs:
+        # Shorten the longest side. Replicates are split last, since analysis reads them together.
+        name = max(chunks, key=lambda name: (chunks[name] > 1 and name != REPLICATE, chunks[name]))
+        pieces = math.ceil(sizes[name] / (chunks[name] - 1))
+        chunks[name] = math.ceil(sizes[name] / pieces)
+    # A small grid gets chunks with room to spare, so that it can be extended without tiny files.
+    # Replicates get twice the room, since they are the likeliest extension.
+    numeric = [name for name, values in grid.axes.items() if values.dtype.kind in "fi"]
+    unsplit = [name for name in numeric if chunks[name] == sizes[name]]
+    while unsplit and 2 * math.prod(chunks.values()) <= most_runs:
+        shortest = min(unsplit, key=lambda name: chunks[name] / (2 if name == REPLICATE else 1))
+        chunks[shortest] *= 2
+    return tuple(chunks.values())

@@ -13,17 +13,20 @@ from numpy.typing import NDArray
 from innovcore._support import InputError
 
 from .._common import say
-from .ties import rounded
+from .tied_values import round_significant
+
+Columns = dict[str, NDArray[Any]]
+"""One array for each parameter or label, with an entry for each point."""
 
 RANGES: dict[str, tuple[Any, Any]] = {"uniform": (np.asarray, np.asarray), "loguniform": (np.log, np.exp)}
-"""For each kind of range, the map to the scale on which it is even, and back."""
+"""For each kind of range, the function to the scale on which it is uniform, and the inverse."""
 
 
-def table_columns(path: str, numeric: Collection[str]) -> dict[str, NDArray[Any]]:
+def table_columns(path: str, numeric: Collection[str]) -> Columns:
     """Return a table's columns: those in `numeric` as floats, and the others as text."""
     from analysis._data import read_points
 
-    columns: dict[str, NDArray[Any]] = {}
+    columns: Columns = {}
     for header, values in read_points(Path(path).expanduser(), numeric, notify=say).items():
         name = re.sub(r"\W+", "_", header)  # It becomes the name of a folder in the store.
         if name in columns or (name != header and name in numeric):
@@ -34,23 +37,25 @@ def table_columns(path: str, numeric: Collection[str]) -> dict[str, NDArray[Any]
     return columns
 
 
-def sobol_columns(
-    ranges: Mapping[str, Mapping[str, list[float]]], count: int, seed: int
-) -> dict[str, NDArray[Any]]:
-    """Return the first points of a scrambled Sobol sequence. More points leave the earlier ones as they are."""
+def sobol_columns(ranges: Mapping[str, Mapping[str, list[float]]], count: int, seed: int) -> Columns:
+    """Return the first points of a scrambled Sobol sequence. More points leave the earlier ones as they are.
+
+    `ranges` gives each parameter's range, as in ``{"r": {"uniform": [0.3, 0.5]}}``.
+    """
     from scipy.stats import qmc
 
-    unit = qmc.Sobol(len(ranges), rng=np.random.default_rng(seed)).random_base2((count - 1).bit_length())
+    sampler = qmc.Sobol(len(ranges), rng=np.random.default_rng(seed))
+    in_unit_cube = sampler.random_base2((count - 1).bit_length())[:count]
     columns = {}
-    for name, shares in zip(sorted(ranges), unit[:count].T, strict=True):
+    for name, fractions in zip(sorted(ranges), in_unit_cube.T, strict=True):
         ((kind, ends),) = ranges[name].items()
-        there, back = RANGES[kind]
-        low, high = there(ends)
-        columns[name] = rounded(back(low + shares * (high - low)))
+        to_scale, from_scale = RANGES[kind]
+        low, high = to_scale(ends)
+        columns[name] = round_significant(from_scale(low + fractions * (high - low)))
     return columns
 
 
 def points_digest(columns: Mapping[str, NDArray[Any]]) -> str:
-    """Return what tells these points from any others."""
+    """Return a short hash of the points, by which a store recognises them."""
     text = json.dumps({name: values.tolist() for name, values in columns.items()}, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -6,6 +6,8 @@ import sys
 
 import hydra
 import pytest
+from hydra.core.config_store import ConfigStore
+from omegaconf import OmegaConf
 
 import sweeps
 from sweeps.__main__ import main
@@ -30,6 +32,7 @@ def _in_empty_folder(tmp_path, monkeypatch):
         ("+cluster.tls.ca=1 cluster=slurm", "cluster.tls.ca"),
         ("solver.method=exact", "not a setting of the chosen solver"),
         ("~model.G", "Could not delete"),
+        ("~hydra/sweeper", "Hydra's sweepers are not used"),
         ("~seed", "seed is missing"),
         ("model.r_d=-1", "model.r_d must be a finite number of 0 or more, not -1"),
         ("model.G=[1,nan]", "model.G must be a finite number"),
@@ -203,6 +206,34 @@ def test_a_notebooks_own_hydra_survives(tmp_path):
     with hydra.initialize_config_dir(str(tmp_path), version_base="1.3"):
         assert sweeps.run([*SMALL, "dry_run=true"]) is None
         assert hydra.compose("theirs").answer == 42
+
+
+def test_a_sweep_leaves_the_state_of_a_users_hydra_app_alone(tmp_path, monkeypatch, request):
+    (tmp_path / "theirs.yaml").write_text("draw: ${uniform:1,2}")
+    monkeypatch.setattr(sys, "argv", ["app.py", "hydra/job_logging=none", "hydra/hydra_logging=none"])
+    monkeypatch.setitem(ConfigStore.instance().repo, "cluster", {})
+    ConfigStore.instance().store("local_schema", {"theirs": True}, group="cluster")
+    OmegaConf.register_new_resolver("uniform", lambda low, high: "their own")
+    request.addfinalizer(lambda: OmegaConf.clear_resolver("uniform"))
+    states = []
+
+    def note_state():
+        config = hydra.compose("theirs", ["+cluster=local_schema"], return_hydra_config=True)
+        schemas = ConfigStore.instance().list("cluster")
+        states.append((config.draw, config.cluster, config.hydra.job.name, hydra.version.getbase(), schemas))
+
+    @hydra.main(str(tmp_path), "theirs", version_base="1.2")
+    def app(config):
+        note_state()
+        points = ["points.sobol=4", "model.r=${uniform:0.3,0.4}"]
+        ds = sweeps.run([*SMALL, *points, "cluster=serial"], config_dir=tmp_path)
+        assert ((ds["r"] > 0.3) & (ds["r"] < 0.4)).all()
+        note_state()
+
+    app()
+    before, after = states
+    assert before == after
+    assert after[:2] == ("their own", {"theirs": True})
 
 
 def test_dry_run_counts_and_writes_nothing(tmp_path, capsys):

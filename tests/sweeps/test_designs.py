@@ -1,4 +1,4 @@
-"""Formulas and points: a tied cell, a point and a grid cell with the same values are the same run."""
+"""Formulas and points: the same values give the same runs, from a formula, a point or a grid."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import xarray as xr
 import analysis
 from innovcore import InputError, Params, stationary
 from sweeps.__main__ import main
-from sweeps._design import rounded
+from sweeps._design import round_significant
 from tests.sweeps.support import PLANE, SMALL, files, serial, typed_in
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -22,7 +22,7 @@ def test_rounding_gives_what_reading_twelve_digits_would():
     values = rng.normal(size=50_000) * 10.0 ** rng.integers(-30, 30, 50_000)
     values = np.r_[values, np.arange(1, 2000) / 1000 + 5e-13, 10.0 ** np.arange(-30, 30), 0, np.inf, 5e-324]
     values = np.r_[values, np.nextafter(values, 0)]
-    assert rounded(values).tolist() == [float(f"{value:.12g}") for value in values]
+    assert round_significant(values).tolist() == [float(f"{value:.12g}") for value in values]
 
 
 @pytest.mark.parametrize(
