@@ -2,9 +2,9 @@
 
 import lazy_loader
 
-from ._common import refuse_namesakes
+from ._common import refuse_shadowed_packages
 
-refuse_namesakes()
+refuse_shadowed_packages()
 
 # The public names are listed in __init__.pyi. Loading them on first use keeps start-up short.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,8 +6,11 @@ from filelock import FileLock
 
 import sweeps
 
-# A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
+# A process inherits the signals that its parent ignores: Ctrl-C in a shell's background job, and hang-ups under
+# nohup. Tests send both to their processes. A handler is not inherited, so we install one.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,12 @@
-"""The files that hold a store's cells."""
+"""The files that hold a store's runs.
+
+A chunk is a box of the grid. It has one file for each variable, and one for ``status``. A chunk is named by
+its `index` along each dimension, and a run within it by its *position*: its flat index in that box.
+"""
 
 import contextlib
 import json
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,21 +20,21 @@ from .format import PENDING, Index, StoreError
 
 
 class DamagedChunk(StoreError):
-    """A chunk cannot be read, or is missing though its cells are finished."""
+    """A chunk cannot be read, or is missing though its runs are finished."""
 
 
 @dataclass(frozen=True)
 class Chunks:
-    """A store's arrays over cells. A chunk always has its full shape, even where it juts out of the grid.
+    """The chunks of one store. A file always holds a whole chunk, even where that juts out of the grid.
 
     Attributes
     ----------
     shape
-        The cells of a chunk, along each axis. Replicates come last.
+        The size of a chunk along each dimension of the grid. Replicates come last.
     inner
-        Each variable's shape within one cell. ``status`` is not among them.
+        The shape of one run's value, for each variable but ``status``.
     series, series_arrays
-        How many replicates keep the named arrays, whose chunks hold no more than that many.
+        With ``solver.series=N``, the variables in `series_arrays` are kept for the first N replicates only.
     """
 
     path: Path
@@ -39,19 +44,21 @@ class Chunks:
     series_arrays: tuple[str, ...] = ()
 
     def block_shape(self, name: str) -> Index:
-        """Return the shape of a chunk of one array."""
+        """Return the shape of the array that one file of a variable holds."""
         if name in self.series_arrays:
-            return (*self.shape[:-1], max(1, min(self.shape[-1], self.series)), *self.inner[name])
+            replicates = max(1, min(self.shape[-1], self.series))
+            return (*self.shape[:-1], replicates, *self.inner[name])
         return self.shape + self.inner.get(name, ())
 
-    def slots(self, name: str, index: Index) -> NDArray[np.intp]:
-        """Return the flat place of each of a chunk's cells in a variable's block, or -1 if it has none."""
-        places = np.arange(np.prod(self.shape, dtype=int))
+    def rows(self, name: str, index: Index) -> NDArray[np.intp]:
+        """Return, for each position in a chunk, its row in what `read` gives, or -1 if it is not kept."""
+        positions = np.arange(math.prod(self.shape))
         if name not in self.series_arrays:
-            return places
-        row, replicate = np.divmod(places, self.shape[-1])
-        kept = index[-1] * self.shape[-1] + replicate < self.series
-        return np.where(kept, row * self.block_shape(name)[len(self.shape) - 1] + replicate, -1)
+            return positions
+        cell, replicate = np.divmod(positions, self.shape[-1])
+        is_kept = index[-1] * self.shape[-1] + replicate < self.series
+        rows_per_cell = self.block_shape(name)[len(self.shape) - 1]
+        return np.where(is_kept, cell * rows_per_cell + replicate, -1)
 
     def file(self, name: str, index: Index) -> Path:
         return self.path / name / chunk_name(index + (0,) * len(self.inner.get(name, ())))
@@ -60,43 +67,43 @@ class Chunks:
         return self.path / "status" / ".".join(map(str, ("errors", *index, "json")))
 
     def started(self) -> list[Index]:
-        """Return the chunks that have a status. One listing finds them: NFS would remember a failed probe."""
-        names = (name.split(".") for name in os.listdir(self.path / "status"))
-        return sorted(
-            tuple(map(int, parts[1:]))
-            for parts in names
-            if parts[0] == "c" and len(parts) == len(self.shape) + 1 and all(map(str.isdigit, parts[1:]))
-        )
+        """Return the chunks that have a status file.
+
+        We list the folder and do not ask for each file, since NFS remembers for a while that one was missing.
+        """
+        indices = []
+        for name in os.listdir(self.path / "status"):
+            prefix, *numbers = name.split(".")
+            if prefix == "c" and len(numbers) == len(self.shape) and all(map(str.isdigit, numbers)):
+                indices.append(tuple(map(int, numbers)))
+        return sorted(indices)
 
     def status(self, index: Index) -> NDArray[np.uint8]:
-        """Return a chunk of ``status``. One that was never written is pending."""
+        """Return a chunk of ``status``, read-only. One that was never written is all pending."""
         try:
-            return self.decode("status", index, self.file("status", index).read_bytes())
+            return self._block("status", index, np.uint8)
         except FileNotFoundError:
             return np.full(self.shape, PENDING, np.uint8)
 
     def read(self, name: str, index: Index) -> NDArray[np.float64]:
-        """Return a variable's block, which must exist, with its cells along the first dimension."""
+        """Return a chunk of a variable, read-only, with one row for each run. The file must exist."""
         try:
-            content = self.file(name, index).read_bytes()
+            return self._block(name, index, np.float64).reshape(-1, *self.inner[name])
         except FileNotFoundError:
             raise self._damaged(name, index, "missing") from None
-        return self.decode(name, index, content).reshape(-1, *self.inner[name])
-
-    def decode(self, name: str, index: Index, content: bytes) -> NDArray[Any]:
-        """Return the block that a file holds."""
-        try:
-            return np.frombuffer(decode(content), "u1" if name == "status" else "f8").reshape(
-                self.block_shape(name)
-            )
-        except (ValueError, RuntimeError):
-            raise self._damaged(name, index, "damaged") from None
 
     def errors(self, index: Index) -> dict[str, str]:
-        """Return the error of each failed cell of a chunk, by the cell's label."""
-        with contextlib.suppress(FileNotFoundError, ValueError):  # A running sweep may have mended them.
+        """Return the error of each failed run of a chunk, by the run's label."""
+        with contextlib.suppress(FileNotFoundError, ValueError):  # A running sweep may have recomputed them.
             return dict(json.loads(self.error_file(index).read_bytes()))
         return {}
 
+    def _block(self, name: str, index: Index, dtype: type) -> NDArray[Any]:
+        content = self.file(name, index).read_bytes()
+        try:
+            return np.frombuffer(decode(content), dtype).reshape(self.block_shape(name))
+        except (ValueError, RuntimeError):
+            raise self._damaged(name, index, "damaged") from None
+
     def _damaged(self, name: str, index: Index, how: str) -> DamagedChunk:
-        return DamagedChunk(f"{self.file(name, index)} is {how}. Add repair=true to recompute its cells.")
+        return DamagedChunk(f"{self.file(name, index)} is {how}. Add repair=true to recompute its runs.")

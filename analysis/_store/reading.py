@@ -1,6 +1,7 @@
-"""A store's metadata, coordinates and cells, as last committed."""
+"""Reading a store: its record, its coordinates and its runs."""
 
 import math
+import operator
 import os
 import shlex
 from pathlib import Path
@@ -11,16 +12,16 @@ from numpy.typing import NDArray
 
 from innovcore._support import quoted
 
-from .arrays import UNREADABLE, Array
+from .arrays import UNREADABLE, Array, corner
 from .chunks import Chunks, DamagedChunk
-from .format import Index, StoreError, is_copy, read_attrs, region, unfinished
+from .format import Index, StoreError, counting_unit, is_copy, read_attrs, region, unfinished
 
 
 def read_array(store: Path, name: str, attrs: dict[str, Any]) -> tuple[Array, NDArray[Any] | None]:
     """Return an array's metadata, and its values if it is a coordinate. `attrs` are the root's."""
     array = Array.read(store / name)
     is_coordinate = array.dims == (name,) or name in [*attrs["pinned"], *attrs.get("cell_coordinates", ())]
-    return array, array.values(store / name, attrs["sizes"]) if is_coordinate else None
+    return array, array.read_values(store / name, attrs["sizes"]) if is_coordinate else None
 
 
 def root_attrs(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -31,10 +32,30 @@ def root_attrs(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 class Store:
-    """A store as last committed. Its arrays may be larger, while a sweep extends them."""
+    """A store, opened for reading.
+
+    Its grid has the sizes that the root attributes state: the *committed* sizes. While a sweep extends the
+    store its arrays may already be larger, and that excess is ignored.
+
+    Attributes
+    ----------
+    name
+        The path as the user typed it, for messages.
+    attrs
+        The root attributes.
+    dims, shape
+        The grid of runs.
+    arrays, coords
+        The metadata of every array, and the values of those that are coordinates.
+    variables
+        The names of the other arrays, without ``status``.
+    meanings
+        The word for each code of ``status``.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.name, self.path = str(path), Path(path).expanduser().absolute()
+        self.name = str(path)
+        self.path = Path(path).expanduser().absolute()
         self.attrs = attrs = root_attrs(path)
         if is_copy(attrs):
             raise StoreError(
@@ -52,7 +73,7 @@ class Store:
                     self.coords[name] = values
             except UNREADABLE:
                 raise StoreError(
-                    f"{name} in {self.name} is damaged. Mend it with: {self._repair()}"
+                    f"{name} in {self.name} is damaged. Mend it with: {self._repair_command()}"
                 ) from None
         self.variables = [name for name in self.arrays if name not in self.coords and name != "status"]
         self.meanings: list[str] = self.arrays["status"].attrs["flag_meanings"].split()
@@ -74,35 +95,41 @@ class Store:
         )
 
     def started(self) -> list[Index]:
-        """Return the chunks of the committed grid that have a status."""
+        """Return the chunks of the committed grid that have a status file."""
         counts = [math.ceil(size / chunk) for size, chunk in zip(self.shape, self.chunks.shape, strict=True)]
-        return [index for index in self.chunks.started() if all(map(int.__lt__, index, counts))]
+        return [index for index in self.chunks.started() if all(map(operator.lt, index, counts))]
+
+    def shape_within_grid(self, index: Index) -> Index:
+        """Return the shape of the part of a chunk that lies within the grid."""
+        parts = zip(self.shape, region(self.chunks.shape, index), strict=True)
+        return tuple(len(range(size)[part]) for size, part in parts)
 
     def status(self, index: Index) -> NDArray[np.uint8]:
-        """Return the status of the cells of a chunk that lie within the grid."""
+        """Return the status of a chunk's runs, in the shape that `shape_within_grid` gives."""
         try:
-            return self.chunks.status(index)[self._within(index)]
+            return self.chunks.status(index)[corner(self.shape_within_grid(index))].copy()
         except DamagedChunk:
             raise self._damaged("status", index) from None
 
     def read(self, name: str, index: Index, status: NDArray[np.uint8]) -> NDArray[np.float64]:
-        """Return a chunk of a variable, with NaN in the cells that `status`, read earlier, has as unfinished."""
+        """Return a chunk of a variable. Runs that are unfinished in `status`, which was read earlier, are NaN."""
         shape = status.shape + self.chunks.inner[name]
-        slots = self.chunks.slots(name, index).reshape(self.chunks.shape)[self._within(index)].ravel()
-        held = (slots >= 0) & ~unfinished(status).ravel()
-        if not held.any():
+        rows = self.chunks.rows(name, index).reshape(self.chunks.shape)[corner(status.shape)].ravel()
+        has_value = (rows >= 0) & ~unfinished(status).ravel()
+        if not has_value.any():
             return np.broadcast_to(np.nan, shape)
         try:
-            block = self.chunks.read(name, index)
+            values = self.chunks.read(name, index)[rows]
         except DamagedChunk:
             raise self._damaged(name, index) from None
-        values = block if np.array_equal(slots, np.arange(len(block))) else block[slots]
-        values[~held] = np.nan
+        values[~has_value] = np.nan
         return values.reshape(shape)
 
-    def _within(self, index: Index) -> tuple[Any, ...]:
-        parts = zip(region(self.chunks.shape, index), self.shape, strict=True)
-        return (*(slice(size - part.start) for part, size in parts), ...)  # The ... keeps one cell an array.
+    def verify(self, index: Index) -> None:
+        """Read every file of a chunk, and raise `DamagedChunk` if one is damaged or missing."""
+        status = self.status(index)
+        for name in self.variables:
+            self.read(name, index, status)
 
     def _damaged(self, name: str, index: Index) -> DamagedChunk:
         spans = []
@@ -111,12 +138,13 @@ class Store:
             span = f"{values[0]}..{values[-1]} ({len(values)} values)"
             spans.append(f"{dim}={','.join(map(str, values)) if len(values) <= 4 else span}")
         how = "damaged" if self.chunks.file(name, index).exists() else "missing"
+        unit = counting_unit(self.attrs["sizes"])
         return DamagedChunk(
-            f"A chunk of {name} in {self.name} is {how}: the cells {' '.join(spans) or '(all)'}. "
-            f"Recompute just those with: {self._repair()}"
+            f"A chunk of {name} in {self.name} is {how}: the {unit}s {' '.join(spans) or '(all)'}. "
+            f"Recompute just those with: {self._repair_command()}"
         )
 
-    def _repair(self) -> str:
+    def _repair_command(self) -> str:
         words = [f"replay={quoted(self.name)}", "repair=true"]
         if target := self.attrs["runs"][-1]["config"]["solver"].get("target"):
             words.append(f"solver.target={quoted(target)}")

@@ -1,4 +1,4 @@
-"""``python -m analysis status``."""
+"""``python -m analysis status``: what a store holds, and whether it is intact."""
 
 import math
 import os
@@ -7,62 +7,67 @@ from typing import Any
 
 import numpy as np
 
-from .format import FAILED, StoreError, region
+from innovcore._support import counted
+
+from .format import FAILED, StoreError, counting_unit
 from .reading import Store
 
-_LISTED = 20
+_MOST_LISTED = 20
 
 
 def status_lines(path: str | os.PathLike[str], *, verify: bool) -> tuple[list[str], bool]:
     """Describe a store, and say whether it is free of damage. With `verify`, every chunk is read."""
     store = Store(path)
     counts: Counter[str] = Counter()
-    damage = []
+    damage: list[str] = []
     errors: dict[str, str] = {}
     for index in store.started():
         try:
             status = store.status(index)
-            for name in store.variables if verify else ():
-                store.read(name, index, status)
+            if verify:
+                store.verify(index)
         except StoreError as error:
             damage.append(str(error))
-            parts = zip(store.shape, region(store.chunks.shape, index), strict=True)
-            counts["damaged"] += math.prod(len(range(size)[part]) for size, part in parts)
-        else:
-            errors |= store.chunks.errors(index) if (status == FAILED).any() else {}
-            counts.update(
-                {store.meanings[code]: int(n) for code, n in enumerate(np.bincount(status.ravel())) if n}
-            )
+            counts["damaged"] += math.prod(store.shape_within_grid(index))
+            continue
+        if (status == FAILED).any():
+            errors |= store.chunks.errors(index)
+        for code, count in enumerate(np.bincount(status.ravel()).tolist()):
+            counts[store.meanings[code]] += count
+    failures = [f"{run}: {error}" for run, error in errors.items()]
+    return [*_overview(store, counts), *_listing("failed", failures), *_listing("damage", damage)], not damage
 
-    total, attrs = math.prod(store.shape), store.attrs
+
+def _overview(store: Store, counts: Counter[str]) -> list[str]:
+    """Describe the grid and the history. `counts` has the runs of the started chunks, by their status."""
+    attrs = store.attrs
+    total = math.prod(store.shape)
     counts["pending"] += total - counts.total()
     finished = total - counts["pending"] - counts["failed"] - counts["damaged"]
+    tally = ", ".join(f"{count:,} {status}" for status, count in counts.most_common() if count)
     pinned = " ".join(f"{name}={value.item()}" for name, value in store.coords.items() if value.ndim == 0)
-    tally = ", ".join(f"{n:,} {how}" for how, n in counts.most_common() if n)
-    last = attrs["runs"][-1]
+    last = attrs["runs"][-1]  # The record calls each request a run.
     solver = last["config"]["solver"].get("target") or attrs["solver"]
-    lines = [
+    commit = last["git_commit"] or "unknown"
+    return [
         f"store   {store.name} (format {attrs['format_version']}, solver {solver}, seed {attrs['seed']})",
         f"pinned  {pinned}",
         *(f"axis    {dim}: {_span(store.coords[dim].tolist())}" for dim in store.dims),
         *(f"tied    {name} = {text}" for name, text in attrs.get("formulas", {}).items()),
-        f"cells   {finished:,} of {total:,} finished: {tally}",
-        f"runs    {len(attrs['runs'])}, the last started {last['time']} at commit {last['git_commit'] or 'unknown'}",
+        f"{counting_unit(attrs['sizes']) + 's':<8}{finished:,} of {total:,} finished: {tally}",
+        f"history {counted(len(attrs['runs']), 'request')}, the last started {last['time']} at commit {commit}",
     ]
-    for label, problems in (
-        ("failed", [f"{cell}: {why}" for cell, why in errors.items()]),
-        ("damage", damage),
-    ):
-        lines += [f"{label}  {problem}" for problem in problems[:_LISTED]]
-        if len(problems) > _LISTED:
-            lines.append(f"{label}  and {len(problems) - _LISTED:,} more")
-    return lines, not damage
+
+
+def _listing(label: str, problems: list[str]) -> list[str]:
+    lines = [f"{label}  {problem}" for problem in problems[:_MOST_LISTED]]
+    if len(problems) > _MOST_LISTED:
+        lines.append(f"{label}  and {len(problems) - _MOST_LISTED:,} more")
+    return lines
 
 
 def _span(values: list[Any]) -> str:
     values = sorted(values)
-    return (
-        ", ".join(map(str, values))
-        if len(values) <= 6
-        else f"{len(values):,} values from {values[0]} to {values[-1]}"
-    )
+    if len(values) <= 6:
+        return ", ".join(map(str, values))
+    return f"{len(values):,} values from {values[0]} to {values[-1]}"

@@ -1,2 +1,2 @@
-from .console import script as script
-from .sweep import main as main
+from .console_script import script as script
+from .sweep_command import main as main

@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, on local workers, on a running Dask cluster, or in batch jobs."""
+"""Where tasks run: in the driver, or on Dask workers that are local, in batch jobs or the user's own."""
 
 import lazy_loader
 

@@ -1,5 +1,4 @@
-from .early import head_start as head_start
+from .batch import job_script as job_script
 from .pools import Pool as Pool
-from .pools import Serial as Serial
+from .pools import SerialPool as SerialPool
 from .pools import start_pool as start_pool
-from .scripts import job_script as job_script

@@ -1,4 +1,4 @@
-"""Feeding tasks to a Dask client, a bounded number at a time."""
+"""Feeding tasks to a Dask client. Only a few for each thread are submitted at a time, so memory stays flat."""
 
 import asyncio
 import contextlib
@@ -10,29 +10,35 @@ import socket
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from innovcore._support import InputError
+from innovcore._support import InputError, counted
 
 from .._common import SweepError, fingerprint, one_line, say
 from .._worker import Outcome, Task
-from .backlog import Backlog, Deaths, Ticket
-from .capacity import warn_if_idle
+from .backlog import Backlog, OpenTask
 
 _POLL_SECONDS = 1.0
-_LEAST_GRAPH = 6
-_BURST = 128  # Tasks submitted before results are looked at again.
+_FIRST_NOTICE_SECONDS = 10.0  # Without a worker. Each further notice comes three times as late.
+_MOST_AT_ONCE = 128  # Tasks submitted before results are looked at again.
+_LEAST_FOR_ONE_GRAPH = 6
 
 
 class DaskPool:
     """Runs tasks on a client.
 
-    `threads` is how many are expected, so that a worker finds tasks waiting when it arrives. If the
-    workers are in batch jobs of ours, `supervise` is called about once a second, and must not block.
+    Parameters
+    ----------
+    threads
+        How many worker threads are expected, so that each finds a task waiting when it arrives.
+    timeout
+        The seconds without any worker after which to give up.
+    supervise
+        Given if the workers are our own. It is called about once a second to start and replace them.
     """
 
     def __init__(
@@ -44,67 +50,76 @@ class DaskPool:
         timeout: float | None = None,
         supervise: Callable[[Backlog], None] | None = None,
     ) -> None:
-        self.client, self.where = client, where
-        self.threads, self.timeout, self.supervise = threads, timeout, supervise
-        self._entry = _worker_entry(fingerprint(), in_our_job=supervise is not None)
-        self._last_worker, self._next_notice = time.monotonic(), 10.0
-        self._warned = False
+        self.client = client
+        self.where = where
+        self.threads = threads
+        self.timeout = timeout
+        self.supervise = supervise
+        self._function = _make_worker_function(fingerprint(), is_our_worker=supervise is not None)
+        self._last_worker_seen = time.monotonic()
+        self._next_notice = _FIRST_NOTICE_SECONDS
+        self._has_warned_of_idle_workers = False
         # Keys that differ only in a number form one group. The scheduler would keep a group a task for good.
         self._keys = zip(itertools.repeat(f"sweep_chunk-{uuid.uuid4().hex}"), itertools.count())
 
     def run(
         self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
-    ) -> Iterator[tuple[Task, Outcome]]:
+    ) -> Generator[tuple[Task, Outcome], None, None]:
         backlog = Backlog(tasks, count)
-        ended: queue.SimpleQueue[tuple[Future, object]] = queue.SimpleQueue()
-        flying: dict[Future, Ticket] = {}
+        submitted: dict[Future, OpenTask] = {}
+        returned: queue.SimpleQueue[tuple[Future, object]] = queue.SimpleQueue()
         loop: Any = self.client.loop
-        polled, window = -_POLL_SECONDS, 0
+        next_poll, most_submitted = time.monotonic(), 0
         try:
             while backlog.left:
-                if time.monotonic() - polled >= _POLL_SECONDS:
-                    threads = max(self.threads, self._threads_present())
-                    self._warned = self._warned or warn_if_idle(threads, count)
-                    if self.supervise is not None:
-                        self.supervise(backlog)
-                    polled, window = time.monotonic(), 2 * threads + 1
+                if time.monotonic() >= next_poll:
+                    most_submitted = 2 * self._check_workers(backlog, count) + 1
+                    next_poll = time.monotonic() + _POLL_SECONDS
                     tick()
-                room = min(_BURST, window - len(flying))
-                tickets = [ticket for _ in range(room) if (ticket := backlog.take())]
-                for future, ticket in zip(self._submit(tickets), tickets, strict=True):
-                    flying[future] = ticket
-                    loop.add_callback(_fetch, future, ended)
-                for future, result in _drain(ended, 0 if len(tickets) == _BURST else _POLL_SECONDS):
-                    yield from backlog.settle(flying.pop(future), _understood(future, result))
+                room = min(_MOST_AT_ONCE, most_submitted - len(submitted))
+                entries = [entry for _ in range(room) if (entry := backlog.take())]
+                for future, entry in zip(self._submit(entries), entries, strict=True):
+                    submitted[future] = entry
+                    loop.add_callback(_fetch, future, returned)
+                for future, result in _drain(returned, 0 if len(entries) == _MOST_AT_ONCE else _POLL_SECONDS):
+                    entry = submitted.pop(future)
+                    task, outcome = entry.task, _outcome(future, result, entry, backlog)
+                    if outcome is not None:
+                        backlog.finish(entry, outcome)
+                        yield task, outcome
         finally:
-            if flying and self.client.status == "running":
+            if submitted and self.client.status == "running":
                 with contextlib.suppress(OSError):
-                    self.client.cancel(list(flying))
+                    self.client.cancel(list(submitted))
 
-    def _submit(self, tickets: list[Ticket]) -> list[Future]:
-        """Submit tasks. Many go as one graph, which is far cheaper, but is not run in their order."""
-        pickles = [pickle.dumps(each.task) for each in tickets]
-        keys: list[Any] = [next(self._keys) for _ in tickets]
+    def _submit(self, entries: list[OpenTask]) -> list[Future]:
+        """Submit tasks. Many go as one graph, which is far cheaper but does not keep their order."""
+        pickles = [pickle.dumps(each.task) for each in entries]
+        keys: list[Any] = [next(self._keys) for _ in entries]
         try:
-            if len(tickets) >= _LEAST_GRAPH:
-                return self.client.map(self._entry, pickles, key=keys, priority=-tickets[0].number)
+            if len(entries) >= _LEAST_FOR_ONE_GRAPH:
+                return self.client.map(self._function, pickles, key=keys, priority=-entries[0].number)
             return [
-                self.client.submit(self._entry, pickled, key=key, priority=-each.number)
-                for each, pickled, key in zip(tickets, pickles, keys, strict=True)
+                self.client.submit(self._function, pickled, key=key, priority=-each.number)
+                for each, pickled, key in zip(entries, pickles, keys, strict=True)
             ]
         except Exception as error:
             if self.client.status == "running":
                 raise
-            raise _lost(error) from error
+            raise _scheduler_lost(error) from error
 
-    def _threads_present(self) -> int:
+    def _check_workers(self, backlog: Backlog, tasks: int) -> int:
+        """Look after the workers, tell the user if they are missing or too many, and return their threads."""
+        if self.supervise is not None:
+            self.supervise(backlog)
         try:
-            threads: int = sum(self.client.nthreads().values())
+            present: int = sum(self.client.nthreads().values())
         except Exception as error:
-            raise _lost(error) from error
-        waited = time.monotonic() - self._last_worker
-        if threads:
-            self._last_worker, self._next_notice = time.monotonic(), 10.0
+            raise _scheduler_lost(error) from error
+        waited = time.monotonic() - self._last_worker_seen
+        if present:
+            self._last_worker_seen = time.monotonic()
+            self._next_notice = _FIRST_NOTICE_SECONDS
         elif self.timeout is not None and waited > self.timeout:
             raise SweepError(
                 f"No worker came in {self.timeout:g} s. Check the job logs, or raise cluster.timeout."
@@ -112,75 +127,80 @@ class DaskPool:
         elif waited > self._next_notice:
             say(f"Waiting for a worker ({waited:.0f} s so far).")
             self._next_notice *= 3
+        threads = max(self.threads, present)
+        if threads > tasks and not self._has_warned_of_idle_workers:
+            self._has_warned_of_idle_workers = True
+            say(
+                f"Warning: {threads:,} workers outnumber the {counted(tasks, 'task')}, so some have nothing "
+                "to do. Ask for fewer, or give a new store more tasks with a lower cells_per_task."
+            )
         return threads
 
 
-def _worker_entry(expected: str, in_our_job: bool) -> Callable[[bytes], Outcome | str]:
-    """Return the function that workers run. It returns text if the worker is unfit.
+def _make_worker_function(driver_code: str, is_our_worker: bool) -> Callable[[bytes], Outcome | str]:
+    """Return the function that workers call on a pickled task. If a worker is unfit, it returns the reason.
 
-    Being nested, it travels by value and needs none of our modules: Dask kills a worker that cannot
-    unpickle its task, and tells nobody why.
+    A nested function is pickled by value, so it runs even where our packages are missing. Otherwise Dask
+    would fail to unpickle it, and kill the worker without telling anybody why.
     """
 
     def sweep_chunk(pickled):  # type: ignore[no-untyped-def]
         worker = f"A worker on {socket.gethostname()}"
-        if in_our_job and os.getcwd() not in sys.path:
+        if is_our_worker and os.getcwd() not in sys.path:
             sys.path.append(os.getcwd())  # Last, so that the user's files hide none of our packages.
         try:
             from .._common import fingerprint
-            from .._worker import run_remotely
+            from .._worker import run_on_worker
         except Exception as error:
             return f"{worker} cannot import idea-engines ({error})."
-        if fingerprint() != expected:
-            return (
-                f"{worker} runs another version of the code ({fingerprint()}) than the driver ({expected})."
-            )
-        if in_our_job:
-            from .handover import arrange_handover
-
-            arrange_handover()
-        return run_remotely(pickle.loads(pickled))
+        if fingerprint() != driver_code:
+            return f"{worker} runs another version of the code ({fingerprint()}) than the driver ({driver_code})."
+        return run_on_worker(pickle.loads(pickled), is_our_worker)
 
     return sweep_chunk
 
 
-async def _fetch(future: Future, ended: "queue.SimpleQueue[tuple[Future, object]]") -> None:
-    """Get a result on the client's loop. The driver must not wait for it, as it may be lost with its worker."""
+async def _fetch(future: Future, returned: "queue.SimpleQueue[tuple[Future, object]]") -> None:
+    """Get a result in the client's own thread. The driver must not wait, since it may be lost with its worker."""
     try:
-        ended.put((future, await future))
+        returned.put((future, await future))
     except (Exception, asyncio.CancelledError) as error:
-        ended.put((future, error))
+        returned.put((future, error))
 
 
-def _drain(ended: "queue.SimpleQueue[tuple[Future, object]]", seconds: float) -> list[tuple[Future, object]]:
-    """Return all that has come, after waiting a while for the first."""
+def _drain(
+    returned: "queue.SimpleQueue[tuple[Future, object]]", seconds: float
+) -> list[tuple[Future, object]]:
+    """Return all that is in the queue, after waiting up to `seconds` for the first."""
     try:
-        return [ended.get(timeout=seconds), *(ended.get() for _ in range(ended.qsize()))]
+        return [returned.get(timeout=seconds), *(returned.get() for _ in range(returned.qsize()))]
     except queue.Empty:
         return []
 
 
-def _understood(future: Future, result: object) -> Outcome | Deaths | OSError:
-    """Return what a task gave, or raise what must stop the sweep."""
+def _outcome(future: Future, result: object, entry: OpenTask, backlog: Backlog) -> Outcome | None:
+    """Return a task's outcome, or None if it was queued again. Raise whatever must stop the sweep."""
     raised_by_task = future.status == "error"
     future.release()
-    if isinstance(result, Outcome) or (isinstance(result, OSError) and raised_by_task):
+    if isinstance(result, Outcome):
         return result
     if isinstance(result, KilledWorker):
-        return Deaths(result.allowed_failures + 1)
-    if isinstance(result, InputError | SweepError):
+        # A user's own scheduler has already tried the task on several workers.
+        return backlog.note_deaths(entry, getattr(result, "allowed_failures", 0) + 1)
+    if isinstance(result, InputError | SweepError) or (isinstance(result, OSError) and raised_by_task):
         raise result
     if isinstance(result, CancelledError | asyncio.CancelledError | OSError):
-        raise _lost(result) from result
+        raise _scheduler_lost(result) from result
     if isinstance(result, Exception):
         raise SweepError(
             f"The cluster could not run a task ({one_line(result)}). Check that its scheduler and workers "
             "have the same idea-engines installed as the driver."
         ) from result
-    raise SweepError(f"{result} Install the same everywhere, and restart the workers.")
+    raise SweepError(f"{result} Install the same everywhere, and restart the workers and the driver.")
 
 
-def _lost(error: BaseException) -> SweepError:
+def _scheduler_lost(error: BaseException) -> SweepError:
     return SweepError(
-        f"The scheduler was lost ({one_line(error)}). Finished cells are kept, and the same command computes the rest."
+        f"The scheduler was lost ({one_line(error)}). Finished runs are kept, and the same command computes "
+        "the rest."
     )

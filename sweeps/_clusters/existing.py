@@ -10,7 +10,7 @@ from distributed import Client
 from .._common import SweepError, one_line
 from .._config import Existing
 from .dask_pool import DaskPool
-from .scheduler import quiet_dask
+from .dask_scheduler import silence_dask
 
 
 @contextlib.contextmanager
@@ -25,7 +25,7 @@ def existing_pool(settings: Existing) -> Iterator[DaskPool]:
             )
         time.sleep(0.2)
     where = settings.address or str(file)
-    with quiet_dask():
+    with silence_dask():
         try:
             client = Client(
                 settings.address,

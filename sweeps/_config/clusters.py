@@ -9,9 +9,12 @@ from typing import Any
 from innovcore._support import InputError, number, whole
 
 # Text that means the same to a shell and to every scheduler's directive parser.
-_PLAIN = re.compile(r"[\w.,@:+/=][\w.,@:+/=-]*")
+_PLAIN_TEXT = re.compile(r"[\w.,@:+/=][\w.,@:+/=-]*")
 # The memory of one worker. It takes about 245 MB to compile the kernels, and holds a chunk besides.
 _USUAL_BYTES, _LEAST_BYTES = 2 * 10**9, 320 * 10**6
+UNKNOWN_WORKER_COUNT = (
+    1024  # Assumed for a user's cluster whose size we cannot see. Too many does little harm.
+)
 
 
 @dataclass
@@ -21,9 +24,15 @@ class Cluster:
     def check(self) -> None:
         """Raise `InputError` for a bad setting."""
 
+    def worker_count(self) -> int:
+        """Return how many tasks can run at once. Nothing is started to find out."""
+        return 1
+
 
 @dataclass
 class Tls:
+    """The PEM files of encrypted connections: the authority's certificate, ours, and our key."""
+
     ca_file: str | None = None
     cert: str | None = None
     key: str | None = None
@@ -55,7 +64,7 @@ class JobTls(Tls):
     enabled: bool = True
 
     def is_temporary(self) -> bool:
-        """Say whether the sweep is to make keys of its own."""
+        """Return whether the sweep is to make keys of its own."""
         return self.enabled and not self.files()
 
 
@@ -75,6 +84,11 @@ class Local(Cluster):
             whole("cluster.workers", self.workers, low=1)
         dashboard_options(self.dashboard)
 
+    def worker_count(self) -> int:
+        from dask.system import CPU_COUNT  # Unlike os.cpu_count, it respects a container's or a job's limit.
+
+        return int(self.workers or CPU_COUNT)
+
 
 @dataclass
 class Existing(Cluster):
@@ -91,6 +105,9 @@ class Existing(Cluster):
             )
         number("cluster.timeout", self.timeout, strict=True)
         self.tls.files()
+
+    def worker_count(self) -> int:
+        return UNKNOWN_WORKER_COUNT
 
 
 @dataclass
@@ -117,10 +134,10 @@ class JobQueue(Cluster):
         whole("cluster.cores", self.cores, low=1)
         if whole("cluster.jobs", self.jobs, low=1) < whole("cluster.min_jobs", self.min_jobs):
             raise InputError("cluster.min_jobs is above cluster.jobs. Lower it.")
-        if self.bytes() < self.cores * _LEAST_BYTES:
+        if self.memory_bytes() < self.cores * _LEAST_BYTES:
             raise InputError(
                 f"cluster.memory is for a whole job, so {self.memory} leaves each worker "
-                f"{self.bytes() // self.cores // 10**6} MB, and one needs {_LEAST_BYTES // 10**6} MB or more. "
+                f"{self.memory_bytes() // self.cores // 10**6} MB, and one needs {_LEAST_BYTES // 10**6} MB or more. "
                 f"Give at least {self.cores * _LEAST_BYTES // 10**6}MB, or leave it out for 2GB a core."
             )
         if self.tls.files() and not self.tls.enabled:
@@ -132,7 +149,7 @@ class JobQueue(Cluster):
         names = ("queue", "account", "interface", "scheduler_interface", "log_directory")
         texts = {name: getattr(self, name) for name in names}
         for name, text in (texts | {f"tls.{name}": path for name, path in self.tls.files().items()}).items():
-            if text is not None and not _PLAIN.fullmatch(text):
+            if text is not None and not _PLAIN_TEXT.fullmatch(text):
                 raise InputError(
                     f"cluster.{name} goes into the job script, so use only letters, digits and _.,@:+/=- "
                     f"in it, not {text!r}."
@@ -142,14 +159,17 @@ class JobQueue(Cluster):
                 raise InputError(
                     f"Each of cluster.directives, and cluster.python, must be one line, not {text!r}."
                 )
-        self.seconds()
+        self.walltime_seconds()
         dashboard_options(self.dashboard)
         if importlib.util.find_spec("dask_jobqueue") is None:
             raise InputError(
                 f"cluster={self.name} needs the hpc extra. Install it with: pip install dask-jobqueue"
             )
 
-    def bytes(self) -> int:
+    def worker_count(self) -> int:
+        return self.jobs * self.cores
+
+    def memory_bytes(self) -> int:
         """Return the memory of one job."""
         if self.memory is None:
             return self.cores * _USUAL_BYTES
@@ -159,8 +179,8 @@ class JobQueue(Cluster):
         base = 1024 if match[3].lower() == "ib" else 1000
         return int(float(match[1]) * base ** (2 + "MGT".index(match[2].upper())))
 
-    def seconds(self) -> int:
-        """Return the walltime."""
+    def walltime_seconds(self) -> int:
+        """Return the walltime of one job."""
         match = re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", str(self.walltime))
         if match is None:
             raise InputError(

@@ -11,21 +11,24 @@ from numpy.typing import ArrayLike, NDArray
 
 from innovcore._support import InputError, listed
 
-from .._contract import Cells, Coordinate, Parameter, Solver, Variable, WrongResult, numbers
+from .._contract import Cells, Coordinate, Parameter, Solver, Variable, WrongResult, as_real_array
 
-_KINDS = {"int": int, "str": str, "bool": bool, "float": float}
+_TYPES = {"int": int, "str": str, "bool": bool, "float": float}
 
 
 class Outputs(NamedTuple):
-    """What a function returns for every cell."""
+    """The names, dimensions and possible statuses of what a function returns. All runs must agree on them."""
 
     variables: dict[str, Variable]
     coordinates: dict[str, Coordinate]
     statuses: tuple[str, ...]
 
 
-class Function(Solver):
-    """Calls a function once for each cell. Its outputs are unknown until `declare` is told them."""
+class FunctionSolver(Solver):
+    """A solver that calls a function once for each run.
+
+    A function does not declare its outputs. The driver finds them out, and passes them to `declare`.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         try:
@@ -35,22 +38,28 @@ class Function(Solver):
                 f"The arguments of {function!r} cannot be read. Wrap it in a function."
             ) from None
         named = {
-            name: each for name, each in arguments.items() if name != "rng" and "VAR" not in each.kind.name
+            name: each
+            for name, each in arguments.items()
+            if name != "rng" and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
         }
-        self.function, self.stochastic = function, "rng" in arguments
-        self.parameters = {name: _parameter(each) for name, each in named.items()}
-        # With a default of 10, a whole value comes as an int, so that it can be a size or a count.
-        self._counts = {
+        self.function = function
+        self.stochastic = "rng" in arguments
+        self.parameters = {name: _as_parameter(each) for name, each in named.items()}
+        # Axes hold floats. An argument such as steps=10 gets its whole values as ints, since it may be a size.
+        self._integer_arguments = {
             name
             for name, each in named.items()
             if self.parameters[name].kind is int
-            or (_annotated(each) is None and isinstance(each.default, int | np.integer))
+            or (_annotated_type(each) is None and isinstance(each.default, int | np.integer))
         }
-        self.outputs, self.measured = Outputs({}, {}, ("done",)), 1.0
+        self.outputs = Outputs({}, {}, ("done",))
+        self.seconds_per_call = 1.0
 
     def declare(self, outputs: Outputs, seconds: float) -> None:
-        """Fix the outputs, and how long a call took."""
-        self.outputs, self.statuses, self.measured = outputs, outputs.statuses, seconds
+        """Set the outputs that every run must return, and how long one call takes."""
+        self.outputs = outputs
+        self.statuses = outputs.statuses
+        self.seconds_per_call = seconds
 
     def variables(self) -> dict[str, Variable]:
         return self.outputs.variables
@@ -59,78 +68,78 @@ class Function(Solver):
         return self.outputs.coordinates
 
     def seconds(self, cells: Cells) -> float:
-        return self.measured
+        return self.seconds_per_call
 
     def call(
         self, cells: Cells, seeds: Sequence[np.random.SeedSequence]
     ) -> tuple[Outputs, dict[str, ArrayLike]]:
-        """Return the outputs and the values of one cell."""
+        """Call the function for one run. Return which outputs it gave, and their values."""
         arguments = {name: cells[name].item() for name in self.parameters if name in cells}
-        for name in self._counts & arguments.keys():
+        for name in self._integer_arguments & arguments.keys():
             if isinstance(arguments[name], float) and arguments[name].is_integer():
                 arguments[name] = int(arguments[name])
         if self.stochastic:
             arguments["rng"] = np.random.default_rng(seeds[0])
-        return _read(self.function(**arguments))
+        return _parse_result(self.function(**arguments))
 
     def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, ArrayLike]:
         found, values = self.call(cells, seeds)
         for name in found.variables.keys() & self.outputs.variables.keys():
-            now, then = (_extent(each, name) for each in (found, self.outputs))
+            now, then = (_shape_text(each, name) for each in (found, self.outputs))
             if now != then:
                 raise WrongResult(
                     f"The solver's output {name} has the shape ({now}), where other cells have ({then}). "
-                    "Give every cell the same, padded with NaN."
+                    "Give every run the same, padded with NaN."
                 )
         for dim in found.coordinates.keys() & self.outputs.coordinates.keys():
-            if not _same(found.coordinates[dim].values, self.outputs.coordinates[dim].values):
+            if not _same_labels(found.coordinates[dim].values, self.outputs.coordinates[dim].values):
                 raise WrongResult(
-                    f"The solver's coordinate {dim} differs from that of other cells. Give every cell the "
+                    f"The solver's coordinate {dim} differs from that of other runs. Give every run the "
                     "same, or return it as a variable."
                 )
         if found.statuses != self.outputs.statuses:
             raise WrongResult(
-                f"The solver's status must have the flags {listed(self.outputs.statuses)} in every cell."
+                f"The solver's status must have the flags {listed(self.outputs.statuses)} in every run."
             )
         return values
 
 
-def _annotated(argument: inspect.Parameter) -> type | None:
-    words = re.findall(
-        r"\w+",
-        getattr(argument.annotation, "__name__", "").replace("Optional", "") or str(argument.annotation),
-    )
-    kinds = [_KINDS[word] for word in words if word in _KINDS]
-    return None if not kinds else float if float in kinds else kinds[0]
+def _annotated_type(argument: inspect.Parameter) -> type | None:
+    """Return int, float, str or bool if an argument's annotation names one. It may be text, or a union."""
+    text = getattr(argument.annotation, "__name__", "").replace("Optional", "") or str(argument.annotation)
+    named = [_TYPES[word] for word in re.findall(r"\w+", text) if word in _TYPES]
+    return float if float in named else next(iter(named), None)
 
 
-def _parameter(argument: inspect.Parameter) -> Parameter:
+def _as_parameter(argument: inspect.Parameter) -> Parameter:
     default = argument.default.item() if isinstance(argument.default, np.generic) else argument.default
     if default is argument.empty:
-        default = "???"
-    elif not isinstance(default, Real | str) or default != default:
+        default = "???"  # Hydra's mark for a value that the user must give.
+    elif not isinstance(default, Real | str) or default != default:  # The second is true of NaN.
         default = None  # The function keeps its own default, such as a tuple, unless the user gives a value.
-    return Parameter(default, kind=_annotated(argument))
+    return Parameter(default, kind=_annotated_type(argument))
 
 
-def _extent(outputs: Outputs, name: str) -> str:
+def _shape_text(outputs: Outputs, name: str) -> str:
     return ", ".join(f"{dim}: {outputs.coordinates[dim].values.size}" for dim in outputs.variables[name].dims)
 
 
-def _same(one: NDArray[Any], other: NDArray[Any]) -> bool:
+def _same_labels(one: NDArray[Any], other: NDArray[Any]) -> bool:
     if one.shape == other.shape and one.dtype.kind == other.dtype.kind == "f":
         return bool(np.allclose(one, other, rtol=1e-12, atol=0, equal_nan=True))
     return np.array_equal(one, other)
 
 
-def _read(result: Any) -> tuple[Outputs, dict[str, ArrayLike]]:
-    """Take a function's result apart."""
+def _parse_result(result: Any) -> tuple[Outputs, dict[str, ArrayLike]]:
+    """Return the outputs in what a function returned, and their values."""
     variables: dict[str, Variable] = {}
     coordinates: dict[str, Coordinate] = {}
     values: dict[str, ArrayLike] = {}
     statuses: tuple[str, ...] = ("done",)
-    for name, value in _named(result).items():
-        array, dims, attrs = numbers(name, value), getattr(value, "dims", ()), getattr(value, "attrs", {})
+    for name, value in _outputs_by_name(result).items():
+        array = as_real_array(name, value)
+        dims = getattr(value, "dims", ())
+        attrs = getattr(value, "attrs", {})
         if array.ndim != len(dims):
             raise WrongResult(
                 f"The solver's output {name} is an array of the shape {array.shape}, without names for its "
@@ -145,19 +154,22 @@ def _read(result: Any) -> tuple[Outputs, dict[str, ArrayLike]]:
             continue
         for dim in dims:
             along = np.asarray(value[dim])
-            along = np.array(along.tolist()) if along.dtype.kind in "OT" else along
+            if along.dtype.kind in "OT":  # pandas holds text as objects, and a store needs NumPy's strings.
+                along = np.array(along.tolist())
             coordinates[dim] = Coordinate(str(value[dim].attrs.get("long_name", dim)), along)
         units = {"units": str(attrs["units"])} if "units" in attrs else {}
-        variables[name], values[name] = Variable(str(attrs.get("long_name", name)), dims, flags, units), array
+        variables[name] = Variable(str(attrs.get("long_name", name)), dims, flags, units)
+        values[name] = array
     return Outputs(variables, coordinates, statuses), values
 
 
-def _named(result: Any) -> Mapping[Any, Any]:
+def _outputs_by_name(result: Any) -> Mapping[Any, Any]:
+    """Return any of the forms that a function's result may take as a mapping from names to values."""
     if hasattr(result, "dims") and not isinstance(result, Mapping):  # A DataArray.
         return {result.name or "value": result}
     if hasattr(result, "to_dataset"):  # A Run.
         result = result.to_dataset()
-    if hasattr(result, "_asdict"):
+    if hasattr(result, "_asdict"):  # A named tuple.
         return dict(result._asdict())
     if isinstance(result, tuple) and result:
         return {f"value_{place}": value for place, value in enumerate(result)}

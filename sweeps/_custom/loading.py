@@ -10,24 +10,24 @@ from typing import Any
 
 from innovcore._support import InputError, suggestion
 
-from .._common import located
-from .._contract import Solver, blamed
-from .function import Function
+from .._common import one_line_with_location
+from .._contract import Solver, report_user_errors
+from .function import FunctionSolver
 
 
 def load_solver(given: Any) -> Solver:
     """Return a fresh solver from a function, a `Solver` or its class, or the ``module:name`` of one."""
-    found = _imported(given) if isinstance(given, str) else given
+    found = _import_target(given) if isinstance(given, str) else given
     if isinstance(found, Solver):
         return copy.copy(found)
     if inspect.isclass(found) and issubclass(found, Solver):
-        with blamed(f"Making the solver {found.__name__}"):
+        with report_user_errors(f"Making the solver {found.__name__}"):
             return found()
     if inspect.isclass(found) or not callable(found):
         raise InputError(
             f"A solver is a function or a subclass of sweeps.Solver, and {given!r:.80} is neither."
         )
-    return Function(found)
+    return FunctionSolver(found)
 
 
 def target_of(given: Any) -> str:
@@ -37,7 +37,8 @@ def target_of(given: Any) -> str:
     return f"{named.__module__}:{named.__qualname__}"
 
 
-def _imported(target: str) -> Any:
+def _import_target(target: str) -> Any:
+    """Return the object that ``MODULE:NAME`` or ``PATH.py:NAME`` names."""
     place, _, name = target.rpartition(":")
     if not place or not name:
         raise InputError(
@@ -57,7 +58,7 @@ def _imported(target: str) -> Any:
             raise InputError(
                 f"solver.target names {place}, which is neither in {folder} nor installed. Check its spelling."
             ) from None
-        raise InputError(f"Importing {place} raised {located(error)}") from error
+        raise InputError(f"Importing {place} raised {one_line_with_location(error)}") from error
     file = folder / f"{module}.py"
     if file.is_file() and Path(getattr(found, "__file__", None) or "").resolve() != file.resolve():
         raise InputError(

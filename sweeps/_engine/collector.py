@@ -1,55 +1,57 @@
-"""The driver as the one writer of the chunks whose cells come back in parts."""
+"""The driver as the one writer of those chunks that are shared among several tasks."""
 
 import time
 from collections import Counter, defaultdict
-from types import TracebackType
 
 from analysis._store import Index
 
-from .._store import Result, save
-from .._worker import Job
-from .plan import Plan
+from .._store import Results, save_results, with_retries
+from .._worker import Task
+
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 2.0, 30.0  # Seconds between two saves of incomplete chunks.
 
 
 class Collector:
-    """Saves a chunk when it is complete, all chunks every few seconds, and the rest on the way out."""
+    """Saves a chunk once it is complete, the incomplete ones every few seconds, and the rest on the way out."""
 
-    def __init__(self, plan: Plan, job: Job) -> None:
-        self.plan, self.job = plan, job
-        self.arrived: Counter[Index] = Counter()
-        self.unsaved: dict[Index, list[Result]] = defaultdict(list)
-        self.due = time.monotonic() + 2
+    def __init__(self) -> None:
+        self._arrived: Counter[Index] = Counter()
+        self._unsaved: dict[Index, list[Results]] = defaultdict(list)
+        self._tasks: dict[Index, Task] = {}
+        self._due = time.monotonic() + _SHORTEST_INTERVAL
 
     def __enter__(self) -> "Collector":
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
-        self._save(list(self.unsaved))
+    def __exit__(self, *exception: object) -> None:
+        self._save_all()
 
-    def add(self, index: Index, result: Result, lacking: int) -> None:
-        """Take a result for a chunk that lacked so many cells at the start."""
-        self.unsaved[index].append(result)
-        self.arrived[index] += result.positions.size
-        if self.arrived[index] == lacking:
-            self._try([index])
-        self.tick()
+    def add(self, task: Task, results: list[Results]) -> None:
+        """Take the results that a task has returned."""
+        self._tasks[task.index] = task
+        self._unsaved[task.index] += results
+        self._arrived[task.index] += sum(each.positions.size for each in results)
+        if self._arrived[task.index] == task.runs_in_chunk:
+            self._save(task.index)
+        self.save_if_due()
 
-    def tick(self) -> None:
-        """Save if it is due. Saving takes a tenth of the driver's time at most, or comes twice a minute."""
-        if self.unsaved and (start := time.monotonic()) >= self.due:
-            self._try(list(self.unsaved))
-            self.due = time.monotonic() + min(max(2, 10 * (time.monotonic() - start)), 30)
+    def save_if_due(self) -> None:
+        """Save the incomplete chunks, but so rarely that it takes a tenth of the driver's time at most."""
+        start = time.monotonic()
+        if self._unsaved and start >= self._due:
+            self._save_all()
+            interval = min(max(10 * (time.monotonic() - start), _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
+            self._due = time.monotonic() + interval
 
-    def _try(self, indices: list[Index]) -> None:
+    def _save_all(self) -> None:
+        for index in list(self._unsaved):
+            self._save(index)
+
+    def _save(self, index: Index) -> None:
+        task, results = self._tasks[index], self._unsaved[index]
         try:
-            self._save(indices)
-        except OSError:  # A network file system may fail for a moment.
-            time.sleep(1)
-            self._save([index for index in indices if index in self.unsaved])
-
-    def _save(self, indices: list[Index]) -> None:
-        for index in indices:
-            save(self.job.chunks, index, self.plan.chunk(index)[0], self.unsaved[index], self.job.writer)
-            del self.unsaved[index]
+            with_retries(lambda: save_results(task.job.chunks, index, task.grid, results, task.job.writer))
+        except OSError:
+            self._unsaved.clear()  # The sweep stops now, and must not wait out the retries again on its way.
+            raise
+        del self._unsaved[index], self._tasks[index]

@@ -1,6 +1,5 @@
-"""The entry point: from overrides to requests, and from finished requests to a report and a dataset."""
+"""The entry point: it turns overrides into requests, has them computed, and writes the report."""
 
-import contextlib
 import os
 import shlex
 from collections.abc import Callable, Sequence
@@ -8,11 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import analysis
-from analysis._store import is_vacant
-from innovcore._support import counted, quoted, show
+from innovcore._support import quoted, show
 
-from .._clusters import head_start
-from .._common import SweepError
 from .._config import Command, compose, make_request
 from .._contract import Solver
 
@@ -53,27 +49,25 @@ def run(
     innovcore.InputError
         If the config is wrong, or cannot share the store.
     SweepError
-        If cells failed or the sweep had to stop. All finished cells are in the store.
+        If runs failed or the sweep had to stop. All finished runs are in the store.
 
     Examples
     --------
     >>> import sweeps
     >>> def lifetime(rng, r=0.395, r_d=0.4):
     ...     return {"copies": rng.poisson(r / r_d)}
-    >>> ds = sweeps.run("model.r=[0.1,0.2] solver.replicates=8 store=a.zarr report=false", solver=lifetime)
+    >>> design = "model.r=[0.1,0.2] solver.replicates=8"
+    >>> ds = sweeps.run(design + " store=a.zarr report=false", solver=lifetime)
     Results: a.zarr
     >>> dict(ds["copies"].sizes)
     {'r': 2, 'replicate': 8}
     """
     words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
     if isinstance(solver, str):
-        words, solver = (
-            [*words, f"solver.target={quoted(solver)}" if ":" in solver else f"solver={solver}"],
-            None,
-        )
-    store = sweep(
-        Command(words, None if config_dir is None else Path(config_dir).expanduser(), solver), client
-    )
+        words.append(f"solver.target={quoted(solver)}" if ":" in solver else f"solver={solver}")
+        solver = None
+    folder = None if config_dir is None else Path(config_dir).expanduser()
+    store = sweep(Command(words, folder, solver), client)
     return None if store is None else analysis.open_sweep(store)
 
 
@@ -83,37 +77,25 @@ def sweep(command: Command, client: "Client | None" = None) -> Path | None:
     if config.get("replay") is None:
         requests = [make_request(config, command)]
     else:
-        from .replay import replayed
+        from .replay import recorded_requests
 
-        requests = replayed(config, command)
-    last = requests[-1]
-    config = last.config
+        requests = recorded_requests(config, command)
+    config, store = requests[-1].config, requests[-1].store
 
-    with contextlib.ExitStack() as stack:
-        # A new store is sure to need workers, which can load our kernels while we make it.
-        is_new = is_vacant(last.store) and not (config["dry_run"] or config["reuse"])
-        if is_new and client is None and not last.solver.vectorised:
-            stack.enter_context(head_start(last.cluster, None if last.source else last.solver.warm_up))
-        # The rest is imported only now, so that a config error does not wait for it.
-        from .dry_run import describe
-        from .outputs import learn_outputs
-        from .session import Session
+    # The rest of the engine is imported only now, so that a mistake in the config is reported at once.
+    from .dry_run import describe
+    from .session import Session
+    from .trial import declare_outputs
 
-        trial = learn_outputs(requests)
-        if config["dry_run"]:
-            show(describe(requests, client))
-            return None
-        with Session(requests, client, trial) as session:
-            session.run()
-    if session.failed:
-        raise SweepError(
-            f"{counted(session.failed, 'cell')} failed, and the others are in {last.store}. The same command retries "
-            f"them. To see their errors: {command.program('status')} {shlex.quote(str(last.store))}"
-        )
-    written = [last.store]
+    trial = declare_outputs(requests)
+    if config["dry_run"]:
+        show(describe(requests, client))
+        return None
+    Session(requests, client, trial).run()
+    written = [store]
     if config["report"]:
-        report = analysis.report(last.store, figure=config["figure"])
+        report = analysis.report(store, figure=config["figure"])
         show(report.summary)
         written += report.files
     show("Results:", ", ".join(map(str, written)))
-    return last.store
+    return store

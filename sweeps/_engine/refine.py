@@ -8,13 +8,13 @@ import numpy as np
 import analysis
 from innovcore._support import Floats
 
-from .._design import Grid, rounded
+from .._design import Grid, round_significant
 
 
 def midpoints(store: Path, grid: Grid, along: list[str]) -> dict[str, Floats]:
     """Return a value midway across each gap of `grid` where the regime changes in any of its cells.
 
-    Only the cells of `grid` are read, whatever else the store holds. So a rerun retraces the same rounds.
+    Only the cells of `grid` are read, whatever else the store holds. So a repeated command refines in the same way.
     """
     axes = {name: np.sort(values) for name, values in grid.axes.items()}
     regime = analysis.regimes(analysis.open_sweep(store).sel(axes)).reset_coords(drop=True)
@@ -23,6 +23,6 @@ def midpoints(store: Path, grid: Grid, along: list[str]) -> dict[str, Floats]:
         *(step.any(set(step.dims) - {name}) for name, step in zip(along, steps, strict=True))
     )
     return {
-        name: rounded((axes[name][:-1] + axes[name][1:])[changed.values] / 2)
+        name: round_significant((axes[name][:-1] + axes[name][1:])[changed.values] / 2)
         for name, changed in zip(along, changes, strict=True)
     }

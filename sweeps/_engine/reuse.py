@@ -1,5 +1,6 @@
-"""``reuse=``: copying the cells that other stores hold."""
+"""``reuse=``: copying the runs that other stores hold."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,44 +11,52 @@ from innovcore._support import counted, listed
 
 from .._common import say
 from .._config import Request
-from .._store import Source, save
-from .._worker import Job, completed
+from .._store import ReuseSource, save_results, with_retries
+from .._worker import Job, complete_results
+from .missing_runs import Work, missing_in_chunk
 from .plan import Plan
-from .work import Work, missing
 
 
-def open_sources(request: Request) -> list[Source]:
-    """Return the stores to copy from, or refuse one."""
-    return [Source(request, Store(path)) for path in request.config["reuse"]]
+def open_sources(request: Request) -> list[ReuseSource]:
+    """Return the stores to copy from, or refuse one that does not suit."""
+    return [ReuseSource(request, Store(path)) for path in request.config["reuse"]]
 
 
-def held(
-    sources: Sequence[Source], plan: Plan, index: Index, positions: NDArray[np.intp]
-) -> NDArray[np.bool_]:
-    """Return which of a chunk's cells some source holds."""
-    cells, found = plan.chunk(index)[0].cells(positions, plan.chunks.shape), np.zeros(positions.size, bool)
+def count_reusable(
+    sources: Sequence[ReuseSource], plan: Plan, index: Index, positions: NDArray[np.intp]
+) -> int:
+    """Return how many of these runs of a chunk some source holds."""
+    runs = plan.grid_of(index).values_at(positions, plan.chunks.shape)
+    is_found = np.zeros(positions.size, bool)
     for source in sources:
-        for rows, _, _ in source.find(cells, positions.size):
-            found[rows] = True
-    return found
+        for match in source.find(runs, positions.size):
+            is_found[match.asked] = True
+    return int(is_found.sum())
 
 
-def copy_cells(sources: Sequence[Source], plan: Plan, job: Job, work: Work) -> None:
-    """Copy what the sources hold of the work. A chunk is written as a task would, so a kill loses nothing."""
-    names, copied = listed([each.store.name for each in sources]), 0
+def copy_runs(sources: Sequence[ReuseSource], plan: Plan, job: Job, work: Work) -> None:
+    """Copy what the sources hold of the work. Chunks are saved as a task saves them, so a kill loses nothing."""
+    names = listed([each.store.name for each in sources])
     if len(work) > 100:
-        say(f"Looking for {counted(work.total_cells, 'cell')} in {names}.")
+        say(f"Looking for {counted(work.total_runs, plan.unit)} in {names}.")
+    copied = 0
     for index in work:
-        grid, positions, results = plan.chunk(index)[0], missing(plan, index), []
+        grid = plan.grid_of(index)
+        positions = missing_in_chunk(plan, index)
+        results = []
         for source in sources:
-            cells, taken = grid.cells(positions, plan.chunks.shape), np.zeros(positions.size, bool)
-            for rows, there, places in source.find(cells, positions.size):
-                if (values := source.read(there, places)) is not None:
-                    some = {name: each[rows] for name, each in cells.items()}
-                    results.append(completed(job, index, some, positions[rows], values))
-                    taken[rows] = True
-            positions, copied = positions[~taken], copied + int(taken.sum())
+            runs = grid.values_at(positions, plan.chunks.shape)
+            is_copied = np.zeros(positions.size, bool)
+            for match in source.find(runs, positions.size):
+                if (values := source.read(match)) is not None:
+                    matched = {name: each[match.asked] for name, each in runs.items()}
+                    results.append(complete_results(job, index, matched, positions[match.asked], values))
+                    is_copied[match.asked] = True
+            positions = positions[~is_copied]
+            copied += int(is_copied.sum())
         if results:
-            save(job.chunks, index, grid, results, job.writer)
-    why = "" if copied else " They hold no finished cell with the same parameters that the store lacks."
-    say(f"Copied {counted(copied, 'cell')} from {names}.{why}")
+            with_retries(functools.partial(save_results, job.chunks, index, grid, results, job.writer))
+    why = (
+        "" if copied else f" They hold no finished {plan.unit} with the same parameters that the store lacks."
+    )
+    say(f"Copied {counted(copied, plan.unit)} from {names}.{why}")

@@ -1,10 +1,10 @@
-"""One driver's time on one store: it holds the lock, grows the store, and hands out tasks."""
+"""One driver's work on one store: it holds the lock, grows the store, and hands out tasks."""
 
 import contextlib
 import math
+import shlex
 import uuid
 from dataclasses import replace
-from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,192 +12,219 @@ import numpy as np
 from analysis._store import VERSIONS, Index, Store, is_vacant
 from innovcore._support import InputError, counted, listed
 
-from .._clusters import Pool, Serial, start_pool
+from .._clusters import Pool, SerialPool, start_pool
 from .._common import SweepError, new_record, say
-from .._config import Request
-from .._custom import Function, Portable
+from .._config import Local, Request
+from .._custom import FunctionSolver, PicklableSolver
 from .._design import POINT, points_digest
-from .._store import Result, add_versions, create, discard_damaged, extend, locked, mend_arrays, series_of
-from .._worker import Job, completed
-from .ahead import report_imported_meanwhile
+from .._store import (
+    Results,
+    ReuseSource,
+    add_version_array,
+    create_store,
+    discard_damaged_chunks,
+    extend_store,
+    locked,
+    rebuild_damaged_arrays,
+    summarised_series,
+    with_retries,
+)
+from .._worker import Job, complete_results
 from .collector import Collector
-from .division import Division, expected_workers, is_quick
-from .outputs import Trial
+from .missing_runs import Work, find_work
 from .plan import Plan, make_plan
 from .progress import Progress
-from .reuse import copy_cells, open_sources
-from .work import Work, find_work
+from .reuse import copy_runs, open_sources
+from .task_division import TaskDivision
+from .trial import Trial
 
 if TYPE_CHECKING:
     from distributed import Client
 
+_QUICK_SECONDS = 3.0  # A sweep this short is over before local workers have started.
+
 
 class Session:
-    """Completes requests on one store. The cluster starts when there is first something to compute.
+    """Completes some requests on one store. The cluster starts only when there is something to compute.
 
-    `trial` is a cell of the first request that has been computed already.
+    `trial` is a run of the first request that has been computed already.
     """
 
     def __init__(self, requests: list[Request], client: "Client | None", trial: Trial | None) -> None:
-        self.requests, self.client, self.trial = requests, client, trial
-        self.failed = 0
+        self.requests = requests
+        self.client = client
+        self._trial = trial
+        self._failed = 0
+        self._unit = "run"
         self._resources = contextlib.ExitStack()
         self._pool: Pool | None = None
 
-    def __enter__(self) -> "Session":
-        if is_vacant((first := self.requests[0]).store):  # Refuse before the lock touches the disk.
+    def run(self) -> None:
+        """Compute what the requests lack. Raise `SweepError` if runs failed or the store cannot be written."""
+        first, last = self.requests[0], self.requests[-1]
+        if is_vacant(first.store):  # A request that is refused should not even leave a lock file behind.
             plan = make_plan(first, first.grid)
             _check_disk(plan, first.grid.size, math.prod(plan.grid.chunk_counts(plan.chunks.shape)))
             open_sources(first)
-        self._resources.enter_context(locked(first.store.resolve()))
-        return self
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
-        self._resources.close()
-        if isinstance(error, OSError):
+        try:
+            with locked(first.store.resolve()), self._resources:
+                if last.config["repair"] and not is_vacant(last.store):
+                    self._repair()
+                for request in self.requests:
+                    self._complete(request)
+        except OSError as error:
             raise SweepError(
-                f"Cannot write {self.requests[0].store}: {error}. Finished cells are kept. "
+                f"Cannot write {last.store}: {error}. Finished runs are kept. "
                 "Once that is mended, the same command computes the rest."
             ) from error
+        if self._failed:
+            raise SweepError(
+                f"{counted(self._failed, self._unit)} failed, and the others are in {last.store}. The same "
+                f"command retries them. To see their errors: {last.command.program('status')} "
+                + shlex.quote(str(last.store))
+            )
 
-    def run(self) -> None:
+    def _repair(self) -> None:
         last = self.requests[-1]
-        if last.config["repair"] and not is_vacant(last.store):
-            if mended := mend_arrays(self.requests):
-                say(f"Rebuilt the damaged metadata or values of {listed(mended)}.")
-            make_plan(last, last.grid)  # Refuses a request that would not compute the cells again.
-            say(f"Found {counted(discard_damaged(Store(last.store)), 'damaged chunk')} of cells.")
-        for request in self.requests:
-            self._complete(request)
+        if rebuilt := rebuild_damaged_arrays(self.requests):
+            say(f"Rebuilt the damaged metadata or values of {listed(rebuilt)}.")
+        make_plan(last, last.grid)  # Refuse now if this request could not compute the runs again.
+        say(f"Found {counted(discard_damaged_chunks(Store(last.store)), 'damaged chunk')}.")
 
     def _complete(self, request: Request) -> None:
-        """Compute the request's missing cells, then those of each round of refinement."""
-        record, grid = _record(request), request.grid
-        self._compute(make_plan(request, grid), record)
+        """Compute the request's missing runs, then those of each round of refinement."""
+        record, grid = _provenance(request), request.grid
+        self._carry_out(make_plan(request, grid), record)
         for number in range(1, request.config["refine"]["rounds"] + 1):
-            from .refine import midpoints
+            from .refine import midpoints  # It needs xarray, which is slow to import.
 
-            if self.failed:
-                return  # A failed cell could hide a boundary, and a rerun would then take another path.
+            if self._failed:
+                return  # A failed run could hide a boundary, and a retry would then refine elsewhere.
             added = midpoints(request.store, grid, request.refine_along)
-            before, grid = grid, grid.extended(added)
-            if grid.size == before.size:
+            finer = grid.extended(added)
+            if finer.size == grid.size:
                 say(f"Refinement ends at round {number}: no gap with a change of regime can be halved.")
                 return
-            say(f"Refinement round {number} adds {counted(grid.size - before.size, 'cell')}.")
+            say(f"Refinement round {number} adds {counted(finer.size - grid.size, self._unit)}.")
             record["refined"].append({name: values.tolist() for name, values in added.items()})
-            self._compute(make_plan(request, grid), record)
+            grid = finer
+            self._carry_out(make_plan(request, grid), record)
 
-    def _compute(self, plan: Plan, record: dict[str, Any]) -> None:
-        request, work = plan.request, find_work(plan)
-        _check_disk(plan, work.total_cells, len(work))
+    def _carry_out(self, plan: Plan, record: dict[str, Any]) -> None:
+        """Make or extend the store, copy what can be reused, and compute the rest."""
+        request = plan.request
+        self._unit = plan.unit
+        work = find_work(plan)
+        _check_disk(plan, work.total_runs, len(work))
         sources = open_sources(request) if work else []
-        if work and (advice := plan.better_chunks()):
+        if work and (advice := plan.advice_on_chunks()):
             say(f"note: {advice}")
-        writer = uuid.uuid4().hex  # Tasks that hold an older token may no longer write.
-        if plan.old is None:
-            create(plan.layout, plan.grid, plan.chunks.shape, record, writer)
-        elif (
-            work
-            or not plan.old.is_whole()
-            or request.source not in [None, *plan.old.attrs.get("sources", ())]
-        ):
-            extend(plan.layout, plan.old, plan.grid, record, writer)
+
+        writer = uuid.uuid4().hex  # From now on, tasks that hold an older token may not write.
+        with_retries(lambda: _prepare_store(plan, bool(work), record, writer))
+        if work:
+            plan = _track_solver_versions(plan, sources)
+        solver = PicklableSolver(request.solver, request.solver_name, request.source)
+        series = summarised_series(request.solver)
+        job = Job(plan.chunks, writer, solver, request.settings, request.config["seed"], series)
+        if sources:
+            copy_runs(sources, plan, job, work)
+            plan = replace(plan, old=Store(request.store))
+            work = find_work(plan)
+
         asked = math.prod(int(along.sum()) for along in plan.wanted)
         if work:
-            plan = _with_versions(plan, [each.store.name for each in sources if each.has_other_version])
-        solver = Portable(request.solver, request.solver_name, request.source)
-        job = Job(
-            plan.chunks, writer, solver, request.settings, request.config["seed"], series_of(request.solver)
-        )
-        if sources:
-            copy_cells(sources, plan, job, work)
-            work = find_work(plan := replace(plan, old=Store(request.store)))
-        if work:
-            self._hand_out(plan, job, work, asked)
+            self._compute(plan, job, work, already_stored=asked - work.total_runs)
         else:
-            say(f"Nothing to compute: {request.store} already holds the {counted(asked, 'cell')}.")
+            say(f"Nothing to compute: {request.store} already holds the {counted(asked, plan.unit)}.")
 
-    def _hand_out(self, plan: Plan, job: Job, work: Work, asked: int) -> None:
-        division = Division(plan.request, work, expected_workers(plan.request, self.client))
-        pool, cells = self._pool_for(plan.request, division), work.total_cells
-        kept = f" (the store has {asked - cells:,} already)" if cells < asked else ""
-        say(f"Computing {counted(cells, 'cell')} in {counted(division.count, 'task')} {pool.where}{kept}.")
-        with (
-            report_imported_meanwhile(plan.request.config["report"] and not isinstance(pool, Serial)),
-            Progress(cells, work.total_seconds) as progress,
-            Collector(plan, job) as collector,
-        ):
+    def _compute(self, plan: Plan, job: Job, work: Work, already_stored: int) -> None:
+        division = TaskDivision(plan.request, work, self.client)
+        pool = self._pool_for(plan.request, work)
+        amount = f"{counted(work.total_runs, plan.unit)} in {counted(division.count, 'task')}"
+        kept = f" (the store has {already_stored:,} already)" if already_stored else ""
+        say(f"Computing {amount} {pool.where}{kept}.")
+        tasks = division.tasks(plan, job, self._take_trial(plan, job))
+        with Progress(work.total_runs, work.total_seconds, plan.unit) as progress, Collector() as collector:
 
             def tick() -> None:
-                collector.tick()
-                progress.tick()
+                collector.save_if_due()
+                progress.show_if_due()
 
-            tasks = division.tasks(plan, job, self._tried(plan, job))
-            for task, outcome in pool.run(tasks, division.count, tick):
-                lacking, seconds = work.of_chunk(task.index)
-                for result in outcome.unsaved:
-                    collector.add(task.index, result, lacking)
-                done = lacking if task.part is None else sum(each.positions.size for each in outcome.unsaved)
-                progress.advance(done, done * seconds, outcome)
-                self.failed += len(outcome.errors)
+            with contextlib.closing(pool.run(tasks, division.count, tick)) as outcomes:
+                for task, outcome in outcomes:
+                    runs = task.runs_in_chunk
+                    if task.part is not None:
+                        collector.add(task, outcome.unsaved)
+                        runs = sum(each.positions.size for each in outcome.unsaved)
+                    progress.advance(runs, runs * task.seconds_per_run, outcome)
+        self._failed += progress.failed
 
-    def _tried(self, plan: Plan, job: Job) -> tuple[Index, Result] | None:
-        trial, self.trial = self.trial, None
+    def _take_trial(self, plan: Plan, job: Job) -> dict[Index, Results]:
+        """Return the trial run's results by its chunk, the first time that this is called."""
+        trial, self._trial = self._trial, None
         if trial is None:
-            return None
-        shape, cell = plan.chunks.shape, plan.grid.cells(np.array([trial.position]))
-        index, within = np.divmod(
-            np.array(np.unravel_index(trial.position, plan.grid.shape), int), np.array(shape, int)
-        )
-        position = np.ravel_multi_index(tuple(within), shape) if shape else 0
-        return tuple(index.tolist()), completed(
-            job, tuple(index.tolist()), cell, np.array([position]), trial.values
-        )
+            return {}
+        place = np.unravel_index(trial.position, plan.grid.shape)
+        index = tuple(int(at // size) for at, size in zip(place, plan.chunks.shape, strict=True))
+        position = np.ravel_multi_index(place, plan.chunks.shape, mode="wrap") if place else 0
+        run = plan.grid.values_at(np.array([trial.position]))
+        return {index: complete_results(job, index, run, np.array([position]), trial.values)}
 
-    def _pool_for(self, request: Request, division: Division) -> Pool:
+    def _pool_for(self, request: Request, work: Work) -> Pool:
         if self._pool is None:
-            if is_quick(request, self.client, division.work):
-                return Serial()
-            most = None if request.refine_along or len(self.requests) > 1 else division.count
-            self._pool = self._resources.enter_context(start_pool(request.cluster, self.client, most))
+            # Only a vectorised solver's guess of its time is good enough to go by.
+            is_quick = request.solver.vectorised and work.total_seconds < _QUICK_SECONDS
+            if is_quick and self.client is None and request.cluster == Local():
+                return SerialPool()
+            self._pool = self._resources.enter_context(start_pool(request.cluster, self.client))
         return self._pool
 
 
-def _check_disk(plan: Plan, cells: int, chunks: int) -> None:
-    if shortage := plan.shortage(cells, chunks):
+def _check_disk(plan: Plan, runs: int, chunks: int) -> None:
+    if shortage := plan.disk_shortage(runs, chunks):
         raise InputError(shortage)
 
 
-def _record(request: Request) -> dict[str, Any]:
+def _prepare_store(plan: Plan, has_work: bool, record: dict[str, Any], writer: str) -> None:
+    """Create or extend the store. One that needs nothing is not written to."""
+    if plan.old is None:
+        create_store(plan.schema, plan.grid, plan.chunks.shape, record, writer)
+        return
+    is_new_source = plan.request.source not in [None, *plan.old.attrs.get("sources", ())]  # By harmless=.
+    if has_work or is_new_source or not plan.old.is_whole():
+        extend_store(plan.schema, plan.old, plan.grid, record, writer)
+
+
+def _provenance(request: Request) -> dict[str, Any]:
+    """Return what the store records about a request."""
     command, solver, grid = request.command, request.solver, request.grid
+    points = {"count": grid.axes[POINT].size, "digest": points_digest(grid.columns)} if grid.columns else None
     return new_record(
         config=request.config,
         overrides=list(command.overrides),
         config_dir=command.config_dir and str(command.config_dir.absolute()),
         solver_version=solver.version,
         solver_source=request.source,
-        trial_seconds=solver.measured if isinstance(solver, Function) else None,
-        points={"count": grid.axes[POINT].size, "digest": points_digest(grid.columns)}
-        if grid.columns
-        else None,
+        trial_seconds=solver.seconds_per_call if isinstance(solver, FunctionSolver) else None,
+        points=points,
         refined=[],
     )
 
 
-def _with_versions(plan: Plan, older_sources: list[str]) -> Plan:
-    """If cells of several versions of the solver are about to meet, say so, and have the store tell them apart."""
-    request = plan.request
-    first = request.solver.version if plan.old is None else plan.old.attrs["solver_version"]
-    if not (others := [str(request.store)] * (first != request.solver.version) + older_sources):
+def _track_solver_versions(plan: Plan, sources: list[ReuseSource]) -> Plan:
+    """If runs of several versions of the solver are about to meet, say so, and have the store tell them apart."""
+    request, version = plan.request, plan.request.solver.version
+    stores = [each.store.name for each in sources if each.has_other_version]
+    if plan.old is not None and plan.old.attrs["solver_version"] != version:
+        stores.insert(0, str(request.store))
+    if not stores:
         return plan
     say(
-        f"note: {listed(others)} has cells from another version of the solver than {request.solver.version}. "
-        "They follow the same law, but a new run would give other random runs. The variable "
-        f"{VERSIONS} tells them apart."
+        f"note: {listed(stores)} has runs from another version of the solver than {version}. They sample the "
+        f"same model, but computing them again would give other random numbers. The variable {VERSIONS} tells "
+        "them apart."
     )
     if VERSIONS not in plan.chunks.inner:
-        add_versions(plan.layout, Store(request.store), plan.grid)
+        with_retries(lambda: add_version_array(plan.schema, Store(request.store), plan.grid))
     return replace(plan, chunks=replace(plan.chunks, inner=plan.chunks.inner | {VERSIONS: ()}))

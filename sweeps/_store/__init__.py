@@ -1,4 +1,4 @@
-"""Writing stores. docs/store.md describes the format, and the order of writes that makes a kill harmless."""
+"""Writing stores: creating, extending, saving into and repairing them. `analysis._store` reads them."""
 
 import lazy_loader
 

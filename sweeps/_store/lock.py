@@ -1,4 +1,4 @@
-"""One driver to a store."""
+"""The lock that keeps a second driver off a store."""
 
 import contextlib
 import errno
@@ -19,7 +19,8 @@ def locked(store: Path) -> Iterator[None]:
     On a file system without ``flock`` the lock is a file, which a killed driver leaves behind.
     """
     store.parent.mkdir(parents=True, exist_ok=True)
-    file, soft = store.with_name(f".{store.name}.lock"), _lacks_flock(store.parent)
+    file = store.with_name(f".{store.name}.lock")
+    soft = _lacks_flock(store.parent)
     lock = SoftFileLock(file) if soft else FileLock(file)
     try:
         lock.acquire(timeout=0.5)

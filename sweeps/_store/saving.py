@@ -1,4 +1,4 @@
-"""Writing cells into a chunk. A chunk has one writer at a time."""
+"""Saving finished runs into a chunk. A chunk has one writer at a time."""
 
 import json
 import math
@@ -10,17 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import FAILED, Chunks, Index, encode, unfinished
+from analysis._store import CHECKSUM, COMPRESSOR, FAILED, Chunks, Index, unfinished
 
 from .._common import SweepError
 from .._design import Grid
 
 
-class Result(NamedTuple):
-    """Some cells of a chunk, by their flat positions in it.
+class Results(NamedTuple):
+    """Some finished or failed runs of one chunk.
 
-    `values` has ``status``, and variables with the cells along their first dimension. One that is left out
-    is NaN. `errors` has the error of each failed cell, by the cell's label.
+    Attributes
+    ----------
+    positions : ndarray, shape (runs,)
+        Where they lie in the chunk.
+    values
+        ``status`` and the variables, each with the runs along its first dimension. One that is left out is NaN.
+    errors
+        The error of each failed run, by the run's label.
     """
 
     positions: NDArray[np.intp]
@@ -28,47 +34,61 @@ class Result(NamedTuple):
     errors: dict[str, str]
 
 
-def save(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Result], writer: str) -> None:
-    """Add results to a chunk, whose cells are `grid`. ``status`` is written last."""
-    check_writer(chunks.path, writer)
-    status = chunks.status(index).reshape(-1)
-    kept = ~unfinished(status)
-    for result in results:
-        kept[result.positions], status[result.positions] = False, result.values["status"]
-    for name, inner in chunks.inner.items():
-        slots = chunks.slots(name, index)
-        if (slots < 0).all():
-            continue
-        block = np.full((math.prod(chunks.block_shape(name)[: len(index)]), *inner), np.nan, "<f8")
-        if (old := slots[kept & (slots >= 0)]).size:
-            block[old] = chunks.read(name, index)[old]
-        for positions, values, _ in results:
-            if name in values and (held := slots[positions] >= 0).any():
-                block[slots[positions[held]]] = values[name] if held.all() else values[name][held]
-        write_file(chunks.file(name, index), encode(block))
+def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Results], writer: str) -> None:
+    """Add results to the chunk `index`, whose part of the grid is `grid`.
 
-    if labels := [
-        grid.label(position, chunks.shape) for position in np.flatnonzero(status == FAILED).tolist()
-    ]:
-        known = chunks.errors(index) | {
-            label: why for result in results for label, why in result.errors.items()
-        }
-        errors = {label: known.get(label, "unknown") for label in labels}
+    ``status`` is written last, so a kill on the way leaves the runs pending and the older ones intact.
+    """
+    check_writer(chunks.path, writer)
+    status = chunks.status(index).flatten()
+    is_kept = ~unfinished(status)
+    for each in results:
+        is_kept[each.positions] = False
+        status[each.positions] = each.values["status"]
+
+    for name, shape in chunks.inner.items():
+        rows = chunks.rows(name, index)
+        if (rows < 0).all():
+            continue
+        block = np.full(chunks.block_shape(name), np.nan, "<f8")
+        block = block.reshape(math.prod(block.shape[: len(index)]), *shape)
+        old_rows = rows[is_kept & (rows >= 0)]
+        if old_rows.size:
+            block[old_rows] = chunks.read(name, index)[old_rows]
+        for each in results:
+            if name in each.values:
+                has_row = rows[each.positions] >= 0
+                block[rows[each.positions[has_row]]] = each.values[name][has_row]
+        write_chunk(chunks.file(name, index), block)
+
+    failed = [grid.label(position, chunks.shape) for position in np.flatnonzero(status == FAILED).tolist()]
+    if failed:
+        known = chunks.errors(index) | {run: error for each in results for run, error in each.errors.items()}
+        errors = {run: known.get(run, "unknown") for run in failed}
         write_file(chunks.error_file(index), json.dumps(errors).encode())
     else:
         chunks.error_file(index).unlink(missing_ok=True)
+
     check_writer(chunks.path, writer)
-    write_file(chunks.file("status", index), encode(status))
+    write_chunk(chunks.file("status", index), status)
 
 
 def check_writer(store: Path, writer: str) -> None:
-    """Stop a worker whose driver has died, once a newer driver has taken the store."""
+    """Raise `SweepError` unless `writer` is the token in the store's record.
+
+    Each request puts a new token there. That stops any worker that is left over from a driver that died.
+    """
     if f'"writer": "{writer}"'.encode() not in (store / "zarr.json").read_bytes():
-        raise SweepError(f"Another run has taken over {store}.")
+        raise SweepError(f"Another sweep has taken over {store}.")
+
+
+def write_chunk(file: Path, block: NDArray[Any]) -> None:
+    """Compress an array, append its checksum, and write it. `analysis._store.arrays` says why zarr does not."""
+    write_file(file, CHECKSUM.encode(COMPRESSOR.encode(block.reshape(-1))).tobytes())
 
 
 def write_file(file: Path, content: bytes) -> None:
-    """Write under another name and then rename, so that the file is whole or as it was."""
+    """Write under another name and then rename, so that the file is either whole or as it was."""
     partial = file.with_name(f"{file.name}.{uuid.uuid4().hex}.partial")
     try:
         partial.write_bytes(content)

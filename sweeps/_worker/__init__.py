@@ -1,4 +1,4 @@
-"""What runs on a worker."""
+"""Computing and saving one task, on a worker or in the driver."""
 
 import lazy_loader
 

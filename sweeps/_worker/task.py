@@ -1,148 +1,155 @@
-"""What a worker does: compute the missing cells of one chunk, and save them as it goes."""
+"""A task: compute the missing runs of one chunk, or of a part of it."""
 
+import contextlib
 import itertools
-import socket
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis._store import Index, unfinished
 
-from .._common import SweepError
 from .._design import Grid
-from .._store import Result, check_writer, save
-from .cells import Job, failure, solve
-from .saver import Saver
+from .._store import Results, save_results, with_retries
+from .autosave import Autosave
+from .solving import Job, failed_results, solve
+from .threads import limit_threads
 
-_PART_SECONDS = 10.0
+_PART_SECONDS = 10.0  # After this time, a part returns what it has, so that the driver can save it.
 
 
 @dataclass(frozen=True)
 class Task:
-    """Cells of one chunk, whose grid is `grid`.
+    """Runs of the chunk `index`, whose part of the grid is `grid`.
+
+    A task for a whole chunk saves its own results. A task for a part returns them to the driver, since a
+    chunk must have only one writer.
 
     Attributes
     ----------
     wanted
-        Along each axis of the chunk's full shape, the values that the request holds.
+        For each dimension of the chunk, which of its values the request asks for.
+    runs_in_chunk, seconds_per_run
+        How many runs the chunk lacked at the start, and a guess of how long one takes.
     part
-        The positions of the cells to compute, if the chunk is shared among tasks. Their results then go
-        back to the driver, which is the chunk's one writer.
+        The positions of the runs to compute, if the chunk is shared among several tasks.
     known
-        A cell that the driver has computed already.
+        A run of the chunk that the driver has computed already.
     """
 
     job: Job
     index: Index
     grid: Grid
     wanted: tuple[NDArray[np.bool_], ...]
+    runs_in_chunk: int
+    seconds_per_run: float
     part: NDArray[np.intp] | None = None
-    known: Result | None = None
+    known: Results | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
-    """The errors by cell, the seconds spent in the solver, and the results that are the driver's to save.
+    """What a task tells the driver.
 
-    A part that takes long comes back early, so that its cells are saved, and `rest` is the task that goes on.
+    Attributes
+    ----------
+    errors
+        The error of each failed run, by the run's label.
+    seconds
+        The time spent computing.
+    notices
+        Lines for the user.
+    unsaved, rest
+        For a part: its results, and the task for its other runs if it returned before it had done all.
     """
 
-    errors: dict[str, str]
-    seconds: float
-    unsaved: tuple[Result, ...] = ()
+    errors: dict[str, str] = field(default_factory=dict)
+    seconds: float = 0.0
+    notices: list[str] = field(default_factory=list)
+    unsaved: list[Results] = field(default_factory=list)
     rest: Task | None = None
 
 
-class Retiring(Exception):
-    """The worker is closing. The task's finished cells are saved, and the rest are left."""
+class WorkerClosing(Exception):
+    """A task stopped because its worker is closing. A whole chunk's task has saved its finished runs."""
 
 
-def todo(status: NDArray[np.uint8], wanted: tuple[NDArray[np.bool_], ...]) -> NDArray[np.intp]:
-    """Return the flat positions of a chunk's cells that are requested and not finished."""
-    requested = np.zeros(status.shape, bool)
-    requested[np.ix_(*wanted)] = True
-    return np.flatnonzero(requested & unfinished(status))
+def missing_positions(status: NDArray[np.uint8], wanted: tuple[NDArray[np.bool_], ...]) -> NDArray[np.intp]:
+    """Return the positions of a chunk's runs that are asked for and not finished."""
+    is_wanted = np.zeros(status.shape, bool)
+    is_wanted[np.ix_(*wanted)] = True
+    return np.flatnonzero(is_wanted & unfinished(status))
 
 
-def cells_left(task: Task) -> int:
-    """Return how many of a task's cells the store lacks."""
-    return _missing(task).size
+def count_unsaved(task: Task) -> int:
+    """Return how many of a task's runs the store lacks."""
+    return _positions_to_compute(task).size
 
 
-def warm_up(task: Task) -> None:
-    """Load what the task's solver needs, without touching the store."""
-    task.job.solver.open().warm_up()
+def run_task(task: Task, is_closing: Callable[[], bool] = lambda: False) -> Outcome:
+    """Compute a task's missing runs. Raise `WorkerClosing` once `is_closing` returns true."""
 
+    def compute(positions: NDArray[np.intp]) -> Iterator[Results]:
+        for results in solve(task.job, task.index, task.grid, positions):
+            # The signal that closes a worker may also have ended a program that this run had started.
+            if is_closing():
+                raise WorkerClosing
+            yield results
 
-def run_remotely(task: Task) -> Outcome:
-    """Run a task on a Dask worker, once it is clear that the worker sees the driver's store."""
-    from distributed import Reschedule, get_worker
-
-    worker = get_worker()
-    # A network file system may take some seconds to show what the driver has just written.
-    for pause in (0, 1, 2, 3):
-        time.sleep(pause)
-        try:
-            check_writer(task.job.chunks.path, task.job.writer)
-        except (OSError, SweepError):
-            continue
-        try:
-            return run_task(task, lambda: worker.status.name not in ("running", "paused"))
-        except Retiring:
-            raise Reschedule from None
-    raise SweepError(
-        f"A worker on {socket.gethostname()} cannot see the store {task.job.chunks.path}. "
-        "Put store= on a file system that all nodes share."
-    )
-
-
-def run_task(task: Task, retiring: Callable[[], bool] = lambda: False) -> Outcome:
-    """Compute a task's missing cells. Raises `Retiring` if it stops early because `retiring` says so."""
-
-    def results(positions: NDArray[np.intp]) -> Iterator[Result]:
-        left = positions.size
-        for result in solve(task.job, task.index, task.grid, positions):
-            yield result
-            if (left := left - result.positions.size) and retiring():
-                raise Retiring
-
-    return _finish(task, results, retiring)
+    # Our own solvers use no threaded library, and so need not pay for loading the means to limit one.
+    with limit_threads() if task.job.solver.is_users_own else contextlib.nullcontext():
+        task.job.solver.warm_up_once()
+        return _carry_out(task, compute, is_closing)
 
 
 def record_failure(task: Task, reason: str) -> Outcome:
-    """Mark the cells that a task still lacks as failed, when no worker survived it."""
-    return _finish(
-        task, lambda positions: iter([failure(task.job, task.grid, positions, reason)]), lambda: False
+    """Mark the runs that a task still lacks as failed. The driver does this when no worker survives it."""
+    return _carry_out(
+        task, lambda positions: [failed_results(task.job, task.grid, positions, reason)], lambda: False
     )
 
 
-def _missing(task: Task) -> NDArray[np.intp]:
-    return todo(task.job.chunks.status(task.index), task.wanted) if task.part is None else task.part
-
-
-def _finish(
-    task: Task, compute: Callable[[NDArray[np.intp]], Iterator[Result]], urgent: Callable[[], bool]
-) -> Outcome:
-    job, positions, start = task.job, _missing(task), time.perf_counter()
-    known = [task.known] if task.known is not None and task.known.positions[0] in positions else []
-    fresh = compute(np.setdiff1d(positions, known[0].positions) if known else positions)
-    rest = None
+def _positions_to_compute(task: Task) -> NDArray[np.intp]:
     if task.part is not None:
-        results = list(known)
-        for result in fresh:
-            results.append(result)
+        return task.part
+    return missing_positions(task.job.chunks.status(task.index), task.wanted)
+
+
+def _carry_out(
+    task: Task, compute: Callable[[NDArray[np.intp]], Iterable[Results]], is_closing: Callable[[], bool]
+) -> Outcome:
+    """Get the results of a task's missing runs from `compute`, and save or return them."""
+    job, outcome = task.job, Outcome()
+    positions = with_retries(lambda: _positions_to_compute(task), outcome.notices.append)
+    known = []
+    if task.known is not None and task.known.positions[0] in positions:
+        known = [task.known]
+        positions = np.setdiff1d(positions, task.known.positions)
+
+    def save(results: list[Results]) -> None:
+        with_retries(
+            lambda: save_results(job.chunks, task.index, task.grid, results, job.writer),
+            outcome.notices.append,
+        )
+
+    start = time.perf_counter()
+    if task.part is None:
+        with Autosave(save, is_closing) as autosave:
+            for results in itertools.chain(known, compute(positions)):
+                autosave.add(results)
+            outcome.seconds = time.perf_counter() - start
+        finished = autosave.results
+    else:
+        finished = outcome.unsaved = known
+        for results in compute(positions):
+            finished.append(results)
             if time.perf_counter() - start > _PART_SECONDS:
                 break
-        seconds = time.perf_counter() - start
-        if (left := np.setdiff1d(positions, np.concatenate([each.positions for each in results]))).size:
-            rest = replace(task, part=left, known=None)
-    else:
-        with Saver(lambda done: save(job.chunks, task.index, task.grid, done, job.writer), urgent) as saver:
-            for result in itertools.chain(known, fresh):
-                saver.add(result)
-            results, seconds = saver.results, time.perf_counter() - start
-    errors = {label: why for result in results for label, why in result.errors.items()}
-    return Outcome(errors, seconds, () if task.part is None else tuple(results), rest)
+        outcome.seconds = time.perf_counter() - start
+        left = np.setdiff1d(positions, np.concatenate([each.positions for each in finished]))
+        if left.size:
+            outcome.rest = replace(task, part=left, known=None)
+    outcome.errors = {run: error for each in finished for run, error in each.errors.items()}
+    return outcome

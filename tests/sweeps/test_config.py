@@ -93,7 +93,7 @@ def _in_empty_folder(tmp_path, monkeypatch):
         ("solver.engine=[exact,quick]", "solver.engine must be one of auto"),
         ("solver.shocks=[{I:1}]", "A shock needs a time"),
         ("solver.max_length=1000000000", "max_length must be"),
-        ("solver.max_length=9000000", "One cell would hold"),
+        ("solver.max_length=9000000", "One run would hold"),
         ("solver=mean", "no solver named mean"),
         ("+experiment=critcal", "Did you mean critical?"),
         ("seed=-1", "seed must be"),

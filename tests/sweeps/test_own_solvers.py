@@ -53,7 +53,7 @@ def command(*words, script=False):
     return subprocess.run([*start, *words], capture_output=True, text=True)
 
 
-def test_a_function_is_computed_once_a_cell_and_extended(capsys):
+def test_a_function_is_called_once_a_run_and_extended(capsys):
     calls = []
 
     def walk(rng, r=0.395, steps=3, kind="up", twice=False, *, cutoff=None, shape=(1, 2)):
@@ -260,6 +260,7 @@ def test_replay_imports_only_what_the_user_names(here, capsys, monkeypatch):
     assert files("b") == files("results/lifetime.zarr")
 
 
+@pytest.mark.slow
 def test_a_notebooks_compiled_function_reaches_local_workers():
     function = defined(
         """
@@ -274,12 +275,13 @@ def test_a_notebooks_compiled_function_reaches_local_workers():
     assert files("a") == files("b")
 
 
-def test_what_cannot_travel_is_named():
+def test_what_cannot_be_pickled_is_named():
     lock = threading.Lock()
     with pytest.raises(InputError, match="cannot be sent to workers"):
         run(lambda a=1: lock.locked(), "model.a=[1,2]", "cluster=local")
 
 
+@pytest.mark.slow
 def test_a_worker_that_cannot_import_the_solver_says_so(here, monkeypatch):
     site = here / "site-packages"
     site.mkdir()
@@ -291,6 +293,7 @@ def test_a_worker_that_cannot_import_the_solver_says_so(here, monkeypatch):
         run(function, "cluster=local", "cluster.workers=1")
 
 
+@pytest.mark.slow
 def test_the_console_script_works_beside_a_users_analysis_py(here):
     (here / "analysis.py").write_text("raise SystemExit('the wrong analysis')")
     (here / "mine.py").write_text(MINE)

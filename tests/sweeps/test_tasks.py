@@ -12,8 +12,8 @@ import analysis
 import sweeps
 from innovcore import InputError
 from sweeps._clusters import pools
-from sweeps._engine import division, session
-from sweeps._worker import saver, task
+from sweeps._engine import session, task_division
+from sweeps._worker import autosave, task
 from tests.sweeps.support import SMALL, files, serial, wait_until
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -57,12 +57,12 @@ def stepping(monkeypatch):
         return sweeps.run("model.n=[0,1,2,3] cluster=serial report=false store=a", solver=Stepping)
 
     monkeypatch.setattr("sweeps._config.request.source_digest", lambda solver: "same")
-    monkeypatch.setattr(saver, "_LOOK", 0.01)
+    monkeypatch.setattr(autosave, "_POLL_SECONDS", 0.01)
     return run
 
 
 def test_finished_cells_are_saved_while_the_next_one_runs(stepping, monkeypatch):
-    monkeypatch.setattr(saver, "_INTERVAL", 0.01)
+    monkeypatch.setattr(autosave, "_SAVE_SECONDS", 0.01)
     assert stepping(lambda n: wait_until(lambda: done("a") == n, 20))["y"].values.tolist() == [0, 1, 2, 3]
 
 
@@ -80,7 +80,7 @@ def test_an_interrupt_keeps_a_tasks_finished_cells(stepping):
 
 def test_a_retiring_worker_saves_at_once_and_stops(stepping, monkeypatch):
     retiring = threading.Event()
-    monkeypatch.setattr(saver, "_INTERVAL", 1e6)
+    monkeypatch.setattr(autosave, "_SAVE_SECONDS", 1e6)
     monkeypatch.setattr(pools, "run_task", lambda each: task.run_task(each, retiring.is_set))
 
     def step(n):
@@ -88,9 +88,18 @@ def test_a_retiring_worker_saves_at_once_and_stops(stepping, monkeypatch):
             retiring.set()
             wait_until(lambda: done("a") == 2, 20)
 
-    with pytest.raises(task.Retiring):
+    with pytest.raises(task.WorkerClosing):
         stepping(step)
-    assert done("a") == 3
+    assert done("a") == 2  # The signal may have spoilt the run that was under way.
+
+
+def test_a_due_save_does_not_wait_for_the_thread(stepping, monkeypatch):
+    """A run that holds the GIL keeps that thread from running."""
+    monkeypatch.setattr(autosave, "_POLL_SECONDS", 1e6)
+    monkeypatch.setattr(autosave, "_SAVE_SECONDS", 0.0)
+    saved = []
+    stepping(lambda n: saved.append(done("a")))
+    assert saved == [0, 1, 2, 3]
 
 
 def test_tasks_suit_small_and_large_sweeps(capsys):
@@ -118,7 +127,7 @@ def test_chunks_that_have_become_too_small_are_pointed_out(capsys):
 
 
 def test_cells_that_share_a_chunk_give_the_same_store_and_the_planned_tasks(capsys, monkeypatch):
-    monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None, None))
+    monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None))
     first, second = [*SMALL, "model.r=[0.3,0.4]"], [*SMALL, "model.r=[0.35,0.4]", "solver.replicates=70"]
     serial("a", *first)
     serial("a", *second)
@@ -138,15 +147,15 @@ def test_a_part_that_takes_long_comes_back_early_and_goes_on(capsys, monkeypatch
         sizes.append(each.part.size)
         return task.run_task(each)
 
-    monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None, None))
-    monkeypatch.setattr(division, "_TASK_SECONDS", 1e6)
+    monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None))
+    monkeypatch.setattr(task_division, "_DRIVER_SECONDS_PER_TASK", 1e6)
     monkeypatch.setattr(task, "_PART_SECONDS", -1.0)
     overrides, solver = ["solver.replicates=24", "report=false"], lambda rng, x=0: {"y": rng.random()}
     sweeps.run([*overrides, "store=a", "cluster=serial"], solver=solver)
     monkeypatch.setattr(pools, "run_task", run)
     sweeps.run([*overrides, "store=b", "cluster.workers=2"], solver=solver)
     assert sizes == [3, 1] + [3, 2, 1] * 7  # The first part holds the cell that was tried.
-    assert "24/24 cells" in capsys.readouterr().err.partition("in 8 tasks")[2]
+    assert "24/24 runs" in capsys.readouterr().err.partition("in 8 tasks")[2]
     assert files("a") == files("b")
 
 

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 import sweeps
 from sweeps.__main__ import main
 from sweeps._config.clusters import Tls
-from tests.sweeps.support import SMALL, files, finished_tasks, serial, started, wait_until
+from tests.sweeps.support import SMALL, files, finished_tasks, serial, started
 
 LINE = [*SMALL, "model.r=${linspace:0.2,0.4,8}"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -39,18 +39,17 @@ def dask_cluster(folder, *shared, **worker_options):
         yield f"cluster.scheduler_file={file}"
 
 
-def test_a_notebooks_client_is_used_sparingly_and_left_running(tmp_path, expected, monkeypatch):
-    options = {
+def cluster_of_threads():
+    loopback = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard": False},
     }
-    with (
-        LocalCluster(
-            n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **options
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    return LocalCluster(n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **loopback)
+
+
+def test_a_notebooks_client_is_used_sparingly_and_left_running(tmp_path, expected, monkeypatch):
+    with cluster_of_threads() as cluster, Client(cluster) as client:
         ahead, futures, submit = [], [], client.submit
 
         def counting(*arguments, **options):
@@ -78,6 +77,7 @@ def test_a_notebooks_client_is_used_sparingly_and_left_running(tmp_path, expecte
     assert files(tmp_path / "a") == files(tmp_path / "b") == expected
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
 def test_a_scheduler_file_with_tls(tmp_path, expected):
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
@@ -93,6 +93,7 @@ def test_a_scheduler_file_with_tls(tmp_path, expected):
     assert Tls(str(cert), str(cert), str(key)).security().require_encryption
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
@@ -112,13 +113,18 @@ def test_a_worker_with_other_code_computes_nothing(tmp_path, capsys, edit, messa
     assert finished_tasks(tmp_path / "a") == 0
 
 
-def test_a_worker_that_cannot_see_the_store_computes_nothing(tmp_path):
-    store, file = tmp_path / "a", tmp_path / "scheduler.json"
-    with started(*LINE, f"store={store}", "cluster=existing", f"cluster.scheduler_file={file}") as driver:
-        wait_until(store.exists)
-        store.rename(tmp_path / "elsewhere")
-        with dask_cluster(tmp_path):
-            errors = driver.communicate(timeout=120)[1]
-    assert driver.returncode == 1
-    assert f"cannot see the store {store}" in errors
+def test_a_worker_that_cannot_see_the_store_computes_nothing(tmp_path, monkeypatch):
+    store = tmp_path / "a"
+    monkeypatch.setattr("sweeps._store.retries._PAUSES", (0, 0))
+    with cluster_of_threads() as cluster, Client(cluster) as client:
+        submit = client.submit
+
+        def hiding_the_store(*arguments, **options):
+            if store.exists():
+                store.rename(tmp_path / "elsewhere")
+            return submit(*arguments, **options)
+
+        monkeypatch.setattr(client, "submit", hiding_the_store)
+        with pytest.raises(sweeps.SweepError, match=f"cannot see the store {store}"):
+            sweeps.run([*LINE, f"store={store}", "cells_per_task=1"], client=client)
     assert not store.exists()

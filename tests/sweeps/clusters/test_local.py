@@ -1,7 +1,9 @@
 """Workers on this machine, and what a signal or a death does to them."""
 
+import contextlib
 import os
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -13,50 +15,39 @@ import analysis
 import sweeps
 from analysis.__main__ import main as analyse
 from innovcore import InputError
-from sweeps import _clusters
 from sweeps.__main__ import main
-from sweeps._clusters import forker, pools
-from sweeps._config import Local
+from sweeps._clusters import local
 from tests.sweeps.clusters.support import TOY, calls, cells, held, is_alive, listening
 from tests.sweeps.support import files, serial, started, wait_until
 
-pytestmark = [pytest.mark.usefixtures("toy"), pytest.mark.skipif(sys.platform != "linux", reason="forks")]
+pytestmark = pytest.mark.usefixtures("toy")
 
 TWO = [*TOY, "store=a.zarr", "cluster.workers=2"]
-# The command line with Dask's workers, as with a dashboard or on another system.
-WITH_DASK = """\
-import sys
-from sweeps.__main__ import main
-from sweeps._clusters import early, pools
-early.forks = pools.forks = lambda cluster: False
-sys.exit(main())
-"""
 ENDINGS = {
     "driver": lambda driver, worker: driver.kill(),
     "everything": lambda driver, worker: os.killpg(driver.pid, signal.SIGKILL),
     "worker": lambda driver, worker: worker.kill(),
-    "forker": lambda driver, worker: worker.parent().kill(),
     "ctrl-c": lambda driver, worker: os.killpg(driver.pid, signal.SIGINT),
     "hang-up": lambda driver, worker: os.killpg(driver.pid, signal.SIGHUP),
     "sigterm": lambda driver, worker: driver.terminate(),
-    "sigterm to all": lambda driver, worker: os.killpg(driver.pid, signal.SIGTERM),
+    "sigterm to all": lambda driver, worker: [each.terminate() for each in (driver, worker)],
 }
 
 
-@pytest.mark.parametrize(
-    ("module", "ending"), [*(("sweeps", each) for each in ENDINGS), ("with_dask", "hang-up")]
-)
-def test_kills_leave_no_process_and_spoil_nothing(clean, module, ending):
-    Path("with_dask.py").write_text(WITH_DASK)
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_kills_leave_no_process_and_spoil_nothing(clean, ending):
+    Path("child").touch()
     Path("hold").touch()
-    with started(*TWO, module=module) as driver:
+    with started(*TWO) as driver:
         worker = psutil.Process(min(held(driver, 2)))
         family = psutil.Process(driver.pid).children(recursive=True)
         addresses = {each.ip for each in listening([psutil.Process(driver.pid), *family])}
-        assert addresses == (set() if module == "sweeps" else {"127.0.0.1"})
+        assert addresses == {"127.0.0.1"}
+        assert [each.name() for each in family].count("sleep") == 2
         ENDINGS[ending](driver, worker)
         wait_until(lambda: not is_alive(worker))
-        survives = ending in ("worker", "forker")
+        survives = ending == "worker"
         if survives:
             Path("hold").unlink()
         errors = driver.communicate(timeout=300)[1]
@@ -70,23 +61,35 @@ def test_kills_leave_no_process_and_spoil_nothing(clean, module, ending):
     assert files("a.zarr") == clean
 
 
+@pytest.mark.slow
 def test_interrupted_workers_save_their_finished_cells(monkeypatch):
-    monkeypatch.setattr("sweeps._clusters.forked._SAVE_SECONDS", 300)
+    monkeypatch.setattr(local, "_STOP_SECONDS", 300)
     Path("hold").touch()
 
     def interrupt(progress):
         if len(list(Path().glob("held.*"))) == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("sweeps._engine.progress.Progress.tick", interrupt)
+    monkeypatch.setattr("sweeps._engine.progress.Progress.show_if_due", interrupt)
     assert main(TWO) == 130
     assert cells("a.zarr", "done") == 4
 
 
-def test_a_running_sweep_is_readable_and_locked(clean, capsys):
+def plain_answer(port):
+    """Return the start of what a loopback port answers to a caller without TLS."""
+    with socket.create_connection(("127.0.0.1", port), 60) as line, contextlib.suppress(ConnectionError):
+        line.sendall(b"GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        return line.recv(12)
+    return b""
+
+
+def test_a_running_sweep_is_readable_locked_and_closed_to_other_users(clean, capsys):
     Path("hold").touch()
     with started(*TWO) as driver:
-        held(driver, 2)
+        workers = [psutil.Process(pid) for pid in held(driver, 2)]
+        # Each process has one port for Dask, which needs the key, and one for HTTP, which serves nothing.
+        ports = [each.port for each in listening([psutil.Process(driver.pid), *workers])]
+        assert sorted(map(plain_answer, ports)) == [b""] * 3 + [b"HTTP/1.1 404"] * 3
         with pytest.raises(InputError, match="Another sweep is running"):
             serial("a.zarr", *TOY)
         assert analyse(["status", "a.zarr"]) == 0
@@ -100,6 +103,7 @@ def test_a_running_sweep_is_readable_and_locked(clean, capsys):
     assert files("a.zarr") == clean
 
 
+@pytest.mark.slow
 def test_a_task_that_keeps_killing_workers_is_recorded_as_failed(capsys):
     Path("deadly").touch()
     assert main(TWO) == 1
@@ -111,20 +115,7 @@ def test_a_task_that_keeps_killing_workers_is_recorded_as_failed(capsys):
     assert cells("a.zarr", "pending") == 0
 
 
-def test_dask_keeps_a_worker_that_is_slow_to_restart(monkeypatch, clean):
-    """Left to itself, it gives up one that is not back within this time."""
-    monkeypatch.setenv("DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT", "1ms")
-    Path("with_dask.py").write_text(WITH_DASK)
-    Path("hold").touch()
-    with started(*TWO, "cluster.workers=1", module="with_dask") as driver:
-        os.kill(*held(driver, 1), signal.SIGKILL)
-        held(driver, 2)
-        Path("hold").unlink()
-        assert driver.wait(300) == 0
-    assert files("a.zarr") == clean
-
-
-@pytest.mark.parametrize("cluster", ["serial", "local"])
+@pytest.mark.parametrize("cluster", ["serial", pytest.param("local", marks=pytest.mark.slow)])
 def test_a_stale_file_handle_is_retried(clean, capsys, cluster):
     Path("stale").touch()
     sweeps.run([*TOY, "store=a.zarr", f"cluster={cluster}"] + ["cluster.workers=2"] * (cluster == "local"))
@@ -132,6 +123,7 @@ def test_a_stale_file_handle_is_retried(clean, capsys, cluster):
     assert files("a.zarr") == clean
 
 
+@pytest.mark.slow
 def test_a_threaded_script_needs_no_main_guard_and_workers_draw_apart():
     Path("mine.py").write_text(f"""
 import concurrent.futures, os, pathlib, time, numpy as np, sweeps
@@ -151,30 +143,25 @@ with concurrent.futures.ThreadPoolExecutor() as threads:
 
 
 def test_workers_that_cannot_start_end_the_sweep(monkeypatch, capsys):
-    monkeypatch.setattr(forker, "_PROGRAM", "pass")
+    monkeypatch.setattr(local, "_PROGRAM", "pass")
+    monkeypatch.setattr("sweeps._clusters.dask_pool._POLL_SECONDS", 0.05)
     assert main(TWO) == 1
     assert "Worker processes cannot start" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_code_that_changed_on_disk_computes_nothing(monkeypatch, capsys):
-    monkeypatch.setattr("sweeps._clusters.forked.fingerprint", lambda: "older")
+    monkeypatch.setattr("sweeps._clusters.dask_pool.fingerprint", lambda: "older")
     assert main(TWO) == 1
     assert "another version of the code" in capsys.readouterr().err
     assert cells("a.zarr", "done") == 0
 
 
-def test_a_head_start_that_is_not_used_leaves_nothing():
-    before = set(psutil.Process().children())
-    with _clusters.head_start(Local()):
-        (process,) = set(psutil.Process().children()) - before
-    assert not process.is_running()
-    assert not pools.forks(Local(dashboard="8787"))
-
-
+@pytest.mark.slow
 def test_too_many_workers_are_warned_of_and_open_files_are_raised_or_named():
     def run(soft, hard, workers):
         limits = f'ulimit -Sn {soft}; ulimit -Hn {hard}; exec "$@"'
-        command = [sys.executable, "-m", "sweeps", *TWO, "cells_per_task=1", f"cluster.workers={workers}"]
+        command = [sys.executable, "-m", "sweeps", *TWO, "cells_per_task=12", f"cluster.workers={workers}"]
         return subprocess.run(["sh", "-c", limits, "sh", *command], capture_output=True, text=True)
 
     refused = run(24, 64, 30)
@@ -182,4 +169,4 @@ def test_too_many_workers_are_warned_of_and_open_files_are_raised_or_named():
     assert "ulimit -n" in refused.stderr.splitlines()[-1]
     raised = run(24, 200, 30)
     assert raised.returncode == 0, raised.stderr
-    assert "30 workers outnumber the 24 tasks" in raised.stderr
+    assert "30 workers outnumber the 2 tasks" in raised.stderr
