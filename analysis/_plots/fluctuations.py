@@ -1,25 +1,41 @@
-"""Plots of the order parameter and of survival curves."""
+"""Fluctuations near the critical point: the order parameter, survival curves, and the figure that joins them."""
+
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from innovcore import InputError
 
-from .._dataset import has_flag, selections, word
-from .house_style import COLOURS, axes, brief, symbol
-from .labels import label
-from .layout import drawable, own_legend
-from .ticks import tidy_ticks
+from .._dataset import cell_positions, flag_meaning, has_flag, provenance, runs_that_count
+from .parts.house_style import COLOURS
+from .parts.labels import cell_label, shorten, symbol
+from .parts.panels import add_legend, axes_or_new, finish_figure, legend_entry, new_panels
+from .parts.scales import drawable, tidy_ticks, use_log_if_wide
+from .parts.selection import first_runs
+
+# An example run is drawn as means over blocks of time, since its noise would fill the panel.
+_MOST_BLOCKS = 201
+_FEWEST_BLOCKS = 8  # For a run that stopped early.
 
 
 def plot_order_parameter(
     order: xr.Dataset, *, critical: xr.Dataset | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Plot the result of `order_parameter` along its one axis, with runaway runs as open markers.
+    """Plot the order parameter along one axis, with runaway runs as open markers, and return the axes.
 
-    `critical`, from `critical_point`, adds its value and interval, or its caveat if it has one.
+    Parameters
+    ----------
+    order
+        The result of `order_parameter`, with one value selected on every other axis.
+    critical
+        The result of `critical_point`. Its value and interval are marked, or its caveat if it has one.
+    ax
+        Where to draw; a new figure by default.
 
     Examples
     --------
@@ -29,17 +45,19 @@ def plot_order_parameter(
     >>> ax.get_xlabel()
     '$r$'
     """
-    order = order.squeeze([dim for dim in order.dims if order.sizes[dim] == 1 and len(order.dims) > 1])
+    if len(order.dims) > 1:
+        order = order.squeeze()
     if len(order.dims) != 1:
         raise InputError("plot_order_parameter needs one axis. Select values of the others with .sel().")
-    draw_order_parameter(ax := axes(ax), order, critical)
+    ax = axes_or_new(ax)
+    _draw_order_parameter(ax, order, critical)
     tidy_ticks(ax)
-    own_legend(ax)
+    add_legend(ax)
     return ax
 
 
 def plot_survival(curves: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Plot the result of `survival`, one curve for each cell. Those of runaway runs are dashed.
+    """Plot the result of `survival`, one curve for each cell, and return the axes. Runaway cells are dashed.
 
     Examples
     --------
@@ -48,58 +66,147 @@ def plot_survival(curves: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> len(analysis.plot_survival(analysis.survival(ds)).lines)
     2
     """
-    draw_survival(ax := axes(ax), curves)
+    ax = axes_or_new(ax)
+    _draw_survival(ax, curves)
     tidy_ticks(ax)
-    own_legend(ax)
+    add_legend(ax)
     return ax
 
 
-def draw_order_parameter(ax: Axes, order: xr.Dataset, critical: xr.Dataset | None) -> None:
-    """Draw `plot_order_parameter` without a legend."""
+def draw_critical(
+    ds: xr.Dataset,
+    examples: list[int],
+    order: xr.Dataset,
+    critical: xr.Dataset,
+    curves: xr.Dataset | None,
+    tail: xr.Dataset | None,
+) -> Figure:
+    """Draw the figure of the critical experiment. Panels for which there are no data are left out.
+
+    Parameters
+    ----------
+    examples
+        The positions of a few cells along the sweep's one axis. One run of each is drawn.
+    order, critical
+        The results of `order_parameter` and `critical_point`.
+    curves, tail
+        The `survival` of the steady examples, and the `tail_exponent` of the last of them.
+    """
+    (along,) = map(str, order.dims)
+    colours = dict(zip(examples, COLOURS, strict=False))
+    runs = {cell: run for cell in examples if (run := _example_run(ds.isel({along: cell}))) is not None}
+    if curves is not None and not (curves["survival"] > 0).any():
+        curves = None
+    names = ["L", "order", "n0"] if runs else ["order"]
+    if curves is not None:
+        names.append("survival")
+    figure, panels = new_panels(len(names))
+    panel = dict(zip(names, panels, strict=True))
+
+    entries: list[Any] = []
+    for cell, colour in colours.items():
+        label = cell_label(ds, {along: cell})
+        if order["steady"][cell] and (cell in runs or curves is not None):
+            entries.append(legend_entry(label, colour))
+        elif cell in runs:
+            entries.append(legend_entry(f"{label} ({runaway_or_capped(critical)})", colour))
+    for cell, run in reversed(runs.items()):
+        _draw_run(panel["L"], panel["n0"], run, colours[cell])
+    if runs:
+        use_log_if_wide(panel["n0"], 100)
+    _draw_order_parameter(panel["order"], order, critical)
+    entries += panel["order"].get_legend_handles_labels()[0]
+    if curves is not None:
+        _draw_survival(panel["survival"], curves)
+        if tail is not None:
+            entries += _draw_power_law(panel["survival"], curves.isel({along: -1}), tail)
+    return finish_figure(figure, panels, order.assign_attrs(provenance(ds)), entries)
+
+
+def runaway_or_capped(critical: xr.Dataset | None) -> str:
+    """Return the word for runs that reached the cap. If the cap is too low, they need not be runaway."""
+    capped = critical is not None and "caveat" in critical and has_flag(critical["caveat"], "cap")
+    return "capped" if capped else "runaway"
+
+
+def mark_critical_point(ax: Axes, critical: xr.Dataset, along: str) -> None:
+    """Mark a critical point and its interval. One with a caveat is marked as an apparent edge, with no number."""
+    value = critical["value"].item()
+    if not np.isfinite(value):
+        return
+    if "caveat" in critical and not has_flag(critical["caveat"], "none"):
+        caveat = shorten(flag_meaning(critical["caveat"])).replace("_", " ")
+        ax.axvline(value, color="0.5", lw=0.8, ls=":", zorder=1, label=f"apparent edge ({caveat})")
+    else:
+        ax.axvspan(critical["low"].item(), critical["high"].item(), color="0.85", lw=0, zorder=0)
+        ax.axvline(value, color="0.3", lw=0.8, ls="-.", zorder=1, label=f"{symbol(along)}$^*$ = {value:.4g}")
+
+
+def _draw_order_parameter(ax: Axes, order: xr.Dataset, critical: xr.Dataset | None) -> None:
     (along,) = order.dims
     at = order[along].values
-    fano, low, high = (drawable(order[f"fano{end}"]) for end in ("", "_low", "_high"))
-    for steady, text in ((True, "steady runs"), (False, f"{stopped_as(critical)} runs")):
-        if (part := (order["steady"].values == steady) & np.isfinite(fano)).any():
-            face = "black" if steady else "white"
-            ax.plot(at[part], fano[part], "o", color="black", mfc=face, label=text, zorder=3)
+    fano, low, high = (drawable(order[name]) for name in ("fano", "fano_low", "fano_high"))
+    for steady, face, kind in ((True, "black", "steady"), (False, "white", runaway_or_capped(critical))):
+        shown = (order["steady"].values == steady) & np.isfinite(fano)
+        if shown.any():
+            ax.plot(at[shown], fano[shown], "o", color="black", mfc=face, label=f"{kind} runs", zorder=3)
+    # A cell with runs of both kinds gets a marker for each.
     ax.plot(at, drawable(order["fano_runaway"].where(order["steady"])), "o", color="black", mfc="white")
     if (fano > 0).any():
         ax.set_yscale("log")
         low = np.maximum(low, fano[fano > 0].min() / 3)  # An interval may reach 0.
     ax.vlines(at, low, high, color="black", lw=0.8)
     if critical is not None:
-        mark_critical(ax, critical, str(along))
+        mark_critical_point(ax, critical, str(along))
     ax.set(xlabel=symbol(along), ylabel=f"var / mean of {symbol(order.attrs['variable'])}")
 
 
-def stopped_as(critical: xr.Dataset | None) -> str:
-    """Return the word for runs that reached ``max_length``, which under a low cap need not run away."""
-    capped = critical is not None and "caveat" in critical and has_flag(critical["caveat"], "cap")
-    return "capped" if capped else "runaway"
-
-
-def mark_critical(ax: Axes, critical: xr.Dataset, along: str) -> None:
-    """Mark one critical point with its interval. One with a caveat is only where these runs change."""
-    if not np.isfinite(value := critical["value"].item()):
-        return
-    if "caveat" in critical and not has_flag(critical["caveat"], "none"):
-        text = f"apparent edge ({brief(word(critical['caveat'])).replace('_', ' ')})"
-        ax.axvline(value, color="0.5", lw=0.8, ls=":", zorder=1, label=text)
-    else:
-        ax.axvspan(critical["low"].item(), critical["high"].item(), color="0.85", lw=0, zorder=0)
-        ax.axvline(value, color="0.3", lw=0.8, ls="-.", zorder=1, label=f"{symbol(along)}$^*$ = {value:.4g}")
-
-
-def draw_survival(ax: Axes, curves: xr.Dataset) -> None:
-    """Draw `plot_survival` without a legend."""
-    chosen = selections(curves, list(map(str, curves["steady"].dims)))
-    if len(chosen) > len(COLOURS):  # The colours would repeat.
-        ax.set_prop_cycle(color=mpl.colormaps["viridis"](np.linspace(0, 0.95, len(chosen))))
-    for where in chosen:
-        cell = curves.isel(where)
-        chance = cell["survival"].where(cell["survival"] > 0)
-        ax.plot(cell["duration"], chance, "-" if cell["steady"] else "--", label=label(curves, where) or None)
+def _draw_survival(ax: Axes, curves: xr.Dataset) -> None:
+    positions = cell_positions(curves, list(map(str, curves["steady"].dims)))
+    if len(positions) > len(COLOURS):  # The colours would repeat.
+        ax.set_prop_cycle(color=mpl.colormaps["viridis"](np.linspace(0, 0.95, len(positions))))
+    for position in positions:
+        cell = curves.isel(position)
+        share = cell["survival"].where(cell["survival"] > 0)
+        label = cell_label(curves, position) or None
+        ax.plot(cell["duration"], share, "-" if cell["steady"] else "--", label=label)
     if (curves["survival"] > 0).any():
         ax.set(xscale="log", yscale="log")
     ax.set(xlabel=r"duration $\Delta t$ of a flourishing period", ylabel=r"share lasting beyond $\Delta t$")
+
+
+def _example_run(cell: xr.Dataset) -> xr.Dataset | None:
+    """Return L and n0 of the first run that counts for the cell's estimates and has its series."""
+    counts, _ = runs_that_count(cell["status"])
+    runs = first_runs(cell.assign(counts=counts))
+    if not runs["counts"].any():
+        return None
+    return runs[["L", "n0"]].isel(replicate=int(runs["counts"].values.argmax())).compute()
+
+
+def _draw_run(length_panel: Axes, front_panel: Axes, run: xr.Dataset, colour: str) -> None:
+    """Draw one run as means over blocks of time, with the range within each block behind them."""
+    size = 1 + min(run.sizes["time"] // _MOST_BLOCKS, int(run["L"].count()) // _FEWEST_BLOCKS)
+
+    def blocks(name: str) -> np.ndarray:
+        return drawable(run[name].values[: run.sizes["time"] // size * size].reshape(-1, size))
+
+    times = blocks("time").mean(axis=1)
+    for ax, values in ((length_panel, blocks("L")), (front_panel, blocks("n0"))):
+        ax.fill_between(times, values.min(axis=1), values.max(axis=1), color=colour, alpha=0.13, lw=0)
+        ax.plot(times, values.mean(axis=1), color=colour, lw=0.8)
+        ax.set(xlabel="time $t$", xlim=(0, run["time"][-1].item() or 1))
+    if size > 1:
+        length_panel.set_title("running means and ranges")
+    length_panel.set(yscale="log", ylabel="lattice length $L$")
+    front_panel.set(ylabel="agents on the front, $n_0$")
+
+
+def _draw_power_law(ax: Axes, curve: xr.Dataset, tail: xr.Dataset) -> list[Line2D]:
+    """Draw a line with the fitted slope a little above the survival curve, up to its cutoff."""
+    exponent = tail["exponent"].item()
+    start = tail.attrs["shortest"]
+    longest = curve["duration"].where(curve["survival"] > 0).max().item()
+    span = np.array([start, min(longest, max(3 * start, tail["cutoff"].item()))])
+    guide = 1.4 * np.interp(start, curve["duration"], curve["survival"]) * (span / start) ** -exponent
+    return ax.plot(span, guide, "k--", lw=0.8, label=rf"$\Delta t^{{-{exponent:.2f}}}$")

@@ -1,7 +1,7 @@
-"""Which report suits what a store holds."""
+"""Which report suits what a store holds. docs/reports.md gives the same rules as a table."""
 
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 
 import xarray as xr
 
@@ -9,125 +9,125 @@ from innovcore import InputError
 
 from .. import _plots
 from .._dataset import (
-    FEW,
+    FEW_CELLS,
     axes_of,
+    has_closed_form,
     holds_flow,
     holds_model,
     holds_runs,
     holds_steady_states,
+    requests_long_start,
     setting,
-    swept,
+    swept_axes,
 )
-from .._estimators import closed_form, follows_law
-from .cells import cell_report
-from .critical import critical_report
-from .critical_line import critical_line_report
-from .draft import Draft, Maker, Source
-from .hysteresis import hysteresis_report
-from .outputs import output_report
+from .._estimators import closed_form
+from .boundary_reports import critical_line_report, critical_report, hysteresis_report
+from .draft import Draft, Source
+from .plain_report import plain_report
+from .regime_report import DrawFigure, regime_report
+from .sweep_statistics import count_cells
+
+MakeReport = Callable[[Source], Draft]
+"""If the sweep does not suit it, it raises an `InputError` that says what it needs."""
+
+# What a store may hold, in the words of those errors.
+_STEADY_STATES = "steady states of the mean field"
+_FLOWS = "flows of the mean field"
+_RUNS = "runs of the automaton"
+_SERIES = "runs of the automaton with their series"
+
+# Along fewer values than these, a line or a map would show less than a curve for each cell does.
+_FEWEST_FOR_LINE = 5
+_FEWEST_FOR_MAP = 4
 
 
-def _steady(ds: xr.Dataset) -> bool:
-    return holds_model(ds) and holds_steady_states(ds) and "method" in ds.coords
+def reports_to_try(ds: xr.Dataset, figure: str) -> list[MakeReport]:
+    """Return the reports to try in turn, each plainer than the last. Unless `figure` is "auto", its own is first."""
+    reports: list[MakeReport] = [] if figure == "auto" else [partial(_named_report, figure)]
+    contents = _contents(ds)
+    if _RUNS in contents:
+        reports.append(_report_if_boundary_is_sought)
+    if contents:
+        reports.append(partial(regime_report, draw=_figure_for_axes(ds)))
+    return [*reports, plain_report, partial(plain_report, with_figure=False)]
 
 
-def _flow(ds: xr.Dataset) -> bool:
-    return holds_model(ds) and holds_flow(ds) and "length" in ds.coords
+def _contents(ds: xr.Dataset) -> set[str]:
+    """Return which of our solvers' results a sweep holds, complete with what their reports read."""
+    if holds_model(ds) and holds_steady_states(ds) and "method" in ds.coords:
+        return {_STEADY_STATES}
+    if holds_model(ds) and holds_flow(ds) and "length" in ds.coords:
+        return {_FLOWS}
+    if has_closed_form(ds) and holds_runs(ds, "L", "n0", "N") and "snapshots" in ds:
+        return {_RUNS} if setting(ds, "series") == 0 else {_RUNS, _SERIES}
+    return set()
 
 
-def _runs(ds: xr.Dataset) -> bool:
-    return follows_law(ds) and holds_runs(ds, "L", "n0", "N") and "snapshots" in ds
-
-
-def _whole_runs(ds: xr.Dataset) -> bool:
-    return _runs(ds) and setting(ds, "series") != 0
-
-
-_WORDS: dict[Callable[[xr.Dataset], bool], str] = {
-    _steady: "steady states of the mean field",
-    _flow: "flows of the mean field",
-    _runs: "runs of the automaton",
-    _whole_runs: "runs of the automaton with their series",
-}
-
-
-def _drawn(name: str) -> Maker:
-    """Return the report on every cell, with the figure that the function `name` draws."""
-    return lambda source: cell_report(source, getattr(_plots, name))
-
-
-def _critical(source: Source) -> Draft:
-    varied = _varied(source.ds)
-    if len(varied) < 2:
-        return critical_report(source)
-    return (hysteresis_report if len(varied) == 2 and "start" in varied else critical_line_report)(source)
-
-
-_NAMED: dict[str, tuple[Maker, list[Callable[[xr.Dataset], bool]]]] = {
-    "critical": (_critical, [_runs]),
-    "hysteresis": (hysteresis_report, [_runs]),
-    "regimes": (_drawn("draw_series"), [_whole_runs, _flow]),
-    "dynamics": (_drawn("draw_series"), [_whole_runs, _flow]),
-    "phase": (_drawn("draw_maps"), [_steady, _flow, _runs]),
-    "extensions": (_drawn("draw_maps"), [_steady, _flow, _runs]),
-    "phase_automaton": (_drawn("draw_maps"), [_steady, _flow, _runs]),
-    "cooperativity": (_drawn("draw_comparison"), [_whole_runs]),
-    "cooperative_fronts": (_drawn("draw_fronts"), [_whole_runs]),
-    "pseudogap": (_drawn("draw_steady_profiles"), [_steady, _flow]),
-    "approximations": (_drawn("draw_approximations"), [_flow]),
-    "shock": (_drawn("draw_ensembles"), [_whole_runs]),
-}
-
-
-def candidates(ds: xr.Dataset, name: str) -> Iterator[tuple[Maker, bool]]:
-    """Yield the reports to try in turn, ever plainer, and whether each is the one that `name` asks for."""
-    if name in _NAMED:
-        yield functools.partial(_named, name), True
-    if _runs(ds):
-        yield _transition, False
-    if _steady(ds) or _flow(ds) or _runs(ds):
-        yield _by_axes, False
-    yield output_report, False
-    yield functools.partial(output_report, drawn=False), False
-
-
-def _named(name: str, source: Source) -> Draft:
-    make, suits = _NAMED[name]
-    if not any(holds(source.ds) for holds in suits):
-        raise InputError(f"It needs {' or '.join(_WORDS[holds] for holds in suits)}.")
+def _named_report(figure: str, source: Source) -> Draft:
+    make, suitable = _REPORTS_BY_FIGURE[figure]
+    if _contents(source.ds).isdisjoint(suitable):
+        raise InputError(f"It needs {' or '.join(suitable)}.")
     return make(source)
 
 
-def _transition(source: Source) -> Draft:
-    """Report the boundary if the sweep looks for it: by long starts along one axis, or by crossing it along r."""
-    ds, varied = source.ds, _varied(source.ds)
-    along = [axis for axis in varied if axis != "start"]
-    if len(along) == 1 and along == swept(ds) and "start" in ds.coords and (ds["start"] == "long").any():
+def _report_if_boundary_is_sought(source: Source) -> Draft:
+    """Report on the boundary if the sweep has long starts along one axis, or crosses the boundary along r."""
+    ds = source.ds
+    varied = _varied_axes(ds)
+    besides_start = [axis for axis in varied if axis != "start"]
+    if len(besides_start) == 1 and besides_start == swept_axes(ds) and requests_long_start(ds).any():
         return hysteresis_report(source)
-    if "r" in swept(ds) and ds.sizes["r"] >= (5 if varied == ["r"] else 4):
-        law = closed_form(ds["status"].isel(replicate=0, drop=True).to_dataset()).compute()
-        away = law["runaway"].broadcast_like(ds["r"])
-        pushed = ~law["exact"] & ~law["runaway"]  # Only the runs can tell where this boundary lies.
-        if (away.any("r") & ~away.all("r")).any() or pushed.any():
-            return _critical(source)
+    if "r" in swept_axes(ds) and ds.sizes["r"] >= (_FEWEST_FOR_LINE if varied == ["r"] else _FEWEST_FOR_MAP):
+        theory = closed_form(ds["status"].isel(replicate=0, drop=True).to_dataset()).compute()
+        runaway = theory["runaway"].broadcast_like(ds["r"])
+        crosses = runaway.any("r") & ~runaway.all("r")
+        may_be_pushed = (
+            ~theory["exact"] & ~theory["runaway"]
+        )  # Only the runs can tell where that boundary is.
+        if crosses.any() or may_be_pushed.any():
+            return _boundary_report(source)
     raise InputError("It needs a transition.")
 
 
-def _by_axes(source: Source) -> Draft:
-    ds = source.ds
-    sizes = [ds.sizes[axis] for axis in swept(ds)]
-    many = ds["status"].size // ds.sizes.get("replicate", 1) > FEW
-    series = _whole_runs(ds) or not _runs(ds)
-    if ds.sizes.get("point", 1) > FEW or (not sizes and (many or not series)):
-        name = "draw_outputs"
-    elif len(sizes) > 1 and sizes[1] >= 4:
-        name = "draw_maps"
-    elif sizes and (sizes[0] >= 5 or many or not series):
-        name = "draw_lines"
-    else:
-        name = "draw_steady_profiles" if _steady(ds) else "draw_series"
-    return _drawn(name)(source)
+def _boundary_report(source: Source) -> Draft:
+    varied = _varied_axes(source.ds)
+    if len(varied) < 2:
+        return critical_report(source)
+    if len(varied) == 2 and "start" in varied:
+        return hysteresis_report(source)
+    return critical_line_report(source)
 
 
-def _varied(ds: xr.Dataset) -> list[str]:
+def _figure_for_axes(ds: xr.Dataset) -> DrawFigure:
+    """Return the figure for a `regime_report` that suits the number and the lengths of the sweep's axes."""
+    contents = _contents(ds)
+    sizes = [ds.sizes[axis] for axis in swept_axes(ds)]  # The longest first.
+    can_draw_each_cell = count_cells(ds) <= FEW_CELLS and contents != {_RUNS}
+    if ds.sizes.get("point", 1) > FEW_CELLS or not (sizes or can_draw_each_cell):
+        return _plots.draw_outputs
+    if len(sizes) > 1 and sizes[1] >= _FEWEST_FOR_MAP:
+        return _plots.draw_maps
+    if not can_draw_each_cell or (sizes and sizes[0] >= _FEWEST_FOR_LINE):
+        return _plots.draw_lines
+    return _plots.draw_mean_field_profiles if _STEADY_STATES in contents else _plots.draw_series
+
+
+def _varied_axes(ds: xr.Dataset) -> list[str]:
     return [axis for axis in axes_of(ds) if ds.sizes[axis] > 1]
+
+
+# For each name of a figure: its report, and the contents that it can show.
+_REPORTS_BY_FIGURE: dict[str, tuple[MakeReport, list[str]]] = {
+    "critical": (_boundary_report, [_RUNS]),
+    "hysteresis": (hysteresis_report, [_RUNS]),
+    "regimes": (partial(regime_report, draw=_plots.draw_series), [_SERIES, _FLOWS]),
+    "dynamics": (partial(regime_report, draw=_plots.draw_series), [_SERIES, _FLOWS]),
+    "phase": (partial(regime_report, draw=_plots.draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
+    "extensions": (partial(regime_report, draw=_plots.draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
+    "phase_automaton": (partial(regime_report, draw=_plots.draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
+    "cooperativity": (partial(regime_report, draw=_plots.draw_comparison), [_SERIES]),
+    "cooperative_fronts": (partial(regime_report, draw=_plots.draw_fronts), [_SERIES]),
+    "pseudogap": (partial(regime_report, draw=_plots.draw_mean_field_profiles), [_STEADY_STATES, _FLOWS]),
+    "approximations": (partial(regime_report, draw=_plots.draw_approximations), [_FLOWS]),
+    "shock": (partial(regime_report, draw=_plots.draw_ensembles), [_SERIES]),
+}

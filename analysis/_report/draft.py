@@ -1,18 +1,16 @@
-"""What each kind of report starts from, and what it hands back."""
+"""What each kind of report is given, and what it returns."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-if TYPE_CHECKING:
-    from .._plots import Figure
+from .._plots import Figure
 
 
 class Source(NamedTuple):
-    """A sweep, the path of its store, and a list for notes on what the report leaves out."""
+    """A sweep, the path of its store, and a list to which the report adds notes on what it leaves out."""
 
     ds: xr.Dataset
     store: Path
@@ -20,12 +18,8 @@ class Source(NamedTuple):
 
 
 class Draft(NamedTuple):
-    """A report before it is written. `tables` are keyed by what each adds to the files' name."""
+    """A report before it is written. The key of each table is added to its file's name: "" for the main one."""
 
-    figure: "Figure | None"
+    figure: Figure | None
     tables: dict[str, pd.DataFrame]
-    summary: str
-
-
-Maker = Callable[[Source], Draft]
-"""Raises `InputError`, which says what it needs, if the sweep does not suit it."""
+    lines: list[str]  # Of the summary.

@@ -1,28 +1,30 @@
 """`report`: a figure, a table and a short summary, from a store alone."""
 
+import contextlib
 import importlib
 import os
+import tempfile
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import dask
+import dask.threaded
 import xarray as xr
-from dask.threaded import get
 
 from innovcore import InputError
 from innovcore._support import choice
 
 from .._plots import save_figure, style
 from .._store import StoreError, open_sweep
-from .choosing import candidates
+from .cell_tables import save_table
+from .choosing import reports_to_try
 from .draft import Draft, Source
-from .names import FIGURES
-from .stems import stem_for, writing
-from .tables import save_table
+from .figure_names import FIGURES
 
-# The sweep has been computed, so after any fault a plainer report is better than none.
-_FORGIVEN: tuple[type[Exception], ...] = (Exception,)
+# The sweep has been computed by now, so after any fault a plainer report is better than none. Tests empty this.
+_TOLERATED_FAULTS: tuple[type[Exception], ...] = (Exception,)
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,16 @@ class Report:
     summary
         A few lines for the terminal.
     files
-        The PNG, PDF and CSV files written.
+        The PNG, PDF and CSV files that were written.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> made = analysis.report("results/pseudogap.zarr", out="gap")
+    >>> made.summary.splitlines()[0]
+    '3 cells: 3 undecided.'
+    >>> [file.name for file in made.files]
+    ['gap.png', 'gap.pdf', 'gap.csv']
     """
 
     summary: str
@@ -54,8 +65,8 @@ def report(
         The ``.zarr`` folder of a sweep, finished or not.
     figure
         The name of an experiment, to draw its figure, or "auto" for one that suits what the store holds.
-        The default is the figure that the sweep's last run asked for. A figure that does not suit the
-        sweep gives way to "auto".
+        The default is the ``figure`` of the latest command that wrote to the store. If a figure does not
+        suit the sweep, the summary says so and "auto" is used.
     out
         The files' path without an ending, or a folder for them: one that exists, or a path that ends in a
         slash. By default they go beside the store, and take its name.
@@ -64,35 +75,43 @@ def report(
     --------
     >>> import analysis
     >>> made = analysis.report("results/pseudogap.zarr", out="figures/")
-    >>> [file.name for file in made.files]
-    ['pseudogap.png', 'pseudogap.pdf', 'pseudogap.csv']
-    >>> made.summary.splitlines()[0]
-    '3 cells: 3 undecided.'
+    >>> [file.as_posix() for file in made.files]
+    ['figures/pseudogap.png', 'figures/pseudogap.pdf', 'figures/pseudogap.csv']
     """
-    name = None if figure is None else choice("figure", figure, FIGURES)
+    if figure is not None:
+        choice("figure", figure, FIGURES)
     ds = open_sweep(store)
-    name = name or _recorded_figure(ds)
-    stem, remarks = stem_for(store, out, ds), []
-    for make, asked in candidates(ds, name):
+    figure = figure or _recorded_figure(ds)
+    stem = output_stem(store, out, ds)
+    remarks = []
+    for attempt, make_report in enumerate(reports_to_try(ds, figure)):
         source = Source(ds, Path(store), [])
         try:
-            # Naming the scheduler saves Dask from importing distributed, to look for a client.
-            with style(), dask.config.set(scheduler=get), warnings.catch_warnings(record=True) as caught:
-                # A user's label may be in a script that the font lacks.
+            # Compute in this process, even if the user has a Dask client.
+            with (
+                style(),
+                dask.config.set(scheduler=dask.threaded.get),
+                warnings.catch_warnings(record=True) as caught,
+            ):
+                # A user's label may be in a script that the font lacks. The summary then says so.
                 warnings.filterwarnings("always", "Glyph .* missing|Matplotlib currently does not support")
-                draft = make(source)
-                files = _write(draft, stem)
+                draft = make_report(source)
+                files = _write_files(draft, stem)
         except (StoreError, OSError):
             raise
         except InputError as error:
-            remarks += [f"The figure '{name}' does not suit this sweep, so another is drawn. {error}"] * asked
-        except _FORGIVEN as error:
+            if attempt == 0 and figure != "auto":
+                remarks.append(
+                    f"The figure '{figure}' does not suit this sweep, so another is drawn. {error}"
+                )
+        except _TOLERATED_FAULTS as error:
             remarks.append(
                 f"A fault ({type(error).__name__}: {error}) left this report plainer than it should be."
             )
         else:
-            remarks += [f"Check {files[0]}: {each.message}" for each in caught[:1]]
-            return Report("\n".join([draft.summary, *source.notes, *remarks]), files)
+            if caught:
+                remarks.append(f"Check {files[0]}: {caught[0].message}")
+            return Report("\n".join([*draft.lines, *source.notes, *remarks]), files)
     return Report("\n".join([*remarks, "No report could be made. The store is whole: see open_sweep."]), [])
 
 
@@ -107,8 +126,43 @@ def _recorded_figure(ds: xr.Dataset) -> str:
     return name if name in FIGURES else "auto"
 
 
-def _write(draft: Draft, stem: Path) -> list[Path]:
-    with writing(stem):
+def output_stem(store: str | os.PathLike[str], out: str | os.PathLike[str] | None, ds: xr.Dataset) -> Path:
+    """Return the path of the report's files without an ending, and make sure that its folder can be written."""
+    path = Path(store).expanduser()
+    if path.name in ("", ".."):
+        path = path.resolve()
+    stem = path.with_suffix("") if path.suffix == ".zarr" else path
+    if out is not None:
+        given = Path(out).expanduser()
+        if os.fspath(out).endswith(("/", os.sep)) or (given.suffix != ".zarr" and os.path.isdir(given)):
+            stem = given / stem.name
+        else:
+            stem = (
+                given.with_suffix("") if given.suffix.lower() in (".zarr", ".png", ".pdf", ".csv") else given
+            )
+    # Users often name a store after its table of points, which the report's table must not replace.
+    tables = [(request["config"].get("points") or {}).get("table") for request in ds.attrs.get("runs", ())]
+    if f"{stem.name}.csv".lower() in [Path(str(table)).name.lower() for table in tables if table]:
+        stem = stem.with_name(f"{stem.name}_report")
+    with _explain_write_errors(stem):
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=stem.parent).close()
+    return stem
+
+
+def _write_files(draft: Draft, stem: Path) -> list[Path]:
+    with _explain_write_errors(stem):
         figures = [] if draft.figure is None else save_figure(draft.figure, stem)
         tables = [save_table(table, stem.with_name(stem.name + end)) for end, table in draft.tables.items()]
     return figures + tables
+
+
+@contextlib.contextmanager
+def _explain_write_errors(stem: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(
+            f"Cannot write the report to {stem.parent.absolute()}: {error.strerror or error}. "
+            "Give another folder with --out FOLDER/ (in Python, out=)."
+        ) from None

@@ -14,7 +14,7 @@ from analysis._report import FIGURES
 from analysis._store import is_vacant, read_attrs
 from innovcore._support import InputError, choice, quoted, whole
 
-from .._contract import Solver, blamed, settings_of
+from .._contract import Solver, report_user_errors, settings_of
 from .._custom import source_digest
 from .._design import Columns, Grid, fill_in_formulas, flatten_settings, map_settings
 from .clusters import CLUSTERS, Cluster
@@ -212,7 +212,7 @@ def _check_solver(solver: Solver, settings: dict[str, Any], grid: Grid) -> None:
         run = grid.values_at(np.array([position]))
         try:
             _apply_settings(solver, fill_in_formulas(run, settings, solver.formulas))
-            with blamed("The solver's check"):
+            with report_user_errors("The solver's check"):
                 solver.check()
         except InputError as error:
             place = f"At {grid.label(position)}: " if extremes else ""

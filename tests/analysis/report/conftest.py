@@ -30,5 +30,5 @@ def drawn(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def _no_fault_is_forgiven(monkeypatch):
-    monkeypatch.setattr(reporting, "_FORGIVEN", ())
+def _no_fault_is_tolerated(monkeypatch):
+    monkeypatch.setattr(reporting, "_TOLERATED_FAULTS", ())

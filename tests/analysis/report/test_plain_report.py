@@ -113,7 +113,7 @@ def test_nothing_finished(report, drawn):
 
 
 def test_a_fault_in_drawing_still_leaves_the_table(report, monkeypatch):
-    monkeypatch.setattr(reporting, "_FORGIVEN", (Exception,))
+    monkeypatch.setattr(reporting, "_TOLERATED_FAULTS", (Exception,))
     monkeypatch.setattr(_plots, "draw_outputs", lambda *arguments: 1 / 0)
     summary, table = report(sweep({"k": [1.0, 2.0]}, {"y": lambda ds, _: ds.k}))
     assert "ZeroDivisionError" in summary

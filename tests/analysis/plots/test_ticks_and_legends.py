@@ -4,16 +4,18 @@ import itertools
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
-from analysis._plots.layout import own_legend
-from analysis._plots.ticks import tidy_ticks
+from analysis._plots import style
+from analysis._plots.parts.panels import add_legend, finish_figure, legend_entry, new_panels
+from analysis._plots.parts.scales import tidy_ticks
 
 
 @pytest.mark.parametrize(
     ("scale", "low", "high"),
     [("log", *ends) for ends in [(2.1, 2.4), (1.5, 9), (3, 40), (0.002, 0.5), (2e7, 9e8), (1, 1e40)]]
-    + [("linear", *ends) for ends in [(0, 400_000), (0.39951, 0.39958), (-1, 1)]],
+    + [("linear", *ends) for ends in [(0, 400_000), (0.39951, 0.39958), (-1, 1), (0, 3)]],
 )
 def test_axes_have_several_labels_that_stand_apart(scale, low, high):
     figure = Figure(figsize=(2.6, 2.2))
@@ -32,5 +34,19 @@ def test_axes_have_several_labels_that_stand_apart(scale, low, high):
 def test_a_legend_never_covers_data(y, inside):
     ax = Figure().subplots()
     ax.plot(y, label="data")
-    own_legend(ax)
+    add_legend(ax)
     assert (ax.get_legend().get_window_extent().x0 < ax.bbox.x1) == inside
+
+
+def test_a_long_heading_and_a_long_legend_stay_inside_the_figure():
+    pinned = xr.Dataset(coords={f"parameter_{number}": 0.123456 for number in range(9)} | {"r_d": 0.4})
+    entries = [legend_entry(f"a fairly long label, number {number}") for number in range(8)]
+    with style():
+        figure, (ax,) = new_panels(1)
+        ax.plot([0, 1])
+        finish_figure(figure, [ax], pinned, entries).draw_without_rendering()
+    for artist in (*figure.texts, *figure.legends):
+        box = artist.get_window_extent()
+        assert 0 <= box.x0 < box.x1 <= figure.bbox.width
+        assert not box.overlaps(ax.bbox)
+    assert len(figure.texts) == len(figure.legends) == 1

@@ -1,4 +1,4 @@
-"""The figures that a report can draw. Configs are checked against them, so nothing heavy is imported."""
+"""The names that ``figure=`` accepts. They stand apart so that checking a config imports nothing heavy."""
 
 FIGURES = (
     "auto",

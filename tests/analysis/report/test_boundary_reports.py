@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 import analysis
 import sweeps
-from analysis._plots.boundaries import LINES
-from analysis._report.commands import rerun_command
+from analysis._plots.boundary_lines import LINE_STYLES
+from analysis._report.next_command import rerun_command
 from sweeps._config import compose
 
 ABRUPT = "model.r_o=0.6 model.I=0.05 solver.t_max=2000 solver.sample_every=10 solver.max_length=200"
@@ -92,4 +92,4 @@ def test_boundaries_follow_ties_and_the_hatching_follows_the_runs():
     (hatched,) = (each for each in ax.collections if each.get_gid() == "bistable")
     v = hatched.get_paths()[0].vertices[:, 0]
     assert (v.min(), v.max()) == pytest.approx((1.25, 2.5), abs=0.02)
-    assert len({str(style["linestyle"]) for style in LINES.values()}) == len(LINES)
+    assert len({str(style["linestyle"]) for style in LINE_STYLES.values()}) == len(LINE_STYLES)

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from analysis._cli import main
-from analysis._report.stems import stem_for
+from analysis._report.reporting import output_stem
 
 
 @pytest.mark.parametrize(
@@ -17,12 +17,12 @@ from analysis._report.stems import stem_for
 def test_out_is_a_stem_or_a_folder(tmp_path, monkeypatch, out, stem):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "old").mkdir()
-    assert stem_for("a.b.zarr", out, xr.Dataset()).as_posix() == stem
+    assert output_stem("a.b.zarr", out, xr.Dataset()).as_posix() == stem
 
 
 def test_a_table_of_points_is_never_replaced(tmp_path):
     ds = xr.Dataset(attrs={"runs": [{"config": {"points": {"table": "cases.csv"}}}]})
-    assert stem_for(tmp_path / "cases.zarr", None, ds) == tmp_path / "cases_report"
+    assert output_stem(tmp_path / "cases.zarr", None, ds) == tmp_path / "cases_report"
 
 
 def test_a_read_only_store_names_out(store, tmp_path, monkeypatch, capsys):

@@ -1,0 +1,203 @@
+"""Plots of fits: a curve with its fit, systems in the phase plane, and their distances to runaway."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.markers import CARETLEFT, CARETRIGHT
+from matplotlib.ticker import MaxNLocator
+
+from innovcore._model import pulled_speed
+
+from .._fitting import MAX_DISTANCE, MIN_DISTANCE, FitResult, group_names, tabulate
+from .parts.house_style import COLOURS
+from .parts.labels import escape
+from .parts.panels import axes_or_new
+from .parts.scales import tidy_ticks
+
+_MARKERS = "osD^vph*d"  # One more than there are colours, so that pairs of the two repeat late.
+_DISTANCE_LABEL = r"distance to runaway $\Delta$"
+_MOST_LEGEND_ENTRIES = 12  # More would cover the phase plane.
+# A log axis needs room below its lowest point, and floats end at 1e-308.
+_SMALLEST_DATUM = 1e-250
+_SMALLEST_PREDICTION = 1e-280
+
+
+def plot_fit(result: FitResult, *, ax: Axes | None = None, label: str | None = None) -> Axes:
+    """Plot a curve with its fit, and return the axes.
+
+    Fitted points are filled and the others open, with bars for any standard errors. The line is dashed where
+    it is a prediction.
+
+    Examples
+    --------
+    >>> import xarray as xr, analysis
+    >>> curve = xr.DataArray([1, 2, 3, 4, 4.5, 4, 2], {"cost": range(7)})
+    >>> analysis.plot_fit(analysis.fit(curve, orientation="forward", sigma=0.2)).get_xlabel()
+    'cost'
+    """
+    ax = axes_or_new(ax)
+    curve = result.curve
+    coordinate = curve[curve.dims[0]]
+    s, y = coordinate.values, curve.values
+    is_linear = result.loss == "linear"
+    fitted = curve.fitted.values
+    shown = fitted | (y > _SMALLEST_DATUM) | is_linear
+    (markers,) = ax.plot(s[fitted], y[fitted], "o", label=None if label is None else escape(label))
+    colour = markers.get_color()
+    ax.plot(s[shown & ~fitted], y[shown & ~fitted], "o", color=colour, mfc="none", mew=0.7)
+    if "sigma" in curve.coords:
+        known = shown & (curve.sigma.values > 0) & (curve.sigma.values < np.inf)
+        ax.errorbar(s[known], y[known], curve.sigma[known], fmt="none", color=colour, lw=0.6)
+
+    start, end = s[fitted][[0, -1]]
+    first, last = s[fitted | (shown & curve.predicted.values)][[0, -1]]
+    for low, high, line_style in ((start, end, "-"), (end, last, "--"), (first, start, "--")):
+        if high > low:
+            fine = np.linspace(low, high, 300)
+            model = result.predict(fine)
+            visible = np.isfinite(model) & ((model > _SMALLEST_PREDICTION) | is_linear)
+            ax.plot(fine[visible], model[visible], line_style, color=colour)
+
+    # A prediction or an error bar may be huge, so the data set the limits: those of all fits in these axes.
+    data = np.concatenate([line.get_ydata() for line in ax.lines if line.get_marker() == "o"])
+    if is_linear:
+        top = min(ax.dataLim.y1, 2 * data.max())
+        ax.set_ylim(min(data.min(), 0) - 0.04 * top, 1.05 * top)
+    else:
+        data = data[data > 0]
+        margin = np.exp(0.05 * np.ptp(np.log(data))).clip(1.3, 1e3)
+        ax.set(yscale="log", ylim=(data.min() / margin, data.max() * margin))
+    if (s % 1 == 0).all():
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    tidy_ticks(ax)
+    ax.set(xlabel=array_label(coordinate), ylabel=array_label(curve))
+    return ax
+
+
+def plot_phase_plane(fits: xr.Dataset | FitResult, *, ax: Axes | None = None, legend: bool = True) -> Axes:
+    """Plot fits, from `fit_groups` or `fit`, in the plane of obsolescence and death, and return the axes.
+
+    The rates are in units of r q, with q = 1 / (Q - 1), so that one plane serves every Q. The dashed line is
+    the linear theory's runaway boundary, Δ = 0. The automaton runs away in the shaded region: see
+    `innovcore.front_speed`. A marker is open if the data do not determine the distance to runaway, or if the
+    model does not describe them.
+
+    Examples
+    --------
+    >>> import xarray as xr, analysis
+    >>> curve = xr.DataArray([1, 2, 3, 4, 4.5, 4, 2], {"cost": range(7)})
+    >>> analysis.plot_phase_plane(analysis.fit(curve, orientation="forward")).get_xlabel()
+    'obsolescence $r_o/r$'
+    """
+    ax = axes_or_new(ax)
+    rows = _table_of_fits(fits)
+    rows = rows.assign(x=rows.r_o_over_r * (rows.Q - 1), y=rows.r_d_over_r * (rows.Q - 1))
+    left = max(min(0.5, rows.x.min() / 1.3), 0.01)
+    bottom, top = -0.06, max(2.06, 1.3 * rows.y.max())
+
+    # On the true boundary, obsolescence equals the front's speed. At smaller r_o it runs along r_d = r q.
+    death = 1 - np.linspace(0, 1, 100) ** 2
+    true_x, true_y = np.append(left, pulled_speed(1.0, death)), np.append(1.0, death)
+    linear_x = np.geomspace(left, 2, 100)
+    ax.fill_between(true_x, bottom, true_y, color="0.9", lw=0)
+    boundaries = ax.plot(true_x, true_y, "-", linear_x, 2 - linear_x, "--", color="0.4", lw=0.8)
+    ax.annotate("runaway", (left, 0.12), (3, 0), textcoords="offset points", color="0.3", size=7.5)
+    for row in rows.itertuples():
+        ax.plot(max(row.x, left), row.y, label=escape(row.name), **_marker_style(row, "none"))
+
+    ax.set(xscale="log", xlim=(left, max(4, 1.3 * rows.x.max())))
+    tidy_ticks(ax)
+    if top > 3:
+        ax.set_yscale("symlog", linthresh=2, linscale=2)
+    ticks = [tick for tick in (0, 0.5, 1, 1.5, 2, 5, 20, 100) if tick < top]
+    ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    unit = "r" if (rows.Q == 2).all() else "(rq)"
+    ax.set(ylim=(bottom, top), xlabel=f"obsolescence $r_o/{unit}$", ylabel=f"death $r_d/{unit}$")
+    name_systems = legend and 1 < len(rows) <= _MOST_LEGEND_ENTRIES
+    systems, names = ax.get_legend_handles_labels() if name_systems else ([], [])
+    ax.legend([*boundaries, *systems], ["true boundary", "linear theory", *names])
+    return ax
+
+
+def plot_distances(fits: xr.Dataset | FitResult, *, ax: Axes | None = None) -> Axes:
+    """Plot each fit's distance to runaway with its interval, and return the axes.
+
+    An interval ends in an arrowhead if it reaches the least or the greatest distance that was searched.
+    Markers are open as in `plot_phase_plane`.
+
+    Examples
+    --------
+    >>> import xarray as xr, analysis
+    >>> curve = xr.DataArray([1, 2, 3, 4, 4.5, 4, 2], {"cost": range(7)})
+    >>> analysis.plot_distances(analysis.fit(curve, orientation="forward")).get_xlabel()
+    'distance to runaway ..., with 95% interval'
+    """
+    ax = axes_or_new(ax)
+    rows = _table_of_fits(fits)
+    for y, row in enumerate(rows.itertuples()):
+        ax.plot([row.delta_low, row.delta_high], [y, y], color=row.colour)
+        q = (1 - 1e-9) / (row.Q - 1)  # A little less, to allow for rounding.
+        low_end = CARETLEFT if row.delta_low <= MIN_DISTANCE * q else "|"
+        high_end = CARETRIGHT if row.delta_high >= MAX_DISTANCE * q else "|"
+        for end, marker in ((row.delta_low, low_end), (row.delta_high, high_end)):
+            ax.plot(end, y, marker=marker, ms=5, color=row.colour, clip_on=False)
+        ax.plot(row.delta, y, **_marker_style(row, "white"))
+    _set_distance_axis(ax, rows.Q.min())
+    ax.set_yticks(range(len(rows)), [escape(name) for name in rows.name])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.set_xlabel(f"{_DISTANCE_LABEL}, with {100 * rows.level.iloc[0]:g}% interval")
+    return ax
+
+
+def plot_distance_profile(result: FitResult, ax: Axes) -> None:
+    """Plot the least residual at each distance to runaway, and the limit on it that bounds the interval."""
+    profile = result.profile[np.isfinite(result.profile)]
+    least = float(profile.min())
+    problem = result._model.problem
+    limit = problem.rms(problem.threshold((least / problem.rms(1.0)) ** 2, result.level))
+    ax.plot(profile.delta, profile, color=COLOURS[0], label=result.orientation)
+    ax.plot(result.delta, least, "o", color=COLOURS[0], clip_on=False)
+    ax.axvspan(*result.delta_interval, color="0.9", lw=0, label=f"{100 * result.level:g}% interval")
+    ax.axhline(limit, color="0.4", ls="--", lw=0.8, label="F test's limit")
+    ax.set_ylim(max(least - (limit - least) / 2, 0), limit + 2 * (limit - least))
+    _set_distance_axis(ax, result.Q)
+    label = "least weighted RMS residual" if result.weighted else "least RMS residual"
+    ax.set(xlabel=_DISTANCE_LABEL, ylabel=f"{label} (log)" if result.loss == "log" else label)
+    ax.legend()
+
+
+def array_label(array: xr.DataArray) -> str:
+    """Return the axis label of a user's array."""
+    return escape(array.attrs.get("long_name", "value" if array.name is None else array.name))
+
+
+def _set_distance_axis(ax: Axes, Q: float) -> None:
+    """Make x cover all distances that are searched: logarithmic on both sides of 0, and linear near it."""
+    q = 1 / (Q - 1)
+    decade = 10.0 ** round(np.log10(q))
+    ticks = decade * np.array([-1, -0.01, 0, 0.01, 1, 100])
+    ax.set_xscale("symlog", linthresh=1e-3 * decade, linscale=0.6)
+    ax.set_xticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
+    ax.set_xticks([], minor=True)
+    ax.set_xlim(2 * MIN_DISTANCE * q, 2 * MAX_DISTANCE * q)
+    ax.axvline(0, color="0.7", lw=0.6, zorder=1)
+
+
+def _table_of_fits(fits: xr.Dataset | FitResult) -> pd.DataFrame:
+    """Return one row for each curve that was fitted, with its name, colour and marker."""
+    table = tabulate([fits], xr.DataArray(0)) if isinstance(fits, FitResult) else fits
+    rows = pd.DataFrame({str(name): table[name].values.ravel() for name in table.data_vars})
+    rows["name"] = group_names(table["delta"])
+    rows["colour"] = list(itertools.islice(itertools.cycle(COLOURS), len(rows)))
+    rows["marker"] = list(itertools.islice(itertools.cycle(_MARKERS), len(rows)))
+    return rows[rows.delta.notna()]
+
+
+def _marker_style(row: Any, open_face: str) -> dict[str, Any]:
+    """Return the style of a fit's marker. It is filled with `open_face` unless the fit can be trusted."""
+    face = row.colour if row.determined == 1 and row.adequate == 1 else open_face
+    return {"marker": row.marker, "ms": 5, "ls": "", "color": row.colour, "mfc": face, "clip_on": False}

@@ -1,0 +1,102 @@
+"""The text in figures: names of parameters, of cells and of axes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from innovcore._model import PARAMETERS
+
+from ..._dataset import Labelled, holds_model, setting
+
+_SYMBOLS = {"r_d": "r_d", "r_o": "r_o", "alpha": r"\alpha", "n0": "n_0"} | {name: name for name in "GrIQdLN"}
+# The values that go without saying in a figure's heading.
+_USUAL = {"alpha": 1, "Q": 2, "d": 1, "engine": "auto", "founder": True, "length": "free", "start": "empty"}
+_MOST_VALUES_IN_NAME = 3  # A point with more values than this is named by its number.
+
+
+def escape(text: object) -> str:
+    """Return a user's text so that matplotlib shows it as typed: $ starts a formula, and _ hides a label."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def shorten(text: object, most: int = 32) -> str:
+    """Return a user's text escaped and on one line, without its middle if it has over `most` characters."""
+    line = "".join(filter(str.isprintable, " ".join(str(text).split())))
+    return escape(line if len(line) <= most else f"{line[: most // 2]}…{line[1 - most // 2 :]}")
+
+
+def join_parts(separator: str, *parts: str) -> str:
+    """Join the parts that are not empty."""
+    return separator.join(part for part in parts if part)
+
+
+def symbol(name: object) -> str:
+    """Return the label of a parameter or variable, in mathematical type if it is one of the model's."""
+    return f"${_SYMBOLS[str(name)]}$" if name in _SYMBOLS else shorten(name)
+
+
+def axis_label(data: Labelled, name: str) -> str:
+    """Return the label of an axis. If r is 1, the model's rates are shown as multiples of r."""
+    relative = name in ("G", "r_d", "r_o") and holds_model(data) and bool((data["r"] == 1).all())
+    return f"${name}/r$" if relative else symbol(name)
+
+
+def is_numeric(values: xr.DataArray) -> bool:
+    """Return whether a coordinate holds numbers, and not text or truth values."""
+    return values.dtype.kind in "fiu"
+
+
+def varying_columns(data: Labelled) -> list[str]:
+    """Return the coordinates that differ between points, except those that follow from a formula."""
+    columns = [str(name) for name, values in data.coords.items() if values.dims == ("point",)]
+    left_out = {"point", *data.attrs.get("formulas", {})}
+    return [name for name in columns if name not in left_out and np.unique(data[name]).size > 1]
+
+
+def naming_coordinates(data: Labelled, axis: str) -> list[str]:
+    """Return the coordinates by which to name the cells along an axis. Usually that is the axis itself.
+
+    Points are named by a label that no two share, or else by their values, or else by their number.
+    """
+    columns = varying_columns(data) if axis == "point" else []
+    for name in columns:
+        if not is_numeric(data[name]) and np.unique(data[name]).size == data.sizes[axis]:
+            return [name]
+    return columns if 0 < len(columns) <= _MOST_VALUES_IN_NAME else [axis]
+
+
+def cell_label(data: xr.Dataset, position: dict[str, int]) -> str:
+    """Name the cell ``data.isel(position)`` by its values on the axes that have several."""
+    parts = []
+    for axis, index in position.items():
+        for name in naming_coordinates(data, axis) if data.sizes[axis] > 1 else ():
+            value = data[name][index].item()
+            is_label_of_point = name != axis and isinstance(value, str)
+            parts.append(shorten(value) if is_label_of_point else _name_and_value(name, value))
+    return ", ".join(parts)
+
+
+def heading(data: xr.Dataset) -> str:
+    """Return what all cells share: the pinned values, except the usual ones, and the formulas."""
+    formulas = data.attrs.get("formulas", {})
+    usual = _USUAL if holds_model(data) else {}
+    model_first = [name for name in PARAMETERS if name in data.coords] + [str(name) for name in data.coords]
+    parts = []
+    for name in dict.fromkeys(model_first):
+        if data[name].size == 1:
+            if name != "replicate" and data[name].item() != usual.get(name):
+                parts.append(_name_and_value(name, data[name].item()))
+        elif name in formulas:
+            parts.append(f"{symbol(name)} = {shorten(formulas[name], 48)}")
+    if setting(data, "mirrored"):
+        parts.append("mirrored")
+    # A long heading then breaks only after a comma.
+    return ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts)
+
+
+def _name_and_value(name: str, value: Any) -> str:
+    if name == "method":
+        return shorten(value).replace("_", " ").strip()
+    return f"{symbol(name)} = {shorten(f'{value:.6g}' if isinstance(value, float) else value)}"

@@ -1,0 +1,113 @@
+"""Figures of several panels, and legends.
+
+matplotlib's constrained layout places everything. We only choose a legend's columns, and move a legend that
+would cover data, since matplotlib does neither.
+"""
+
+import math
+import string
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from .labels import heading
+from .scales import tidy_ticks
+
+# In inches.
+PAGE_WIDTH = 7.2
+ONE_PANEL_WIDTH = 4.6
+_MARGINS_HEIGHT = 0.7  # For the heading, and a legend of one row.
+_LEGEND_ROW_HEIGHT = 0.16
+_SLANTED_LABELS_HEIGHT = 0.7
+
+_MOST_LEGEND_ROWS = 14  # As many as fit beside a plot of the default size.
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """Return `ax`, or the axes of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def new_figure(rows: int, columns: int, *, height: float = 2.3, **options: Any) -> tuple[Figure, Any]:
+    """Return a figure with rows of `height` inches, and its axes in an array of shape (rows, columns)."""
+    figure = Figure(
+        figsize=(ONE_PANEL_WIDTH if columns == 1 else PAGE_WIDTH, _MARGINS_HEIGHT + height * rows)
+    )
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def new_panels(count: int, columns: int | None = None, **options: Any) -> tuple[Figure, list[Axes]]:
+    """Return a figure and a list of `count` panels. By default its rows are even, and hold three at most."""
+    columns = columns or math.ceil(count / math.ceil(count / 3))
+    figure, grid = new_figure(math.ceil(count / columns), columns, **options)
+    for ax in grid.flat[count:]:
+        ax.remove()
+    panels = list(grid.flat[:count])
+    for ax in panels[-columns:]:  # The lowest of each column.
+        ax.tick_params(labelbottom=True)
+    return figure, panels
+
+
+def finish_figure(figure: Figure, panels: Iterable[Axes], data: xr.Dataset, entries: list[Any]) -> Figure:
+    """Letter the panels, state above them what all cells of `data` share, and put a legend of `entries` below."""
+    panels = list(panels)
+    if len(panels) > 1:
+        for letter, ax in zip(string.ascii_lowercase, panels, strict=False):
+            ax.set_title(f"({letter}) {ax.get_title('left')}")
+    for ax in panels:
+        if not ax.texts and not _has_finite_data(ax):
+            explain_empty_panel(ax, "no finite values")
+    for ax in figure.axes:
+        tidy_ticks(ax)
+    figure.suptitle(heading(data), fontsize=8, color="0.3", wrap=True)
+    height = figure.get_figheight()
+    if any(ax.xaxis.get_tick_params().get("rotation") for ax in panels):
+        height += _SLANTED_LABELS_HEIGHT * math.ceil(len(panels) / 3)
+    for rows in range(1, len(entries) + 1):  # Take the fewest rows with which the legend fits.
+        legend = figure.legend(
+            handles=entries, loc="outside lower center", ncols=math.ceil(len(entries) / rows)
+        )
+        if rows == len(entries) or legend.get_window_extent().width < 0.95 * figure.bbox.width:
+            height += _LEGEND_ROW_HEIGHT * (rows - 1)
+            break
+        legend.remove()
+    figure.set_figheight(height)
+    return figure
+
+
+def legend_entry(label: str, color: Any = "0.3", **style: Any) -> Line2D:
+    """Return an entry for a figure's legend. It is grey by default, to stand for lines of any colour."""
+    return Line2D([], [], label=label, color=color, **style)
+
+
+def add_legend(ax: Axes) -> None:
+    """Give a single plot a legend: inside it if there is a free spot, and otherwise beside it."""
+    entries = ax.get_legend_handles_labels()[0]
+    if not entries:
+        return
+    ax.autoscale_view()
+    box = ax.legend(handles=entries).get_window_extent()
+    paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
+    if box.height > ax.bbox.height or any(path.intersects_bbox(box, filled=False) for path in paths):
+        columns = math.ceil(len(entries) / _MOST_LEGEND_ROWS)
+        ax.legend(handles=entries, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
+
+
+def explain_empty_panel(ax: Axes, reason: str) -> None:
+    """Write in a panel why it is empty, and hide its ticks, which would mean nothing."""
+    ax.text(0.5, 0.5, reason, ha="center", va="center", color="0.4", transform=ax.transAxes)
+    if not _has_finite_data(ax):
+        ax.tick_params(which="both", left=False, labelleft=False, bottom=False, labelbottom=False)
+
+
+def _has_finite_data(ax: Axes) -> bool:
+    return bool(np.isfinite(ax.dataLim.get_points()).all())

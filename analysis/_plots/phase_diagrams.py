@@ -1,0 +1,222 @@
+"""The regimes over one axis or two: collapsed, balanced or runaway."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from innovcore import InputError
+from innovcore._meanfield import METHODS
+
+from .._dataset import (
+    FEW_CELLS,
+    Labelled,
+    axes_of,
+    cell_positions,
+    has_closed_form,
+    has_flag,
+    holds_model,
+    numeric_axis,
+    requests_long_start,
+    swept_axes,
+)
+from .._estimators import REGIME_MEANINGS, regimes
+from . import boundary_lines
+from .parts.house_style import COLOURS, MOST_MARKERS, REGIME_FILLS
+from .parts.labels import axis_label, cell_label
+from .parts.panels import axes_or_new, finish_figure, legend_entry, new_figure, new_panels
+from .parts.scales import cell_edges, drawable, scale_for, tidy_ticks, use_log_if_wide
+from .parts.selection import squeeze_axes, thin_axes
+
+_REGIME_COLOURS: dict[str, Any] = {
+    "cmap": ListedColormap([REGIME_FILLS[name] for name in REGIME_MEANINGS]),
+    "vmin": -0.5,
+    "vmax": len(REGIME_MEANINGS) - 0.5,
+    "rasterized": True,
+}
+_LENGTH_COLOURS = LinearSegmentedColormap.from_list(
+    "lengths", [REGIME_FILLS["balanced"], "#A9CF8F", "#3E9470", "#12463F"]
+)
+_HATCH = "//////"
+_HATCH_STYLE: dict[str, Any] = {"edgecolor": "0.25", "linewidth": 0, "hatch_linewidth": 0.5}
+_MOST_MAPS = 12  # As many as stay legible on a page.
+_MAP_HEIGHTS = {1: 3.3, 2: 2.6, 3: 1.9, 4: 1.75}  # In inches, by the number of maps in a row.
+_MOST_POINTS = 2000  # In one line: more than a page has pixels across.
+
+
+def plot_regimes(
+    data: Labelled, *, x: str, y: str, boundaries: bool = True, legend: bool = True, ax: Axes | None = None
+) -> Axes:
+    """Draw a phase diagram, and return its axes. Unfinished cells are left blank.
+
+    Parameters
+    ----------
+    data
+        A sweep or its `regimes`, with one value selected on every other axis.
+    x, y
+        The numeric axes along the two sides.
+    boundaries
+        Whether to draw `paper_boundaries` over it. Flows and the automaton also get the boundaries of the
+        exact mean field. The automaton gets its true runaway boundary too, and hatching where it is
+        bistable: where its runs stayed short, although a long lattice would run away.
+    legend
+        Whether to draw a legend.
+    ax
+        Where to draw; a new figure by default.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> plane = analysis.open_sweep("results/phase.zarr").sel({"method": "exact"})
+    >>> analysis.plot_regimes(plane, x="r_o", y="r_d").get_xlabel()
+    '$r_o/r$'
+    """
+    codes = data if isinstance(data, xr.DataArray) else regimes(data)
+    if numeric_axis(codes, x) == numeric_axis(codes, y):
+        raise InputError(f"x and y must be two axes, but both are {x}.")
+    codes = squeeze_axes(codes, x, y).transpose(y, x).compute()
+    ax = axes_or_new(ax)
+    ax.pcolormesh(cell_edges(codes, x), cell_edges(codes, y), codes.values, **_REGIME_COLOURS)
+    ax.set(xscale=scale_for(codes[x].values), yscale=scale_for(codes[y].values))
+    ax.set(xlabel=axis_label(codes, x), ylabel=axis_label(codes, y), xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    if boundaries and holds_model(codes):
+        plane = boundary_lines.fine_grid(codes, y, x)
+        boundary_lines.draw_linear_boundaries(ax, plane, x, y)
+        if "method" not in codes.coords:  # With solver.method, the colours show the mean field's regimes.
+            boundary_lines.draw_mean_field_boundaries(ax, plane, x, y)
+        if has_closed_form(codes):
+            bistable = boundary_lines.draw_true_boundary(ax, plane, x, y)
+            stayed_short = codes.notnull() & ~has_flag(codes, "runaway") & ~requests_long_start(codes)
+            stayed_short = stayed_short.sel({x: plane[x].values, y: plane[y].values}, method="nearest")
+            _hatch(ax, plane[x], plane[y], bistable & stayed_short.values, "bistable")
+    tidy_ticks(ax)
+    if legend:
+        ax.legend(
+            handles=regime_entries(codes) + theory_entries([ax]), loc="upper left", bbox_to_anchor=(1, 1)
+        )
+    return ax
+
+
+def regime_entries(codes: xr.DataArray) -> list[Artist]:
+    """Return legend entries for the regimes that occur."""
+    present = [name for name in REGIME_MEANINGS if has_flag(codes, name).any()]
+    entries: list[Artist] = [Patch(facecolor=REGIME_FILLS[name], label=name) for name in present]
+    if codes.isnull().any():
+        entries.append(Patch(facecolor="white", edgecolor="grey", label="unfinished"))
+    return entries
+
+
+def theory_entries(panels: list[Axes]) -> list[Artist]:
+    """Return legend entries for the hatched regions and the boundaries in some panels."""
+    regions = {name for ax in panels for each in ax.collections if (name := each.get_gid())}
+    lines = {line.get_label() for ax in panels for line in ax.lines}
+    return [
+        *(Patch(label=name, hatch=_HATCH, facecolor="none", **_HATCH_STYLE) for name in sorted(regions)),
+        *(legend_entry(name, **style) for name, style in boundary_lines.LINE_STYLES.items() if name in lines),
+    ]
+
+
+def _hatch(ax: Axes, x: Any, y: Any, inside: Any, name: str) -> None:
+    """Hatch the region where `inside`, of shape (y, x), is true. The legend lists it as `name`."""
+    if np.any(inside):
+        region = ax.contourf(x, y, inside, levels=[0.5, 1.5], colors="none", hatches=[_HATCH], zorder=2)
+        region.set(gid=name, **_HATCH_STYLE)
+
+
+def draw_maps(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
+    """Draw the regimes over the two longest numeric axes, with a panel for each value of the other axes.
+
+    Balanced cells are shaded by their length.
+    """
+    if len(swept_axes(cells)) < 2:
+        raise InputError("It needs two numeric axes.")
+    x, y = swept_axes(cells)[:2]
+    if y == "r_o":  # The paper has it along x.
+        x, y = y, x
+    others = [axis for axis in axes_of(cells) if axis not in (x, y) and cells.sizes[axis] > 1]
+    others.sort(key=lambda axis: cells.sizes[axis])
+    cells = thin_axes(cells, others, _MOST_MAPS, notes).squeeze()
+    others = [axis for axis in others if axis in cells.dims]
+    if "method" in others:  # From the crudest to the exact.
+        cells = cells.sel({"method": [name for name in (*METHODS[1:], "exact") if name in cells["method"]]})
+    positions = cell_positions(cells, others)
+    columns = cells.sizes[others[-1]] if others else 1  # A row runs along the last axis, if that fits.
+    if columns not in _MAP_HEIGHTS:
+        columns = 3 if len(positions) <= 9 else 4
+    figure, panels = new_panels(
+        len(positions), columns, height=_MAP_HEIGHTS[columns], sharex=True, sharey=True
+    )
+
+    cells = cells.assign(shade=cells["L"].where(has_flag(cells["regime"], "balanced")))
+    lengths = cells["shade"].values[cells["shade"].notnull().values]
+    # L diverges at the boundary, so the longest twentieth of the lattices share the darkest colour.
+    darkest = float(np.clip(np.quantile(lengths, 0.95), 10, 1e100)) if lengths.size else 10.0
+    shading: dict[str, Any] = {"norm": LogNorm(1, darkest), "cmap": _LENGTH_COLOURS}
+    for number, (ax, position) in enumerate(zip(panels, positions, strict=True)):
+        plane = cells.isel(position).transpose(y, x)
+        plot_regimes(plane["regime"], x=x, y=y, legend=False, ax=ax)
+        ax.pcolormesh(cell_edges(plane, x), cell_edges(plane, y), plane["shade"], rasterized=True, **shading)
+        if "metastable" in plane:
+            _hatch(ax, plane[x], plane[y], plane["metastable"] == 1, "metastable")
+        ax.set_title(cell_label(cells, position))
+        if ax not in panels[-columns:]:
+            ax.set_xlabel("")
+        if number % columns:
+            ax.set_ylabel("")
+    if lengths.size:
+        extend = "max" if lengths.max() > darkest else "neither"
+        bar = figure.colorbar(ScalarMappable(**shading), ax=panels, extend=extend, aspect=25, pad=0.02)
+        bar.set_label("balanced: length $L$")
+    entries = [entry for entry in regime_entries(cells["regime"]) if entry.get_label() != "balanced"]
+    return finish_figure(figure, panels, cells, entries + theory_entries(panels))
+
+
+def draw_lines(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
+    """Draw L, n0 and the regime along the longest numeric axis, with a line for each value of the other axes."""
+    x = swept_axes(cells)[0]
+    others = [axis for axis in axes_of(cells) if axis != x]
+    cells = thin_axes(thin_axes(cells, others, FEW_CELLS, notes), [x], _MOST_POINTS, notes)
+    positions = cell_positions(cells, others)
+    names = [name for name in ("L", "n0") if np.isfinite(cells[name]).any()]
+    heights = [1] * len(names) + [0.1 + 0.04 * len(positions)]
+    figure, grid = new_figure(
+        len(heights), 1, height=1.5 if names else 0.9, sharex=True, height_ratios=heights
+    )
+    *panels, strip = grid[:, 0]
+    steady = has_flag(cells["regime"], "collapsed", "balanced")
+    for name, ax in zip(names, panels, strict=True):
+        for colour, position in zip(COLOURS, positions, strict=False):
+            line, is_steady = cells.isel(position), steady.isel(position)
+            marks = "o-" if line.sizes[x] <= MOST_MARKERS else "-"
+            ax.plot(line[x], drawable(line[name].where(is_steady)), marks, color=colour)
+            ax.plot(line[x], drawable(line[name].where(~is_steady)), "o", color=colour, mfc="none")
+            if f"{name}_error" in line:
+                bar = 2 * line[f"{name}_error"].where(is_steady)
+                ax.vlines(line[x], line[name] - bar, line[name] + bar, color=colour, lw=0.8)
+        ax.set_ylabel(f"{cells[name].attrs['statistic']} {'length $L$' if name == 'L' else 'front $n_0$'}")
+        use_log_if_wide(ax, 15)
+    _draw_regime_strip(strip, cells, x, positions)
+
+    labels = [cell_label(cells, position) for position in positions]
+    entries = [legend_entry(label, colour) for label, colour in zip(labels, COLOURS, strict=False) if label]
+    if (np.isfinite(cells["L"]) & ~steady).any():
+        entries.append(legend_entry("runaway or undecided", marker="o", mfc="none", ls=""))
+    return finish_figure(figure, panels, cells, [*entries, *regime_entries(cells["regime"])])
+
+
+def _draw_regime_strip(ax: Axes, cells: xr.Dataset, x: str, positions: list[dict[str, int]]) -> None:
+    """Draw a row of regimes for each line, marked by a dash in that line's colour."""
+    rows = [cells["regime"].isel(position).values for position in positions]
+    ax.pcolormesh(cell_edges(cells, x), np.arange(len(rows) + 1) - 0.5, rows, **_REGIME_COLOURS)
+    ax.set(xscale=scale_for(cells[x].values), xlabel=axis_label(cells, x), ylabel="regime")
+    ax.set_yticks(range(len(rows)), ["—"] * len(rows) if len(rows) > 1 else [""], fontweight="bold")
+    ax.tick_params(axis="y", length=0)
+    ax.invert_yaxis()
+    for dash, colour in zip(ax.get_yticklabels(), COLOURS, strict=False):
+        dash.set_color(colour)

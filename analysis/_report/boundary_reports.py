@@ -1,0 +1,270 @@
+"""The three reports on the boundary of runaway: one critical point, hysteresis, and a line of critical points.
+
+A critical point is printed only if it has no caveat. Otherwise the summary gives the cause, and a command that
+would remove it.
+"""
+
+import collections
+
+import numpy as np
+import xarray as xr
+
+from innovcore import InputError
+from innovcore._support import counted
+
+from .. import _estimators, _plots
+from .._dataset import (
+    as_ensemble,
+    axes_of,
+    cell_positions,
+    flag_meaning,
+    has_flag,
+    is_finished,
+    provenance,
+    requests_long_start,
+    swept_axes,
+)
+from .._estimators import critical_point, order_parameter, remedy, runaway_boundary
+from .._summaries import PREFIX
+from .cell_tables import list_cells, make_table, name_cell
+from .draft import Draft, Source
+from .next_command import rerun_command
+from .regime_report import regime_report
+from .sweep_statistics import fixed_step_warning, split_flags, tally, thin_large_sweep
+
+_WITH_INTERVAL = ("", "_low", "_high")  # The endings of the names of an estimate and its interval.
+_MOST_BYTES_LOADED = 2**28  # More than these 256 MiB stay on disk, and are read by each estimator.
+# The summary of a critical line is to fit on a screen.
+_MOST_POINTS_LISTED = 24
+_MOST_COMMANDS = 3
+
+
+def critical_report(source: Source) -> Draft:
+    """Return the report on the automaton along one numeric axis: its critical point and its fluctuations."""
+    whole = _without_single_axes(source.ds)
+    if len(axes_of(whole)) != 1 or not swept_axes(whole):
+        raise InputError("It needs exactly one axis, with numbers as its values.")
+    (along,) = swept_axes(whole)
+    ds = _load_for_estimators(whole)
+    order = order_parameter(ds)
+    if order["fano"].isnull().all():
+        raise InputError("It needs runs that have finished.")
+    lengths = order_parameter(ds, variable="L")
+    critical = critical_point(ds, along)
+    tails = _estimators.tail_exponent(ds)
+
+    examples = _example_cells(order, lengths["average"])
+    steady = [cell for cell in examples if order["steady"][cell]]
+    curves = _estimators.survival(ds.isel({along: steady})) if steady else None
+    tail = tails.isel({along: steady[-1]}) if steady else None
+    drawn_tail = tail if tail is not None and tail["determined"] else None
+    figure = _plots.draw_critical(
+        whole.assign(status=ds["status"]), examples, order, critical, curves, drawn_tail
+    )
+
+    table = order.rename({f"average{end}": f"n0{end}" for end in _WITH_INTERVAL})
+    table = table.assign({f"L{end}": lengths[f"average{end}"] for end in _WITH_INTERVAL})
+    table = table.assign({f"tail_exponent{end}": tails[f"exponent{end}"] for end in _WITH_INTERVAL})
+    table = table.assign(tail_cutoff=tails["cutoff"])
+    table = table.drop_vars([name for name, values in table.coords.items() if not values.ndim])
+
+    lines = [_count_runs(ds), *_describe_critical_point(source, ds, critical, along)]
+    stopped_cells = f"{_plots.runaway_or_capped(critical)} cells (a transient)"
+    for is_steady, cells in ((True, "steady cells"), (False, stopped_cells)):
+        fano = order["fano"].where(order["steady"] == is_steady)
+        if fano.notnull().any():
+            lines.append(f"var/mean of n0: {fano.min():.3g} to {fano.max():.3g} in {cells}.")
+    if tail is not None:
+        lines.append(f"Flourishing periods at {along} = {tail[along]:g}: {_describe_tail(tail)}.")
+    return Draft(figure, {"": make_table(table)}, lines + fixed_step_warning(ds["saturated"]))
+
+
+def _example_cells(order: xr.Dataset, lengths: xr.DataArray) -> list[int]:
+    """Return the positions of up to three wholly steady cells, from short lattices to long, and a runaway one."""
+    steady = np.flatnonzero((order["runaway_fraction"] == 0) & order["fano"].notnull())
+    runaway = np.flatnonzero(~order["steady"] & order["fano"].notnull()).tolist()
+    if not steady.size:
+        return runaway[:1]
+    logs = np.log(lengths.values[steady])
+    chosen = [
+        int(steady[np.abs(logs - target).argmin()]) for target in np.linspace(logs.min(), logs.max(), 3)
+    ]
+    # The runaway cell next to the steady ones grows too slowly to show it well, so take the second if there is one.
+    nearest_two = sorted(runaway, key=lambda cell: abs(cell - chosen[-1]))[:2]
+    return [*dict.fromkeys(chosen), *nearest_two[-1:]]
+
+
+def _describe_tail(tail: xr.Dataset) -> str:
+    if not tail["determined"]:
+        return "the runs do not determine a tail exponent"
+    cutoff = float(f"{tail['cutoff']:.2g}")
+    ending = f"cutoff {cutoff:,g}" if np.isfinite(cutoff) else "no cutoff in sight"
+    interval = f"{tail['exponent_low']:.2f} to {tail['exponent_high']:.2f}"
+    return f"tail exponent {tail['exponent']:.2f} ({interval}), {ending}"
+
+
+def hysteresis_report(source: Source) -> Draft:
+    """Return the report on how fast lattices grow from each start, and how long a short one waits to escape."""
+    ds = _load_for_estimators(_without_single_axes(source.ds))
+    if len(swept_axes(ds)) != 1 or set(axes_of(ds)) - {"start"} != set(swept_axes(ds)):
+        raise InputError("It needs one numeric axis, and no other but solver.start.")
+    if not is_finished(ds["status"]).any():
+        raise InputError("It needs runs that have finished.")
+    (along,) = swept_axes(ds)
+    if "start" not in ds.coords:  # The store is older than this option.
+        ds = ds.assign_coords(start="empty")
+    growth = _estimators.front_speed(ds).compute()
+    waits = _estimators.escape_time(ds).compute()
+    columns = {name + end: growth[name + end] for name in ("growth", "speed") for end in _WITH_INTERVAL}
+    columns["speed_closed_form"] = _estimators.closed_form(growth)["speed"].broadcast_like(growth["speed"])
+    columns |= {f"escape_time{end}": waits[f"time{end}"] for end in _WITH_INTERVAL}
+    columns |= {"escaped": waits["escaped"], "runs": waits["runs"], "escape_caveat": waits["caveat"]}
+    cells = xr.Dataset(columns, attrs=provenance(ds))
+
+    long_runs = _select_start(ds, long=True)
+    runs = ds if long_runs is None else long_runs  # Long lattices show the boundary best.
+    critical = critical_point(runs, along).compute()
+    from_empty, from_long = _select_start(cells, long=False), _select_start(cells, long=True)
+    figure = _plots.draw_hysteresis(cells, from_empty, from_long, critical)
+    lines = [_count_runs(ds), *_describe_critical_point(source, runs, critical, along)]
+    if from_empty is not None and from_long is not None:
+        lines.append(_describe_hysteresis(from_empty, from_long, along))
+    return Draft(figure, {"": make_table(cells)}, lines + fixed_step_warning(ds["saturated"]))
+
+
+def _select_start(data: xr.Dataset, *, long: bool) -> xr.Dataset | None:
+    """Return the cells with the long start, or those with the empty one. None if there are no such cells."""
+    matches = requests_long_start(data) == long
+    if not matches.any():
+        return None
+    return data.isel(start=int(matches.values.argmax()), missing_dims="ignore")
+
+
+def _describe_hysteresis(from_empty: xr.Dataset, from_long: xr.Dataset, along: str) -> str:
+    bistable = (from_long["growth_low"] > 0) & (from_empty["escaped"] < from_empty["runs"] / 2)
+    values = from_empty[along].values[bistable.values]
+    if not values.size:
+        return "No hysteresis shows: wherever long lattices grow, most runs from an empty site escape too."
+    first, last = f"{values.min():.4g}", f"{values.max():.4g}"
+    span = first if first == last else f"{first} to {last}"
+    return f"Hysteresis at {along} = {span}: long lattices grow, and most runs from an empty site did not escape."
+
+
+def critical_line_report(source: Source) -> Draft:
+    """Return the `regime_report`, with the critical point along r for each value of the other axes added.
+
+    Without an axis r, the points lie along the longest numeric axis.
+    """
+    if not (numeric := swept_axes(source.ds)):
+        raise InputError("It needs a numeric axis.")
+    along = "r" if "r" in numeric else numeric[0]
+    whole = _without_single_axes(thin_large_sweep(source.ds, source.notes))
+    ds = _load_for_estimators(whole)
+    if not is_finished(ds["status"]).any():
+        raise InputError("It needs runs that have finished.")
+    line = critical_point(ds, along).compute().assign_attrs(provenance(ds) | {"along": along})
+    theory = runaway_boundary(ds, along).compute()
+    for name, values in (("closed_form", theory), ("closed_form_exact", theory["exact"])):
+        line[name] = values.variable.set_dims(dict(line["value"].sizes))
+
+    draft = regime_report(
+        source._replace(ds=whole), lambda _, cells, notes: _plots.draw_critical_line(line, cells, notes)
+    )
+    table = line.rename_vars(
+        value=f"{along}_critical", low=f"{along}_critical_low", high=f"{along}_critical_high"
+    )
+    determined = _is_determined(line)
+    lines = [
+        *draft.lines,
+        f"Critical line: {int(determined.sum()):,} of {determined.size:,} points are determined along {along}.",
+        *list_cells(line, _describe_point_of_line, _MOST_POINTS_LISTED),
+        *_remedies_for_line(source, ds, line),
+    ]
+    return Draft(draft.figure, draft.tables | {"_critical_line": make_table(table)}, lines)
+
+
+def _describe_point_of_line(point: xr.Dataset) -> list[str]:
+    if _is_determined(point):
+        facts = [_format_estimate(point, point.attrs["along"])]
+    else:
+        facts = [f"not determined ({flag_meaning(point['caveat'])})"]
+    if np.isfinite(point["closed_form"]):
+        bound = "" if point["closed_form_exact"] else " (runaway may start sooner)"
+        facts.append(f"closed form {float(point['closed_form']):.4g}{bound}")
+    return facts
+
+
+def _remedies_for_line(source: Source, ds: xr.Dataset, line: xr.Dataset) -> list[str]:
+    """Return each cause of a caveat, with a command that sweeps again only the points that have it."""
+    axes = axes_of(line)
+    needs_remedy = ~_is_determined(line)
+    if "start" in axes:  # For the empty start, the remedy is the long one, which has been swept already.
+        needs_remedy = needs_remedy & requests_long_start(line)
+    undetermined = [position for position in cell_positions(line, axes) if needs_remedy.isel(position)]
+    by_remedy = collections.defaultdict(list)
+    for position in undetermined[:_MOST_POINTS_LISTED]:
+        cause, changes = remedy(ds.isel(position), line.isel(position), line.attrs["along"])
+        by_remedy[cause, tuple(changes)].append(position)
+    lines = []
+    unexplained = len(undetermined)
+    for number, ((cause, overrides), positions) in enumerate(list(by_remedy.items())[:_MOST_COMMANDS]):
+        values = {axis: np.unique(line[axis][[position[axis] for position in positions]]) for axis in axes}
+        others = f" and {len(positions) - 1:,} more" if len(positions) > 1 else ""
+        lines.append(f"At {name_cell(line, positions[0])}{others}, {cause}.")
+        lines += _suggest_command(source._replace(ds=source.ds.sel(values)), list(overrides), number)
+        unexplained -= len(positions)
+    if unexplained:
+        lines.append(f"The line's table gives the caveats of {counted(unexplained, 'more point')}.")
+    return lines
+
+
+def _without_single_axes(ds: xr.Dataset) -> xr.Dataset:
+    return as_ensemble(ds).squeeze([axis for axis in axes_of(ds) if ds.sizes[axis] == 1])
+
+
+def _load_for_estimators(ds: xr.Dataset) -> xr.Dataset:
+    """Return what the estimators read, in memory if it fits: the summaries, or an old store's series."""
+    names = [name for name in ds.data_vars if str(name).startswith(PREFIX)] or ["L", "n0", "N"]
+    runs = ds.drop_vars(ds.data_vars.keys() - {*names, "status", "saturated", "t_end"})
+    return (
+        runs.compute() if runs.nbytes < _MOST_BYTES_LOADED else runs.assign(status=runs["status"].compute())
+    )
+
+
+def _count_runs(ds: xr.Dataset) -> str:
+    """Return the size of a sweep, and how its runs ended."""
+    sizes = [f"{ds.sizes[axis]:,} values of {axis}" for axis in axes_of(ds)]
+    sizes.append(counted(ds.sizes["replicate"], "replicate"))
+    return f"{' × '.join(sizes)}: {tally(split_flags(ds['status']))}."
+
+
+def _describe_critical_point(source: Source, ds: xr.Dataset, critical: xr.Dataset, along: str) -> list[str]:
+    """Return the lines on the critical point of the runs `ds`, and on where the closed form puts it."""
+    if _is_determined(critical):
+        lines = [f"Critical point: {_format_estimate(critical, along)}."]
+    else:
+        cause, changes = remedy(ds, critical, along)
+        lines = [f"Critical point: not determined, because {cause}.", *_suggest_command(source, changes)]
+    theory = runaway_boundary(ds, along).compute()
+    if np.isfinite(theory):
+        bound = "" if theory["exact"] else ", but founders may push the front, and runaway may start sooner"
+        lines.append(f"The closed form puts the boundary at {along} = {float(theory):.4g}{bound}.")
+    return lines
+
+
+def _is_determined(critical: xr.Dataset) -> xr.DataArray:
+    return has_flag(critical["caveat"], "none") & np.isfinite(critical["value"])
+
+
+def _format_estimate(critical: xr.Dataset, along: str) -> str:
+    """Return a critical point and its interval, with one digit more than tells the interval's ends apart."""
+    value, low, high = (float(critical[name]) for name in ("value", "low", "high"))
+    digits = 1 + next((count for count in range(3, 9) if f"{low:.{count}g}" != f"{high:.{count}g}"), 3)
+    return f"{along}* = {value:#.{digits}g} (95% interval {low:.{digits}g} to {high:.{digits}g})"
+
+
+def _suggest_command(source: Source, changes: list[str], number: int = 0) -> list[str]:
+    """Return the lines that give `rerun_command`, or none if no change would help."""
+    if not changes or not source.ds.attrs.get("runs"):
+        return []
+    return ["To settle it, run:", f"  {rerun_command(source.ds, source.store, changes, number)}"]

@@ -1,0 +1,133 @@
+"""The plain report, for any solver: one number for each output and cell."""
+
+import dask
+import numpy as np
+import xarray as xr
+
+from innovcore._support import counted, listed
+
+from .. import _plots
+from .._dataset import (
+    REPORT_BURN_IN,
+    as_ensemble,
+    has_flag,
+    is_finished,
+    provenance,
+    replicates_with_series,
+    run_moments,
+)
+from .._summaries import MOMENTS, PREFIX
+from .cell_tables import format_with_error, list_cells, make_table
+from .draft import Draft, Source
+from .sweep_statistics import count_cells, mean_and_error, split_flags, tally, thin_large_sweep
+
+_NOT_OUTPUTS = ("status", "solver_version")
+_MOST_LISTED = 12  # Outputs in the summary, which is to stay short.
+_FEW_CURVES = 4  # Up to this many cells, the curves of an array say all that a panel of its means would.
+
+
+def plain_report(source: Source, *, with_figure: bool = True) -> Draft:
+    """Return the report. Without its figure it is the last resort, after drawing has failed."""
+    ds = thin_large_sweep(source.ds, source.notes)
+    cells = _cell_values(ds)
+    figure = _plots.draw_outputs(ds, cells, source.notes) if with_figure else None
+    return Draft(figure, {"": make_table(cells)}, _summarise(ds, cells))
+
+
+def _cell_values(ds: xr.Dataset) -> xr.Dataset:
+    """Return a number for each output and cell, with its standard error if there are replicates.
+
+    Three attributes list names: "outputs" those numbers, "numbers" the ones that are worth a panel, and
+    "arrays" the variables of `ds` that have dimensions of their own.
+    """
+    names = [
+        name for name in map(str, ds.data_vars) if name not in _NOT_OUTPUTS and not name.startswith(PREFIX)
+    ]
+    arrays = [name for name in names if ds[name].ndim > ds["status"].ndim]
+    with np.errstate(all="ignore"):
+        status, by_run = dask.compute(ds["status"], [_one_number_per_run(ds, name) for name in names])
+    outputs: dict[str, xr.DataArray] = {}
+    for name, runs in zip(names, by_run, strict=True):
+        if name in arrays:
+            outputs[_unused_name(f"{name}_{runs.attrs['statistic']}", ds)] = runs
+        elif "replicate" in runs.dims and "flag_meanings" in runs.attrs:
+            for meaning, holds in split_flags(runs).items():  # Codes have no mean, so take the share of each.
+                outputs[_unused_name(f"{name}_{meaning}", ds)] = holds.astype(float).where(runs.notnull())
+        else:
+            outputs[name] = runs
+
+    if "replicate" in status.dims:
+        values: dict[str, xr.DataArray] = {}
+        for name, runs in outputs.items():
+            mean, error = mean_and_error(runs)
+            values |= {name: mean.assign_attrs(runs.attrs), _unused_name(f"{name}_error", ds): error}
+        for meaning, holds in split_flags(status).items():
+            values[_unused_name(f"runs_{meaning}", ds)] = holds.sum("replicate")
+    else:
+        values = outputs | {"status": status}
+
+    many_cells = count_cells(ds) > _FEW_CURVES
+    numbers = [name for name, runs in outputs.items() if many_cells or "statistic" not in runs.attrs]
+    varying = [name for name in numbers if outputs[name].min() != outputs[name].max()]
+    if status.size > 1 and varying:
+        numbers = varying
+    lists = {"outputs": list(outputs), "numbers": numbers, "arrays": arrays}
+    return xr.Dataset(values, attrs=provenance(ds) | lists)
+
+
+def _one_number_per_run(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Return an output as it is, or an array's mean or final value. The attribute "statistic" says which."""
+    own_dims = [dim for dim in ds[name].dims if dim not in ds["status"].dims]
+    if not own_dims:
+        flags = {key: value for key, value in ds[name].attrs.items() if key.startswith("flag_")}
+        return ds[name].drop_attrs(deep=False).assign_attrs(flags)
+    statistic = "mean"
+    if own_dims == ["time"] and "replicate" not in ds.dims:
+        statistic = "final"
+        values = ds[name].isel(time=-1, drop=True)
+    elif own_dims == ["time"] and MOMENTS.name in ds:
+        values = run_moments(as_ensemble(ds), name, REPORT_BURN_IN)[1]
+    else:
+        array = replicates_with_series(ds)[name]
+        count = array.count(own_dims)
+        values = array.sum(own_dims) / count.where(count > 0)
+    return values.drop_attrs(deep=False).assign_attrs(statistic=statistic, of=name)
+
+
+def _unused_name(name: str, ds: xr.Dataset) -> str:
+    """Return the name of a column of ours, with underscores added until it differs from all of the user's."""
+    return _unused_name(f"{name}_", ds) if name in ds.variables else name
+
+
+def _summarise(ds: xr.Dataset, cells: xr.Dataset) -> list[str]:
+    """Return how the runs ended, and then the values of each of a few cells, or else each output's range."""
+    status = ds["status"].compute()
+    size = counted(count_cells(ds), "cell")
+    if "replicate" in status.dims:
+        size += f" × {counted(status.sizes['replicate'], 'replicate')}"
+    lines = [f"{size}: {tally(split_flags(status))}."]
+    if not is_finished(status).any():
+        return lines
+    if status.sizes.get("replicate", 1) > 1:
+        any_stopped = (is_finished(status) & ~has_flag(status, "done")).any()
+        lines.append(
+            f"Values are means over the finished runs{', however they ended' if any_stopped else ''}."
+        )
+    series = [name for name in cells.attrs["arrays"] if ds[name].dims[status.ndim :] == ("time",)]
+    if series and MOMENTS.name in ds:
+        lines.append(f"Means over time ({listed(series)}) cover the second half of each run.")
+    names = cells.attrs["outputs"][:_MOST_LISTED]
+
+    def describe(cell: xr.Dataset) -> list[str]:
+        return [format_with_error(cell, name) for name in names if cell[name].notnull()]
+
+    return lines + (
+        list_cells(cells, describe) or [f"  {name}: {_format_range(cells[name])}" for name in names]
+    )
+
+
+def _format_range(values: xr.DataArray) -> str:
+    if "flag_meanings" in values.attrs:
+        return tally(split_flags(values))
+    known = values.values[values.notnull().values]
+    return f"{known.min():.5g} to {known.max():.5g}" if known.size else "no values"

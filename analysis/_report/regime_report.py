@@ -1,0 +1,113 @@
+"""The usual report on a sweep of the model: each cell's regime, and its typical L and n0."""
+
+from collections.abc import Callable
+
+import dask
+import numpy as np
+import xarray as xr
+
+from innovcore._support import counted
+
+from .._dataset import (
+    FEW_CELLS,
+    REPORT_BURN_IN,
+    as_ensemble,
+    flag_codes,
+    flag_meaning,
+    has_flag,
+    holds_flow,
+    holds_steady_states,
+    lacks_series,
+    provenance,
+    replicates_with_series,
+    run_moments,
+    setting,
+)
+from .._estimators import pseudogap, regimes, runaway_distance
+from .._plots import Figure
+from .cell_tables import format_with_error, list_cells, make_table
+from .draft import Draft, Source
+from .sweep_statistics import fixed_step_warning, mean_and_error, split_flags, tally, thin_large_sweep
+
+DrawFigure = Callable[[xr.Dataset, xr.Dataset, list[str]], Figure]
+"""Takes the sweep, the values of its cells, and the list of notes."""
+
+
+def regime_report(source: Source, draw: DrawFigure) -> Draft:
+    """Return the report, with the figure that `draw` makes."""
+    ds = thin_large_sweep(source.ds, source.notes)
+    cells = _cell_values(ds)
+    figure = draw(ds, cells, source.notes)
+    if lacks_series(ds) and "pseudogap_shape" in cells:
+        kept = counted(setting(ds, "series"), "replicate")
+        source.notes.append(f"Profiles and the pseudogap come from the {kept} that solver.series kept.")
+    lines = _summarise(ds, cells)
+    if not holds_steady_states(ds):  # The columns are then L_mean or L_final, and the same for n0.
+        cells = cells.rename_vars({name: f"{name}_{cells[name].attrs['statistic']}" for name in ("L", "n0")})
+    return Draft(figure, {"": make_table(cells)}, lines)
+
+
+def _cell_values(ds: xr.Dataset) -> xr.Dataset:
+    """Return the columns of the table, in memory. The attribute "statistic" says what L and n0 stand for."""
+    status = ds["status"].compute()
+    done = has_flag(status, "done")
+    values = {"regime": regimes(ds)}
+    if holds_steady_states(ds):
+        statistic = "steady-state"
+        values |= {name: ds[name] for name in ("status", "L", "n0", "metastable", "mismatch")}
+    elif holds_flow(ds):
+        statistic = "final"
+        last = ds[["L", "n0"]].isel(time=-1, drop=True).where(done)
+        values |= {"status": status, "L": last["L"], "n0": last["n0"], "t_end": ds["t_end"]}
+    else:
+        statistic = "mean"
+        lengths, fronts = dask.compute(
+            *(run_moments(as_ensemble(ds), name, REPORT_BURN_IN)[1] for name in ("L", "n0"))
+        )
+        values["L"], values["L_error"] = mean_and_error(lengths.where(done))
+        values["n0"], _ = mean_and_error(fronts.where(done))
+        values |= {f"runs_{name}": runs.sum("replicate") for name, runs in split_flags(status).items()}
+        values["saturated"] = ds["saturated"].compute().sum("replicate")
+    values |= {name: values[name].assign_attrs(statistic=statistic) for name in ("L", "n0")}
+    values["delta"] = runaway_distance(status.assign_attrs(provenance(ds)))
+    if values["regime"].size <= FEW_CELLS and setting(ds, "series") != 0:
+        gap = pseudogap(replicates_with_series(ds), burn_in=REPORT_BURN_IN)
+        if lacks_series(ds):  # All the runs decide the regime, and not just those with series.
+            gap = gap.where(has_flag(values["regime"], "balanced"))
+        values |= {f"pseudogap_{name}": gap[name] for name in gap.data_vars}
+    return xr.Dataset(values, attrs=provenance(ds) | {"numbers": ["regime", "L", "n0"]}).compute()
+
+
+def _summarise(ds: xr.Dataset, cells: xr.Dataset) -> list[str]:
+    """Return the number of cells in each regime, how the runs ended, and a line for each of a few cells."""
+    regime = cells["regime"]
+    lines = [
+        f"{counted(regime.size, 'cell')}: {tally(split_flags(regime) | {'unfinished': regime.isnull()})}."
+    ]
+    if holds_steady_states(ds) or holds_flow(ds):
+        statuses = split_flags(cells["status"])
+        unusual = {
+            name: each for name, each in statuses.items() if name not in ("pending", "done", "runaway")
+        }
+        if tally(unusual):
+            lines.append(f"Cells with another status than done: {tally(unusual)}.")
+    else:
+        runs = tally({name: cells[f"runs_{name}"] for name in flag_codes(ds["status"])})
+        since = ", from their last shock on" if setting(cells, "shocks") else ""
+        lines.append(f"Runs: {runs}. Means cover the second half of the runs that are done{since}.")
+        lines += fixed_step_warning(cells["saturated"])
+    if holds_flow(ds) and (cells["length"] != "free").any():
+        lines.append("A flow whose length is fixed has no regime, and counts as undecided.")
+    return lines + list_cells(cells, _describe_cell)
+
+
+def _describe_cell(cell: xr.Dataset) -> list[str]:
+    facts = [flag_meaning(cell["regime"])]
+    if cell.get("metastable") == 1:
+        facts.append("metastable")
+    facts += [format_with_error(cell, name) for name in ("L", "n0") if np.isfinite(cell[name])]
+    if np.isfinite(cell.get("pseudogap_shape", np.nan)):
+        facts.append(f"pseudogap {flag_meaning(cell['pseudogap_shape'])}")
+    if np.isfinite(cell.get("mismatch", np.nan)):
+        facts.append(f"n(0)/n0 - 1 = {float(cell['mismatch']):.2g}")
+    return facts
