@@ -1,4 +1,4 @@
-"""How often the interval of a fit holds the true distance to runaway, and how often a true curve is called inadequate.
+"""How often a fit's interval holds the true distance to runaway, and how often a true curve is called inadequate.
 
 ``python -m benchmarks.fit_coverage [CURVES]`` prints the shares and draws results/fit_coverage.png.
 """
@@ -45,11 +45,12 @@ DESIGNS = {
 LEVELS = (0.68, 0.95)
 
 
-def synthetic(design: Design, rng: np.random.Generator) -> tuple[xr.DataArray, dict[str, float]]:
+def random_curve(design: Design, rng: np.random.Generator) -> tuple[xr.DataArray, dict[str, float]]:
     """Return the noiseless curve of a random model, and its parameters. A third have a negative distance."""
     settings = design.settings
     q, offset = 1 / (settings.get("Q", 2) - 1), settings.get("offset")
-    s = np.arange(design.points) + float(offset == 0)
+    first = 1.0 if offset == 0 else 0.0  # With offset 0, the profile is zero at s = 0.
+    s = first + np.arange(design.points)
     sign, most = (-1, 0.7) if rng.random() < 1 / 3 else (1, 10)
     while True:
         L, size = np.exp(rng.uniform(np.log([5, 1e-3]), np.log([1e4, most])))
@@ -65,7 +66,7 @@ def synthetic(design: Design, rng: np.random.Generator) -> tuple[xr.DataArray, d
                 return xr.DataArray(u / u.max(), {"s": s}, ["s"]), truth | {"delta": q * sign * size}
 
 
-def noisy(curve: xr.DataArray, design: Design, rng: np.random.Generator) -> xr.DataArray:
+def add_noise(curve: xr.DataArray, design: Design, rng: np.random.Generator) -> xr.DataArray:
     """Return the curve with independent errors. Normal errors on a linear scale are cut off at 0."""
     if design.firms:
         counts = rng.poisson(design.firms * curve / curve.sum())
@@ -74,16 +75,18 @@ def noisy(curve: xr.DataArray, design: Design, rng: np.random.Generator) -> xr.D
     return curve * np.exp(errors) if design.settings["loss"] == "log" else (curve + errors).clip(0)
 
 
-def coverage(name: str, curves: int, level: float = 0.95, held: tuple[str, ...] = ()) -> pd.DataFrame:
-    """Fit seeded noisy curves of one design, with the parameters `held` at their true values.
+def coverage(name: str, curves: int, level: float = 0.95, fixed_names: tuple[str, ...] = ()) -> pd.DataFrame:
+    """Fit seeded noisy curves of one design, with the parameters in `fixed_names` fixed at their true values.
 
     Return a row for each: the truth, the interval and the verdicts.
     """
-    design, rng, rows = DESIGNS[name], np.random.default_rng(list(DESIGNS).index(name)), []
+    design = DESIGNS[name]
+    rng = np.random.default_rng(list(DESIGNS).index(name))
+    rows = []
     for _ in range(curves):
-        curve, truth = synthetic(design, rng)
-        fixed = {each: truth[each] for each in held}
-        result = analysis.fit(noisy(curve, design, rng), level=level, fixed=fixed, **design.settings)
+        curve, truth = random_curve(design, rng)
+        fixed = {each: truth[each] for each in fixed_names}
+        result = analysis.fit(add_noise(curve, design, rng), level=level, fixed=fixed, **design.settings)
         rows.append((truth["delta"], *result.delta_interval, result.determined, result.adequate))
     table = pd.DataFrame(rows, columns=["truth", "low", "high", "determined", "adequate"])
     return table.assign(covered=table.truth.between(table.low, table.high), width=table.high - table.low)
@@ -95,17 +98,19 @@ def main(curves: int = 100) -> None:
         figure = Figure(figsize=(8.0, 3.2))
         shares, widths = figure.subplots(1, 2, sharey=True)
         for n, name in enumerate(DESIGNS):
-            for colour, (label, held) in enumerate({"free": (), "fixed": ("r_d_over_r",)}.items()):
+            for colour, (label, fixed_names) in enumerate({"free": (), "fixed": ("r_d_over_r",)}.items()):
                 look = {"color": f"C{colour}", "fmt": "o"}
                 for level in LEVELS:
-                    table = coverage(name, curves, level, held)
+                    table = coverage(name, curves, level, fixed_names)
                     print(f"{name:<9} r_d/r {label:<5} level {level:.0%}: {_summary(table)}", flush=True)
                     share = binomtest(int(table.covered.sum()), curves)
                     low, high = share.proportion_ci()
                     face = "white" if level != LEVELS[-1] else None
-                    _bar(shares, n, colour, 100 * np.array([low, share.statistic, high]), mfc=face, **look)
+                    _draw_range(
+                        shares, n, colour, 100 * np.array([low, share.statistic, high]), mfc=face, **look
+                    )
                 legend = f"$r_d/r$ {label}" if n == 0 else None
-                _bar(widths, n, colour, table.width.quantile([0.25, 0.5, 0.75]), label=legend, **look)
+                _draw_range(widths, n, colour, table.width.quantile([0.25, 0.5, 0.75]), label=legend, **look)
         for level in LEVELS:
             shares.axvline(100 * level, color="0.4", linestyle="--", linewidth=0.8)
         shares.set_yticks(
@@ -125,7 +130,7 @@ def _summary(table: pd.DataFrame) -> str:
     )
 
 
-def _bar(ax: Axes, row: int, place: int, values: Any, **look: Any) -> None:
+def _draw_range(ax: Axes, row: int, place: int, values: Any, **look: Any) -> None:
     low, middle, high = values
     ax.errorbar(middle, row + 0.3 * place - 0.15, xerr=[[middle - low], [high - middle]], **look)
 

@@ -1,86 +1,91 @@
 """The ways to lay the lattice along a curve, and the choice among them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from innovcore._support import InputError, choice, counted, listed, number
+from innovcore._support import Floats, InputError, choice, counted, listed, number
 
-from .box import SHORTEST
-from .curve import arrays, weighs
-from .held import held_values
-from .problem import RESOLUTION, Problem
-
-ORIENTATIONS = ("forward", "mirrored", "reversed", "auto")
+from .fit_problem import RESOLUTION, Problem, asks_for_weights, curve_arrays
+from .fixed_parameters import check_fixed
+from .search_box import MIN_LENGTH
 
 Window = float | tuple[float | None, float | None]
 
 
-class Options(NamedTuple):
-    """The problems that are to be tried.
+class Candidates(NamedTuple):
+    """One problem for each orientation that is to be tried."""
 
-    `peers` compete as equals. The `challenger` is a reversed fit that nothing but the curve's positions
-    suggests, so it must beat them clearly. `shadows` cannot be chosen, but may widen the interval.
-    """
-
-    peers: list[Problem]
-    challenger: Problem | None
-    shadows: list[Problem]
+    equals: list[Problem]  # The best of these is normally chosen.
+    challenger: Problem | None  # A reversed fit that only the positions suggest. It has to beat them clearly.
+    interval_only: list[Problem]  # These are never chosen, but may widen the interval.
     notes: list[str]
 
     def all(self) -> list[Problem]:
         """Return every problem."""
-        return [*self.peers, *filter(None, [self.challenger]), *self.shadows]
+        challengers = [] if self.challenger is None else [self.challenger]
+        return [*self.equals, *challengers, *self.interval_only]
 
 
-def options_for(curve: xr.DataArray, *, fixed: Any, sigma: Any, **given: Any) -> Options:
-    """Return the problem in each orientation to try. `given` holds the settings that attributes can stand in for."""
-    s, y, errors, name = arrays(curve, sigma)
+def list_candidates(curve: xr.DataArray, *, fixed: Any, sigma: Any, **arguments: Any) -> Candidates:
+    """Check the arguments of a fit, and return the orientations to try.
 
-    def setting(key: str, default: Any = None) -> Any:
-        return curve.attrs.get(key, default) if given[key] is None else given[key]
-
-    orientation = choice("orientation", setting("orientation", "auto"), ORIENTATIONS)
-    loss = choice(
-        "loss", setting("loss", "log" if orientation == "reversed" else "linear"), ("linear", "log")
+    Where one of the `arguments`, from orientation to Q, is None, the curve's attribute of that name is used.
+    """
+    s, y, errors = curve_arrays(curve, sigma)
+    x_name = str(curve.dims[0])
+    settings: Mapping[str, Any] = curve.attrs | {
+        name: value for name, value in arguments.items() if value is not None
+    }
+    orientation = choice(
+        "orientation", settings.get("orientation", "auto"), ("forward", "mirrored", "reversed", "auto")
     )
-    if orientation in ("forward", "mirrored") and given["offset"]:
+    default_loss = "log" if orientation == "reversed" else "linear"
+    loss = choice("loss", settings.get("loss", default_loss), ("linear", "log"))
+    if orientation in ("forward", "mirrored") and arguments["offset"]:
         raise InputError("offset belongs to a reversed fit. Leave it out, or set orientation to reversed.")
-    if (offset := number("offset", setting("offset", 0.0))) > SHORTEST - 1:
-        raise InputError(f"offset must be {SHORTEST - 1:g} sites or fewer, not {offset:g}.")
-    if (Q := number("Q", setting("Q", 2.0), low=1.0, strict=True)) > 1e6:
+    offset = number("offset", settings.get("offset", 0.0))
+    if offset > MIN_LENGTH - 1:
+        raise InputError(f"offset must be {MIN_LENGTH - 1:g} sites or fewer, not {offset:g}.")
+    Q = number("Q", settings.get("Q", 2.0), low=1.0, strict=True)
+    if Q > 1e6:
         raise InputError(f"Q must be 1e6 or less, not {Q:g}.")
-    horizon = None if setting("horizon") is None else number("horizon", setting("horizon"), low=-np.inf)
-    first, last = _window(setting("window", (None, None)))
-    held = held_values(fixed, 1 / (Q - 1))
+    horizon = settings.get("horizon")
+    if horizon is not None:
+        horizon = number("horizon", horizon, low=-np.inf)
+    first, last = _check_window(settings.get("window"))
+    fixed = check_fixed(fixed, 1 / (Q - 1))
 
-    empty = np.isnan(y)
-    missing = f"Left out {counted(empty.sum(), 'point')} without a value, at {name} {listed(s[empty])}."
+    shared_notes = []
+    if (empty := np.isnan(y)).any():
+        shared_notes.append(
+            f"Left out {counted(empty.sum(), 'point')} without a value, at {x_name} {listed(s[empty])}."
+        )
     s, y, errors = s[~empty], y[~empty], errors[~empty]
-    window = (s >= first) & (s <= last)
-    inside = s[window] if window.any() else np.zeros(1)
+    in_window = (s >= first) & (s <= last)
 
-    def laid(kind: str, origin: float, direction: int) -> Problem:
-        early, later = (s < first, s > last)[::direction]
-        notes, fitted = [missing] if empty.any() else [], window
-        if early.any():
+    def make_problem(kind: str, origin: float, direction: int) -> Problem:
+        skipped, predicted = (s < first, s > last) if direction > 0 else (s > last, s < first)
+        fitted = in_window
+        notes = list(shared_notes)
+        if skipped.any():
             side = "before" if direction > 0 else "after"
-            notes.append(f"Left out {counted(early.sum(), 'point')} {side} the window.")
-        if kind == "reversed" and offset == 0 and (window & (s == origin)).any():
-            notes.append(f"Left out the point at {name} 0, where a reversed model with offset 0 is zero.")
-            fitted = window & (s != origin)
+            notes.append(f"Left out {counted(skipped.sum(), 'point')} {side} the window.")
+        if kind == "reversed" and offset == 0 and (in_window & (s == origin)).any():
+            notes.append(f"Left out the point at {x_name} 0, where a reversed model with offset 0 is zero.")
+            fitted = in_window & (s != origin)
         return Problem(
-            name=name,
+            x_name=x_name,
             s=s,
             y=y,
             sigma=errors,
-            weighted=weighs(sigma),
+            weighted=asks_for_weights(sigma),
             fitted=fitted,
-            later=later,
+            predicted=predicted,
             orientation=kind,
             origin=float(origin),
             direction=direction,
@@ -88,71 +93,38 @@ def options_for(curve: xr.DataArray, *, fixed: Any, sigma: Any, **given: Any) ->
             offset=offset if kind == "reversed" else 0.0,
             horizon=horizon,
             Q=Q,
-            held=held,
+            fixed=fixed,
             notes=tuple(notes),
         )
 
-    named = {
-        "forward": laid("forward", inside[0], 1),
-        "mirrored": laid("mirrored", inside[-1], -1),
-        "reversed": laid("reversed", 0.0, 1),
+    positions = s[in_window] if in_window.any() else np.zeros(1)  # An empty window is refused by `check`.
+    problems = {
+        "forward": make_problem("forward", positions[0], 1),
+        "mirrored": make_problem("mirrored", positions[-1], -1),
+        "reversed": make_problem("reversed", 0.0, 1),
     }
     if orientation != "auto":
-        return Options([named[orientation].checked()], None, [], [])
-    if setting("offset") is not None:  # An offset says that s counts from 0, so the lattice runs that way.
-        return _usable(Options([named["reversed"], named["forward"]], None, [], []))
-    peers = [named["forward"], named["mirrored"]]
-    gap = min(abs(inside[0]), abs(inside[-1]))
-    if len(inside) < 2 or not (gap == 0 or math.isclose(gap, np.diff(inside).min())):
-        hint = f"If {name} counts from the oldest idea, as an age does, set orientation to reversed."
-        return _usable(Options(peers, None, [], [hint]))
+        problems[orientation].check()
+        return Candidates([problems[orientation]], None, [], [])
+    if "offset" in settings:  # An offset says that s counts from 0, so the lattice runs that way.
+        return _drop_unfittable([problems["reversed"], problems["forward"]], None, [])
+    equals = [problems["forward"], problems["mirrored"]]
+    gap = _gap_to_zero(positions)
+    if gap is None:
+        candidates = _drop_unfittable(equals, None, [])
+        candidates.notes.append(
+            f"If {x_name} counts from the oldest idea, as an age does, set orientation to reversed."
+        )
+        return candidates
     # Whatever is tried on the curve is tried on its mirror image too, or the two would get different intervals.
-    up, down = laid("reversed", inside[0] - gap, 1), laid("reversed", inside[-1] + gap, -1)
-    return _usable(Options(peers, up, [down], []) if up.origin == 0 else Options(peers, None, [up, down], []))
+    upward = make_problem("reversed", positions[0] - gap, 1)
+    downward = make_problem("reversed", positions[-1] + gap, -1)
+    if upward.origin == 0:
+        return _drop_unfittable(equals, upward, [downward])
+    return _drop_unfittable(equals, None, [upward, downward])
 
 
-def choose(
-    options: Options, score: Callable[[Problem], float], level: float, preference: Callable[[Problem], Any]
-) -> Problem:
-    """Return the orientation with the least sum of squares, `score`. Among equals, the least `preference` wins."""
-
-    # A reversed fit may leave out s = 0, and only fits of the same points can be compared.
-    def on_shared_points(problems: list[Problem]) -> list[float]:
-        shared = np.logical_and.reduce([each.fitted for each in problems])
-        same = [each if each.count == shared.sum() else replace(each, fitted=shared) for each in problems]
-        return [score(each) for each in same]
-
-    squares = on_shared_points(options.peers)
-    equal = min(squares) * (1 + 1e-6) + options.peers[0].count * RESOLUTION**2
-    tied = [each for each, value in zip(options.peers, squares, strict=True) if value <= equal]
-    winner = tied[0] if len(tied) == 1 or math.isinf(equal) else min(tied, key=preference)
-    if (rival := options.challenger) is not None:
-        limit = rival.threshold(score(rival), level)
-        if limit < min(squares) and limit < min(on_shared_points([*options.peers, rival])[:-1]):
-            return rival
-    return winner
-
-
-def _usable(options: Options) -> Options:
-    """Drop the orientations that cannot be fitted, unless none can."""
-    faults = {}
-    for problem in options.all():
-        try:
-            problem.checked()
-        except InputError as error:
-            faults[problem] = error
-    if not (peers := [each for each in options.peers if each not in faults]):
-        raise next(faults[each] for each in options.peers if each.orientation == "forward")
-    named = [each for each in faults if each not in options.shadows]
-    return Options(
-        peers,
-        None if options.challenger in faults else options.challenger,
-        [each for each in options.shadows if each not in faults],
-        [*(f"Could not try {each.orientation}. {faults[each]}" for each in named), *options.notes],
-    )
-
-
-def _window(window: Any) -> tuple[float, float]:
+def _check_window(window: Any) -> tuple[float, float]:
     ends = tuple(window) if isinstance(window, (tuple, list, np.ndarray)) else (None, window)
     if len(ends) != 2:
         raise InputError(f"window must be the last position to fit, or (first, last), not {window}.")
@@ -161,3 +133,62 @@ def _window(window: Any) -> tuple[float, float]:
     if first > last:
         raise InputError(f"window runs from {first:g} down to {last:g}. Give the lower end first.")
     return first, last
+
+
+def _gap_to_zero(positions: Floats) -> float | None:
+    """Return how far the nearer end of the positions is from 0, if that is at most one step, as for ages."""
+    gap = min(abs(positions[0]), abs(positions[-1]))
+    if len(positions) > 1 and (gap == 0 or math.isclose(gap, np.diff(positions).min())):
+        return gap
+    return None
+
+
+def _drop_unfittable(
+    equals: list[Problem], challenger: Problem | None, interval_only: list[Problem]
+) -> Candidates:
+    """Return the candidates that can be fitted, with notes on the others. Raise if none of `equals` can."""
+    errors = {}
+    for problem in Candidates(equals, challenger, interval_only, []).all():
+        try:
+            problem.check()
+        except InputError as error:
+            errors[problem] = error
+    if all(problem in errors for problem in equals):
+        raise next(errors[problem] for problem in equals if problem.orientation == "forward")
+    return Candidates(
+        [problem for problem in equals if problem not in errors],
+        None if challenger in errors else challenger,
+        [problem for problem in interval_only if problem not in errors],
+        [
+            f"Could not try {each.orientation}. {error}"
+            for each, error in errors.items()
+            if each not in interval_only
+        ],
+    )
+
+
+def choose_orientation(
+    candidates: Candidates,
+    least_squares: Callable[[Problem], float],
+    level: float,
+    tie_break: Callable[[Problem], Any],
+) -> Problem:
+    """Return the problem that fits best. Of two that fit equally well, the one with the least `tie_break` wins."""
+
+    def on_shared_points(problems: list[Problem]) -> list[float]:
+        # A reversed fit may leave out s = 0, and only fits of the same points can be compared.
+        shared = np.logical_and.reduce([each.fitted for each in problems])
+        same = [
+            each if each.point_count == shared.sum() else replace(each, fitted=shared) for each in problems
+        ]
+        return [least_squares(each) for each in same]
+
+    equals, challenger = candidates.equals, candidates.challenger
+    squares = on_shared_points(equals)
+    if challenger is not None:
+        limit = challenger.threshold(least_squares(challenger), level)
+        if limit < min(squares) and limit < min(on_shared_points([*equals, challenger])[:-1]):
+            return challenger
+    tie_limit = min(squares) * (1 + 1e-6) + equals[0].point_count * RESOLUTION**2
+    tied = [each for each, value in zip(equals, squares, strict=True) if value <= tie_limit]
+    return tied[0] if len(tied) == 1 or math.isinf(tie_limit) else min(tied, key=tie_break)

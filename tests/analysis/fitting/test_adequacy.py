@@ -50,7 +50,7 @@ def test_a_peak_that_no_point_shows_is_named(loss, last):
 
 
 @pytest.mark.parametrize("sigma", [None, True])
-def test_standard_errors_are_held_against_the_scatter(sigma):
+def test_standard_errors_are_compared_with_the_scatter(sigma):
     curve = curve_of(profile(X) + np.random.default_rng(0).normal(0, 0.1, 40))
     right, small = (
         fit(curve.assign_coords(sigma=("s", np.full(40, error))), orientation="forward", sigma=sigma)
@@ -60,6 +60,7 @@ def test_standard_errors_are_held_against_the_scatter(sigma):
     assert "times their standard errors" in small.notes[0]
 
 
+@pytest.mark.slow
 def test_true_curves_with_ordinary_noise_pass_and_are_covered():
     table = coverage("articles", 30)
     assert (~table.adequate).sum() <= 1

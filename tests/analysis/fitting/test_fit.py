@@ -8,7 +8,7 @@ import xarray as xr
 
 import innovcore
 from analysis import _example, fit, fit_groups, read_curve
-from benchmarks.fit_coverage import DESIGNS, synthetic
+from benchmarks.fit_coverage import DESIGNS, random_curve
 from innovcore import InputError
 from tests.analysis.fitting.curves import GOOD, curve_of, profile
 
@@ -41,11 +41,12 @@ def test_the_reference_optima_and_profiles(row):
         assert result.predict(40) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["firms", "articles", "patents", "trees", "precise"])
 def test_curves_from_across_the_search_range_are_recovered(name):
     rng = np.random.default_rng(11)
     for _ in range(20 if name == "patents" else 5):
-        curve, truth = synthetic(DESIGNS[name], rng)
+        curve, truth = random_curve(DESIGNS[name], rng)
         result = fit(curve, **DESIGNS[name].settings)
         assert result.rms < 1e-5
         assert result.delta_interval[0] <= truth["delta"] <= result.delta_interval[1]
@@ -154,7 +155,7 @@ def test_units_and_order_do_not_matter(scale, loss):
         (GOOD, {}, "1-D DataArray"),
     ],
 )
-def test_a_fault_is_named(curve, settings, message):
+def test_bad_input_gets_a_message_with_its_cause(curve, settings, message):
     with pytest.raises(InputError, match=message):
         fit(curve, **settings)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from analysis import fit, fit_groups
-from benchmarks.fit_coverage import DESIGNS, LEVELS, coverage, synthetic
+from benchmarks.fit_coverage import DESIGNS, LEVELS, coverage, random_curve
 from tests.analysis.fitting.curves import curve_of, profile
 
 X = np.linspace(0, 19, 20)
@@ -38,6 +38,7 @@ def test_the_ends_are_where_an_independent_f_test_rejects(level, known):
         assert statistic == pytest.approx(stats.f.ppf(level, 1, freedom), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_truth_neither_too_seldom_nor_too_often():
     settings = {
         "orientation": "forward",
@@ -52,16 +53,16 @@ def test_the_interval_covers_the_truth_neither_too_seldom_nor_too_often():
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("held", [(), ("r_d_over_r",)])
+@pytest.mark.parametrize("fixed_names", [(), ("r_d_over_r",)])
 @pytest.mark.parametrize("name", DESIGNS)
-def test_coverage_and_false_alarms_across_the_search_range(name, held):
-    table = coverage(name, 100, LEVELS[-1], held)
+def test_coverage_and_false_alarms_across_the_search_range(name, fixed_names):
+    table = coverage(name, 100, LEVELS[-1], fixed_names)
     assert table.covered.sum() >= stats.binom.ppf(0.005, 100, 0.95)
     assert (~table.adequate).sum() <= 5
 
 
 @pytest.mark.parametrize(
-    "held",
+    "names",
     [
         "r_d_over_r",
         "r_o_over_r",
@@ -74,10 +75,10 @@ def test_coverage_and_false_alarms_across_the_search_range(name, held):
     ],
 )
 @pytest.mark.parametrize("name", ["firms", "trees"])
-def test_fixed_values_are_kept_and_the_rest_recovered(name, held):
+def test_fixed_values_are_kept_and_the_rest_recovered(name, names):
     design = DESIGNS[name]._replace(points=15)
-    curve, truth = synthetic(design, np.random.default_rng(len(held)))
-    fixed = {each: truth[each] for each in held.split()}
+    curve, truth = random_curve(design, np.random.default_rng(len(names)))
+    fixed = {each: truth[each] for each in names.split()}
     result = fit(curve, fixed=fixed, **design.settings)
     assert {each: getattr(result, each) for each in fixed} == result.fixed == fixed
     assert result.rms < 1e-5
@@ -85,11 +86,11 @@ def test_fixed_values_are_kept_and_the_rest_recovered(name, held):
 
 
 def test_fixing_the_death_rate_narrows_the_interval_and_needs_fewer_points():
-    free, held = (
+    free, known = (
         fit(measured(1), orientation="forward", fixed=each) for each in (None, {"r_d_over_r": 0.97})
     )
-    assert np.ptp(held.delta_interval) < np.ptp(free.delta_interval) / 2
-    assert fit(measured(1)[::4], orientation="forward", fixed=held.fixed).points == 5
+    assert np.ptp(known.delta_interval) < np.ptp(free.delta_interval) / 2
+    assert fit(measured(1)[::4], orientation="forward", fixed=known.fixed).points == 5
 
 
 @pytest.mark.parametrize("loss", ["linear", "log"])

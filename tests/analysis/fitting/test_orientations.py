@@ -10,8 +10,12 @@ from tests.analysis.fitting.curves import TAIL, curve_of, profile
 
 @pytest.mark.parametrize(
     ("s", "mirror"),
-    [(np.arange(11, 31), 41), (np.arange(20), 19), (np.arange(1, 21), 0), (np.geomspace(1, 3, 20), 7.3)],
-    ids=["far from 0", "from 0", "negated", "uneven"],
+    [
+        pytest.param(np.arange(11, 31), 41, id="far from 0"),
+        pytest.param(np.arange(20), 19, id="from 0", marks=pytest.mark.slow),
+        pytest.param(np.arange(1, 21), 0, id="negated", marks=pytest.mark.slow),
+        pytest.param(np.geomspace(1, 3, 20), 7.3, id="uneven", marks=pytest.mark.slow),
+    ],
 )
 def test_a_curve_and_its_mirror_image_give_one_result(s, mirror):
     one, other = fit(curve_of(TAIL, s)), fit(curve_of(TAIL, mirror - s))

@@ -1,5 +1,6 @@
-"""Fits of several curves, as one table."""
+"""Fit several curves, and collect the results in one table."""
 
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -8,14 +9,15 @@ import xarray as xr
 
 from innovcore._support import InputError
 
-from .curve import errors_of, weighs
-from .estimate import fit
-from .held import described
-from .result import FitResult
+from .fit_problem import asks_for_weights, standard_errors
+from .fit_result import FitResult
+from .fixed_parameters import format_fixed
+from .single_fit import fit
 
 Outcome = FitResult | InputError
+"""A curve's fit, or the reason why it has none."""
 
-COLUMNS = {
+_COLUMNS = {
     "delta": "distance to runaway",
     "delta_low": "lower end of the interval of delta",
     "delta_high": "upper end of the interval of delta",
@@ -38,12 +40,12 @@ COLUMNS = {
     "horizon": "position that the lattice must reach",
     "Q": "branching ratio",
     "level": "confidence level of the interval",
-    "fixed": "values that were held",
+    "fixed": "values that were fixed",
     "weighted": "whether standard errors weighted the points",
     "notes": "verdicts and points left out",
     "error": "why the curve could not be fitted",
 }
-_TEXT = ("orientation", "loss", "fixed", "notes", "error")
+_TEXT_COLUMNS = ("orientation", "loss", "fixed", "notes", "error")
 
 
 def fit_groups(curves: xr.DataArray, *, along: Hashable | None = None, **settings: Any) -> xr.Dataset:
@@ -81,53 +83,56 @@ def fit_groups(curves: xr.DataArray, *, along: Hashable | None = None, **setting
 def fit_each(
     curves: xr.DataArray, along: Hashable | None, settings: Mapping[str, Any]
 ) -> tuple[list[Outcome], xr.DataArray]:
-    """Return each curve's outcome, and an array with the dimensions and coordinates of the groups."""
+    """Return each curve's outcome, and an array that has the dimensions and coordinates of the groups."""
     if not isinstance(curves, xr.DataArray) or curves.ndim == 0 or curves.size == 0:
         raise InputError("Give the curves as a DataArray, such as read_curve returns with group set.")
     along = curves.dims[-1] if along is None else along
     if along not in curves.dims:
         raise InputError(f"along must be one of {', '.join(map(str, curves.dims))}, not {along}.")
     groups = curves.isel({along: 0}).drop_vars([name for name in curves.coords if along in curves[name].dims])
-    errors = errors_of(curves, settings["sigma"]) if weighs(settings.get("sigma")) else None
+    errors = standard_errors(curves, settings["sigma"]) if asks_for_weights(settings.get("sigma")) else None
     outcomes: list[Outcome] = []
     for index in np.ndindex(groups.shape):
-        at: dict[Hashable, Any] = dict(zip(groups.dims, index, strict=True))
-        if groups.ndim:  # A group lacks the positions that only others have, which is not worth a note.
-            at[along] = curves.isel(at).notnull().values
-        own = {} if errors is None else {"sigma": errors.isel(at).values}
+        selection: dict[Hashable, Any] = dict(zip(groups.dims, index, strict=True))
+        if groups.ndim:  # A group is NaN at positions that only other groups have, which is not worth a note.
+            selection[along] = curves.isel(selection).notnull().values
+        sigma = None if errors is None else errors.isel(selection).values
         try:
-            outcomes.append(fit(curves.isel(at), **{**settings, **own}))
+            outcomes.append(fit(curves.isel(selection), **{**settings, "sigma": sigma}))
         except InputError as error:
             outcomes.append(error)
     if all(isinstance(outcome, InputError) for outcome in outcomes):
-        first = f"No group can be fitted. {group_names(groups)[0]}: " if groups.size > 1 else ""
-        raise InputError(f"{first}{outcomes[0]}")
+        prefix = f"No group can be fitted. {group_names(groups)[0]}: " if groups.size > 1 else ""
+        raise InputError(f"{prefix}{outcomes[0]}")
     return outcomes, groups
 
 
 def group_names(groups: xr.DataArray) -> list[str]:
-    """Return a name for each element, from its coordinates."""
-    axes = [groups[dim].values for dim in groups.dims]
-    return [
-        ", ".join(str(axis[n]) for axis, n in zip(axes, at, strict=True)) for at in np.ndindex(groups.shape)
-    ]
+    """Return a name for each element of `groups`, made of its coordinates."""
+    labels = itertools.product(*(groups[dim].values for dim in groups.dims))
+    return [", ".join(map(str, label)) for label in labels]
 
 
 def tabulate(outcomes: Sequence[Outcome], groups: xr.DataArray) -> xr.Dataset:
     """Return outcomes as a dataset with the shape of `groups`."""
-    groups = groups.rename({name: f"{name}_group" for name in {*groups.coords, *groups.dims} & set(COLUMNS)})
+    clashing = {*groups.coords, *groups.dims} & set(_COLUMNS)
+    groups = groups.rename({name: f"{name}_group" for name in clashing})
+    rows = [_table_row(outcome) for outcome in outcomes]
     table = xr.Dataset(coords=groups.coords)
-    for name, meaning in COLUMNS.items():
-        values = np.reshape([_entry(outcome, name) for outcome in outcomes], groups.shape)
+    for name, meaning in _COLUMNS.items():
+        values = np.reshape([row[name] for row in rows], groups.shape)
         table[name] = (groups.dims, values, {"long_name": meaning})
     return table
 
 
-def _entry(outcome: Outcome, name: str) -> Any:
+def _table_row(outcome: Outcome) -> dict[str, Any]:
     if isinstance(outcome, InputError):
-        return str(outcome) if name == "error" else "" if name in _TEXT else np.nan
-    low, high = outcome.delta_interval
-    derived = {"delta_low": low, "delta_high": high, "notes": " ".join(outcome.notes), "error": ""}
-    derived["fixed"] = described(outcome.fixed)
-    value = derived[name] if name in derived else getattr(outcome, name)
-    return np.nan if value is None else value
+        return {name: "" if name in _TEXT_COLUMNS else np.nan for name in _COLUMNS} | {"error": str(outcome)}
+    return vars(outcome) | {
+        "delta_low": outcome.delta_interval[0],
+        "delta_high": outcome.delta_interval[1],
+        "horizon": np.nan if outcome.horizon is None else outcome.horizon,
+        "fixed": format_fixed(outcome.fixed),
+        "notes": " ".join(outcome.notes),
+        "error": "",
+    }
