@@ -32,14 +32,14 @@ curve = xr.DataArray(y.clip(0), {{"s": np.arange(y.size)}})
 def rows() -> list[Row]:
     """Return the slowest fits of the example and of long curves, and the readers' time and memory."""
     with tempfile.TemporaryDirectory() as folder:
-        return [*_fits(), *_citations(Path(folder)), _ladder(Path(folder))]
+        return [*_time_fits(), *_time_citations(Path(folder)), _time_deep_tree(Path(folder))]
 
 
-def _fits() -> list[Row]:
+def _time_fits() -> list[Row]:
     times = [
         best_seconds(partial(analysis.fit, curve, **settings), repeats=1)
         for example in _example.EXAMPLES
-        for _, curve, settings in _example.curves(example)
+        for _, curve, settings in _example.read_curves(example)
     ]
     detail = f"slowest of {len(times)}; median {np.median(times):.2f} s"
     example = Row("fit with its interval, example curves", "", max(times), detail, unit="s")
@@ -55,7 +55,7 @@ def _fits() -> list[Row]:
     return [example, *long]
 
 
-def _citations(folder: Path) -> list[Row]:
+def _time_citations(folder: Path) -> list[Row]:
     rng = np.random.default_rng(0)
     names = [f"10.1103/physrevb.{n // 1000}.{n:07}" for n in range(DOCUMENTS)]
     papers, edges = folder / "papers.csv", folder / "edges.csv"
@@ -71,10 +71,8 @@ def _citations(folder: Path) -> list[Row]:
     command = [sys.executable, "-m", __spec__.name, str(edges), str(papers)]
     done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=Path(__file__).parents[1])
     seconds, gigabytes = map(float, done.stdout.split())
-    what, detail = (
-        f"{CITATIONS:,} citation rows",
-        f"{edges.stat().st_size / 1e6:.0f} MB, {DOCUMENTS:,} documents",
-    )
+    what = f"{CITATIONS:,} citation rows"
+    detail = f"{edges.stat().st_size / 1e6:.0f} MB, {DOCUMENTS:,} documents"
     return [
         Row(f"{what}, time", "", seconds, detail, unit="s"),
         Row(f"{what}, memory", "", gigabytes, "peak of the process", unit="GB"),
@@ -87,7 +85,7 @@ def _read_citations(edges: str, papers: str) -> None:
     print(time.process_time(), peak / 1e9)
 
 
-def _ladder(folder: Path) -> Row:
+def _time_deep_tree(folder: Path) -> Row:
     path = folder / "ladder.nwk"
     path.write_text("(" * (TIPS - 1) + "t0:1" + "".join(f",t{n}:1):1" for n in range(1, TIPS)) + ";")
     start = time.process_time()

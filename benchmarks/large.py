@@ -1,4 +1,4 @@
-"""Large sweeps, by the clock on the wall. Run them on an idle machine."""
+"""The wall-clock time and the memory of large sweeps. Run them on an idle machine."""
 
 import re
 import tempfile
@@ -8,7 +8,7 @@ from .timing import Row
 
 
 def rows() -> list[Row]:
-    """The critical experiment from cold, two workers against one, ten million cells, and a large report."""
+    """Time the critical experiment without a kernel cache, two workers against one, 1e7 cells, and a large report."""
     with tempfile.TemporaryDirectory() as cache:
         cold = run_python("-m", "sweeps", "+experiment=critical", NUMBA_CACHE_DIR=cache)
     sweep = [
@@ -57,11 +57,11 @@ def rows() -> list[Row]:
             f"{ten.seconds:.1f} against {million.seconds:.1f} s",
         ),
         Row("largest process at 1e7 cells", "", ten.megabytes, "", unit="MB"),
-        _large_analysis(),
+        _large_report(),
     ]
 
 
-def _large_analysis() -> Row:
+def _large_report() -> Row:
     with tempfile.TemporaryDirectory() as folder:
         store = f"{folder}/large.zarr"
         settings = [

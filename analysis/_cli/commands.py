@@ -1,4 +1,4 @@
-"""``python -m analysis``."""
+"""``python -m analysis``. Each command imports what it needs only when it runs, so that --help is quick."""
 
 import argparse
 import sys
@@ -6,43 +6,55 @@ import sys
 from innovcore._support import InputError, show
 
 from .._report import FIGURES
+from .fit_options import parse_fit_options
 
 
 def main(argv: list[str] | None = None, prog: str = "python -m analysis") -> int:
-    """Return 0 on success, 1 for a damaged store, 2 for bad input, 130 if interrupted."""
+    """Run a command, and return its exit code.
+
+    That is 0 on success, 1 for a damaged store or a group that cannot be fitted, 2 for bad input, and 130 after
+    Ctrl-C.
+    """
     argv = sys.argv[1:] if argv is None else argv
     try:
         if argv[:1] == ["fit"]:
-            from .fit import main as fit
+            options = parse_fit_options(argv[1:], prog)
+            from .fit_command import run_fit
 
-            return fit(argv[1:], prog)
-        arguments = _parser(prog).parse_args(argv)
-        if arguments.command == "status":
-            from .._store import status_lines
-
-            lines, intact = status_lines(arguments.store, verify=not arguments.quick)
-            show("\n".join(lines))
-            return 0 if intact else 1
-        from .._report import report
-
-        made = report(arguments.store, figure=arguments.figure, out=arguments.out)
-        show(made.summary)
-        show("Results:", ", ".join(map(str, made.files)))
+            return run_fit(options)
+        options = _build_parser(prog).parse_args(argv)
+        return _run_status(options) if options.command == "status" else _run_report(options)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
+
+
+def _run_status(options: argparse.Namespace) -> int:
+    from .._store import status_lines
+
+    lines, intact = status_lines(options.store, verify=not options.quick)
+    show("\n".join(lines))
+    return 0 if intact else 1
+
+
+def _run_report(options: argparse.Namespace) -> int:
+    from .._report import report
+
+    result = report(options.store, figure=options.figure, out=options.out)
+    show(result.summary)
+    show("Results:", ", ".join(map(str, result.files)))
     return 0
 
 
-def _parser(prog: str) -> argparse.ArgumentParser:
+def _build_parser(prog: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=prog, description="Estimates and figures from sweep stores, and fits to data."
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    status = commands.add_parser("status", help="count a store's cells, and list failures and damage")
+    status = commands.add_parser("status", help="show a sweep's progress, its failures and any damage")
     status.add_argument("--quick", action="store_true", help="do not read the data to look for damage")
     report = commands.add_parser("report", help="draw a store's figure and table again")
     report.add_argument("--figure", choices=FIGURES, help="the figure to draw, in place of the recorded one")

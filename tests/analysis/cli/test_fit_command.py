@@ -26,7 +26,8 @@ def fit(*arguments):
     return main(["fit", *map(str, arguments)])
 
 
-def test_the_example(capsys):
+@pytest.mark.slow
+def test_the_example_reproduces_the_papers_figure(capsys):
     assert fit("--example") == 0
     table = pd.read_csv("results/example_fit.csv", index_col="system")
     assert len(table) == 10
@@ -34,10 +35,11 @@ def test_the_example(capsys):
     assert ((table.delta_low <= table.delta) & (table.delta <= table.delta_high)).all()
     assert (table.Q["SARS-CoV-2"].round(4), table.adequate["SARS-CoV-2"]) == (2.2192, False)
     printed = capsys.readouterr().out
-    assert all(words in printed for words in (_example.CAVEAT, "543 tips", "next sample is at 36000"))
+    assert all(words in printed for words in (_example.CREDITS, "543 tips", "next sample is at 36000"))
     assert len(list(Path("results").glob("example_fit*.p[nd][gf]"))) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not PUBLIC.is_dir(), reason="other people's data are not in ../shared/data/public")
 @pytest.mark.parametrize(
     ("file", "options", "column", "values"),
@@ -75,6 +77,7 @@ def test_from_a_public_file_to_a_figure(file, options, column, values):
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_saved_curve_fits_as_its_source_does(capsys):
     Path("tree.txt").write_text("(" * 11 + "t:1" + ",t:1):1" * 5 + ",t:2):1" * 6 + ";")
     assert fit("tree.txt", "--curve-only") == 0
@@ -87,6 +90,7 @@ def test_a_saved_curve_fits_as_its_source_does(capsys):
     assert Path("saved.csv").read_text() == Path("direct.csv").read_text()
 
 
+@pytest.mark.slow
 def test_odd_group_names_stay_text_and_a_bad_group_is_reported(capsys):
     rows = [f"{name},{row}" for name in ("=1+1", r"$\oops$", "_中") for row in CURVE.split()[1:]]
     Path("groups.csv").write_text("\n".join(["$\\kind$,x,y", *rows, "short,1,1"]), encoding="utf-8")
@@ -96,7 +100,8 @@ def test_odd_group_names_stay_text_and_a_bad_group_is_reported(capsys):
     assert Path("out_distances.pdf").exists()
 
 
-def test_files_are_written_when_the_reader_of_the_output_has_left():
+@pytest.mark.slow
+def test_files_are_written_even_if_the_output_pipe_is_closed():
     reader, writer = os.pipe()
     os.close(reader)
     with open(writer, "w") as pipe:
@@ -107,13 +112,14 @@ def test_files_are_written_when_the_reader_of_the_output_has_left():
     assert Path("results/data_fit.pdf").exists()
 
 
+@pytest.mark.slow
 def test_a_console_that_lacks_a_letter_gets_its_escape():
     Path("data.csv").write_text(CURVE.replace("x,y", "x,中"), encoding="utf-8")
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     assert rb"\u4e2d as y" in subprocess.check_output([*COMMAND, "data.csv", "--curve-only"], env=ascii_only)
 
 
-def test_what_the_user_knows_reaches_the_fit():
+def test_fixed_values_and_standard_errors_reach_the_fit():
     rows = [
         f"{x},{y},{error}"
         for x, y, error in zip(range(7), [1, 2, 9, 4, 4.5, 4, 2], [0.2, 0.2, 99] + [0.2] * 4, strict=True)
@@ -128,6 +134,7 @@ def test_what_the_user_knows_reaches_the_fit():
     assert Path("again.csv").read_text() == Path("out.csv").read_text()
 
 
+@pytest.mark.slow
 def test_firms_and_their_mirror_image_give_one_result():
     costs = np.random.default_rng(0).lognormal(0, 0.4, 300)
     pd.DataFrame({"cost": costs, "gain": 5 - costs}).to_csv("firms.csv")
@@ -139,6 +146,7 @@ def test_firms_and_their_mirror_image_give_one_result():
     np.testing.assert_allclose(*numbers, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_sweep_is_ranked():
     sweeps.run(
         ["+experiment=fit_grid", "model.G=[10,30]", "store=grid.zarr", "cluster=serial", "report=false"]
@@ -163,7 +171,7 @@ def test_a_sweep_is_ranked():
         (["--example", "--offset", "0"], "--offset does not apply"),
     ],
 )
-def test_a_fault_is_one_line_and_writes_nothing(capsys, arguments, message):
+def test_bad_input_gets_one_line_and_writes_nothing(capsys, arguments, message):
     assert fit(*arguments) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
@@ -171,5 +179,8 @@ def test_a_fault_is_one_line_and_writes_nothing(capsys, arguments, message):
 
 
 def test_options_are_parsed_without_the_heavy_imports():
-    script = "import sys, analysis._cli.fit as c; c.parse(['a'], 'x'); print({'numba', 'xarray'} & set(sys.modules))"
+    script = (
+        "import sys, analysis._cli.fit_options as options; options.parse_fit_options(['a'], 'x'); "
+        "print({'numba', 'xarray'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

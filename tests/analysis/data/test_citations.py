@@ -17,7 +17,7 @@ def curves(write):
     return curves
 
 
-def test_vis(public):
+def test_the_known_rates_of_the_visualisation_papers(public):
     folder = public / "citations"
     curve = citation_curves(folder / "vis_edges.csv", folder / "vis_papers.csv", cohort=(1995, 2003))
     np.testing.assert_allclose(curve[:6], [0.0233, 0.2747, 0.1874, 0.1489, 0.1290, 0.1095], atol=5e-5)
@@ -42,7 +42,7 @@ def test_rates_worked_out_on_paper(curves, options, expected):
     np.testing.assert_allclose(curves(**options), expected)
 
 
-def test_classes(curves):
+def test_documents_are_classed_by_their_total_citations(curves):
     result = curves(classes=[1, 3, 9], normalisation="none")
     assert result.citations.values.tolist() == ["1-2", "3-8", "9+"]
     np.testing.assert_array_equal(result, [[0, 1, 0], [0, 1, 2], [np.nan] * 3])
@@ -52,6 +52,8 @@ def test_classes(curves):
 def test_each_row_set_aside_is_counted_once(curves):
     result = curves(EDGES + "c,\nz,a\nu,a\na,a\na,d\n C ,A\n")
     assert list(result.set_aside.values()) == [1] * 6
+    assert result.set_aside["with an empty cell"] == 1  # The released key.
+    assert "1 with an empty field" in result.notes[0]
     np.testing.assert_array_equal(result, curves())
 
 
@@ -67,9 +69,9 @@ def test_a_year_without_references_has_no_rate(curves, options):
     later = curves(papers=PAPERS + "g,2003,1\nh,2004,1\n", **options)
     np.testing.assert_array_equal(later, [*curves(**options), np.nan, np.nan])
     assert "The list ends in 2002" in later.notes[-1]
-    early = curves("citing,cited\nd,a\n", **options)
-    assert np.isnan(early).values.tolist() == [True, True, False]
-    assert "begins in 2002" in early.notes[-1]
+    first_missing = curves("citing,cited\nd,a\n", **options)
+    assert np.isnan(first_missing).values.tolist() == [True, True, False]
+    assert "begins in 2002" in first_missing.notes[-1]
 
 
 def test_a_year_whose_references_lead_elsewhere_has_the_rate_zero(curves):
@@ -132,7 +134,7 @@ def test_a_list_with_its_own_years_agrees_with_a_plain_count():
             {"papers": PAPERS.replace(",4", ",1.204"), "references": "refs"},
             "line 4: refs 1.204 is not a whole",
         ),
-        ({"edges": "citing,cited\nc|d,a|b\n"}, "line 2: both cells hold lists"),
+        ({"edges": "citing,cited\nc|d,a|b\n"}, "line 2: both fields hold lists"),
         ({"edges": "citing,cited\nP-c,P-a\n"}, "ids such as 'P-c', which the papers lack.* such as 'a'"),
         ({"papers": PAPERS.replace("2001", "1/2/01")}, "line 4: year is '1/2/01'"),
         ({"papers": PAPERS.replace("id,", "key,")}, "Set id"),
@@ -140,6 +142,6 @@ def test_a_list_with_its_own_years_agrees_with_a_plain_count():
         ({"edges": EDGES + "1.2E+11,a\n"}, "spreadsheet has rounded"),
     ],
 )
-def test_a_fault_is_named(curves, options, message):
+def test_bad_input_gets_a_message_with_its_cause(curves, options, message):
     with pytest.raises(InputError, match=message):
         curves(**options)

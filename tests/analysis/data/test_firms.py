@@ -53,7 +53,7 @@ def test_a_totals_row_is_not_a_firm(write):
         ("cost / cost", {}, "Every firm has the value 1"),
     ],
 )
-def test_a_fault_is_named(write, value, options, message):
+def test_bad_input_gets_a_message_with_its_cause(write, value, options, message):
     with pytest.raises(InputError, match=message):
         firm_histogram(write(FIRMS), value, **options)
 

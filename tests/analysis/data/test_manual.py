@@ -31,7 +31,7 @@ def test_both_forms_of_the_sample_citations_agree(tmp_path, monkeypatch):
     assert pairs.equals(curve(tmp_path, "works.jsonl", "--cohort", 2000))
 
 
-def test_a_packed_tree_is_known_by_its_name(write, tmp_path):
+def test_a_compressed_tree_is_known_by_its_name(write, tmp_path):
     assert curve(tmp_path, write(gzip.compress(b"[mine] (a:1,b:2);"), "tree.nh.gz")).tips.sum() == 2
 
 

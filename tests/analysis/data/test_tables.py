@@ -1,12 +1,14 @@
 import datetime
 import gzip
+import tracemalloc
 
 import numpy as np
 import openpyxl
 import pytest
 
 from analysis import read_curve
-from analysis._data import opening
+from analysis._data.tables import table_files
+from analysis._data.tables.delimited_text import read_rows
 from innovcore import InputError
 
 CLEAN = "age,rate\n0,0.5\n1,1.25\n2,1500.5\n3,0.125\n"
@@ -45,8 +47,8 @@ SAVED = {
     "dollars": 'age,rate\n0,$0.50\n1,$ 1.25\n2,"$1,500.50"\n3,0.125\n',
     "euros": "age;rate\n0;0,5 €\n1;1,25 €\n2;1.500,5\xa0€\n3;0,125 €\n",
     "provisional": CLEAN.replace("1.25", "1.25 p").replace("0.125", "0.125 (e)"),
-    "a long cell": f'age,rate,text\n0,0.5,{"word " * 28_000}\n1,1.25,"{"a, " * 50_000}"\n2,1500.5,\n3,0.125,\n',
-    "cells of several lines": 'note,age,rate\n"a, b, c\n\n""d"", e",0,0.5\nf,1,1.25\n"g\nh",2,1500.5\ni,3,0.125\n',
+    "a long field": f'age,rate,text\n0,0.5,{"word " * 28_000}\n1,1.25,"{"a, " * 50_000}"\n2,1500.5,\n3,0.125,\n',
+    "fields of several lines": 'note,age,rate\n"a, b, c\n\n""d"", e",0,0.5\nf,1,1.25\n"g\nh",2,1500.5\ni,3,0.125\n',
     "a quotation first": 'note,age,rate\n"Slow" ideas,0,0.5\n"b" ,1,1.25\nc 12",2,1500.5\n"",3,0.125\n',
     "stray quotes among tabs": 'a\tage\trate\n"b\t0\t0.5\nc\t1\t1.25\nd 12"\t2\t1500.5\n"e\t3\t0.125\n',
     "stray and true quotes": 'age\ta\trate\n0\t"b\t0.5\n1\t"c"\t1.25\n2\t"d\ne"\t1500.5\n3\t"\t0.125\n',
@@ -71,7 +73,7 @@ def test_a_table_without_a_header_keeps_its_first_row(write, separator, above):
 
 
 @pytest.mark.parametrize(
-    ("cell", "value"),
+    ("field", "value"),
     [(missing, np.nan) for missing in ("..", "…", ":", ": c", ".a", "\\N")]
     + [
         ("-$5", -5),
@@ -83,8 +85,8 @@ def test_a_table_without_a_header_keeps_its_first_row(write, separator, above):
         ("7 bu", 7),
     ],
 )
-def test_a_cell_as_its_source_writes_it(write, cell, value):
-    curve = read_curve(write(f"age\trate\n0\t:\n1\t{cell}\n2\t2\n"), "age", "rate")
+def test_a_field_as_its_source_writes_it(write, field, value):
+    curve = read_curve(write(f"age\trate\n0\t:\n1\t{field}\n2\t2\n"), "age", "rate")
     np.testing.assert_array_equal(curve, [np.nan, value, 2])
 
 
@@ -92,6 +94,17 @@ def test_a_decimal_mark_far_down_the_next_column_counts(write):
     rows = "".join(f"{n};3.516\n" for n in range(300))
     with pytest.raises(InputError, match="could have decimals or thousands"):
         read_curve(write(f"age;rate\n{rows}300,5;4.200\n"))
+
+
+def test_a_stray_quote_does_not_keep_the_rest_of_the_file_in_memory(write):
+    rows = read_rows(write('"a\t1\nb"c\t2\n' + "name\t3\n" * 20_000), "utf-8", "\t")
+    tracemalloc.start()
+    try:
+        assert sum(1 for _ in rows) == 20_002
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 300_000  # The lines together take over 1 MB.
 
 
 def test_stray_quotes_in_a_long_table_lose_no_row(write):
@@ -109,11 +122,11 @@ def test_stray_quotes_in_a_long_table_lose_no_row(write):
         (CLEAN.replace("1.25", "#DIV/0!"), "line 3: rate is '#DIV/0!'"),
         (CLEAN.replace("0,0.5", "0,about 0.5"), "line 2: rate is 'about 0.5'"),
         (CLEAN.replace("1.25", "inf"), "line 3: .* not a finite number"),
-        (CLEAN.replace("1.25", "1,25"), "line 3: 3 cells for 2 columns"),
+        (CLEAN.replace("1.25", "1,25"), "line 3: 3 fields for 2 columns"),
         (CLEAN.replace("1.25", '"1,25"'), "line 3: rate mixes decimal marks"),
         (CLEAN.replace("1.25", '"1.25'), "quotation mark"),
         ('a,age,rate\nb,0,1\n"c,1,2\nd,2,3\ne 12",3,4\n', "line 3: a quotation mark"),
-        ('a\tb\tage\trate\tc\n"\t"\t0\t1\t2\nd\te\t1\t2\t3\n', "line 2: 4 cells for 5 columns"),
+        ('a\tb\tage\trate\tc\n"\t"\t0\t1\t2\nd\te\t1\t2\t3\n', "line 2: 4 fields for 5 columns"),
         ('a,age,rate\n"b\nc",0,1\nd,1,2\ne,2,oops\n', "line 5: rate is 'oops'"),
         ("age,rate\n0,$1\n1,€2\n", "line 3: rate is '€2', which is not in [$]"),
         ("age,rate\n0,900\n1,1.2 bn\n", "line 3: rate is '1.2 bn'"),
@@ -130,12 +143,12 @@ def test_stray_quotes_in_a_long_table_lose_no_row(write):
         (b"PK\x03\x04 cut short", "damaged workbook"),
     ],
 )
-def test_a_fault_is_named(write, content, message):
+def test_bad_input_gets_a_message_with_its_cause(write, content, message):
     with pytest.raises(InputError, match=message):
         read_curve(write(content), "age", "rate")
 
 
-def test_options_settle_what_is_in_doubt(write):
+def test_decimal_and_encoding_resolve_an_ambiguous_file(write):
     path = write('age,rate\n1,"1,250"\n2,900\n')
     assert read_curve(path, decimal=".").values.tolist() == [1250, 900]
     assert read_curve(path, decimal=",").values.tolist() == [1.25, 900]
@@ -201,7 +214,7 @@ def test_a_workbook_is_searched_for_the_columns(tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_file_past_the_limit_is_refused(write, monkeypatch, pack):
-    monkeypatch.setattr(opening, "MAX_TABLE_BYTES", 1_000_000)
+    monkeypatch.setattr(table_files, "MAX_TABLE_BYTES", 1_000_000)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read_curve(write(pack(b"1,2\n" * 300_000)))
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from analysis import mutation_jump, mutations_by_generation, tree_curve
-from analysis._data.tree_files import MAX_NESTING, read_tree
+from analysis._data.trees.tree_files import MAX_NESTING, read_tree
 from innovcore import InputError
 
 NEWICK = "((a:1,b:2):1,(c:0,d:3):0);"
@@ -106,21 +106,39 @@ def test_one_of_several_trees(write):
         pytest.param('{"tree":' + "[" * (3 * MAX_NESTING), "limit is 250,000", id="deep JSON"),
     ],
 )
-def test_a_fault_is_named(write, content, message):
+def test_bad_input_gets_a_message_with_its_cause(write, content, message):
     with pytest.raises(InputError, match=message):
         tree_curve(write(content))
 
 
-@pytest.mark.parametrize(("form", "tips"), [("newick", 100_000), ("auspice", 20_000)])
-def test_a_ladder(write, form, tips):
+def ladder(form, tips):
+    """Return a tree in which every fork has a tip on one side, so that it is as deep as it has tips."""
     if form == "newick":
-        text = "(" * (tips - 1) + "t:1" + ",t:1):1" * (tips - 1) + ";"
-    else:
-        rung = '{"node_attrs":{"div":%d},"children":[{"node_attrs":{"div":%d}},'
-        text = "".join(rung % (n, n + 1) for n in range(tips - 1))
-        text = f'{{"tree":{text}{{"node_attrs":{{"div":{tips - 1}}}}}' + "]}" * (tips - 1) + "}"
+        return "(" * (tips - 1) + "t:1" + ",t:1):1" * (tips - 1) + ";"
+    rung = '{"node_attrs":{"div":%d},"children":[{"node_attrs":{"div":%d}},'
+    rungs = "".join(rung % (n, n + 1) for n in range(tips - 1))
+    return f'{{"tree":{rungs}{{"node_attrs":{{"div":{tips - 1}}}}}' + "]}" * (tips - 1) + "}"
+
+
+def test_without_jsons_undocumented_parser_only_deep_trees_are_refused(write, monkeypatch):
+    monkeypatch.delattr("json.scanner.py_make_scanner")
+    assert tree_curve(write(AUSPICE)).tips.sum() == 4
+    with pytest.raises(InputError, match="nested too deep"):
+        tree_curve(write(ladder("auspice", 20_000)))
+
+
+@pytest.mark.parametrize(
+    ("form", "tips"),
+    [
+        ("newick", 2000),
+        ("auspice", 2000),
+        pytest.param("newick", 100_000, marks=pytest.mark.slow),
+        pytest.param("auspice", 20_000, marks=pytest.mark.slow),
+    ],
+)
+def test_a_tree_may_be_deeper_than_pythons_recursion_limit(write, form, tips):
     limit = sys.getrecursionlimit()
-    curve = tree_curve(write(text))
+    curve = tree_curve(write(ladder(form, tips)))
     assert (curve.tips.sum(), curve.mutations.max(), curve.Q) == (tips, tips - 1, 3)
     assert curve.sel(mutations=curve.window) > 0
     assert sys.getrecursionlimit() == limit
@@ -143,7 +161,7 @@ def test_other_programs_files(public, name, tips):
     assert read_tree(public / "tree_formats" / name).tips.sum() == tips
 
 
-def test_sars_cov_2(public):
+def test_newick_trees_of_sars_cov_2(public):
     curve = tree_curve(public / "trees/ncov_open_north_america_alltime.nwk")
     assert (curve.tips.sum(), curve.mutations.min(), curve.mutations.max()) == (2242, 0, 101)
     assert (curve.tips * curve.mutations).sum() == 84_825
@@ -151,12 +169,12 @@ def test_sars_cov_2(public):
     assert tree_curve(public / "trees/ncov_open_global_alltime_delta21A.nwk").tips.sum() == 543
 
 
-def test_mpox(public):
+def test_an_auspice_tree_of_mpox(public):
     curve = tree_curve(public / "trees/mpox_clade_iib_2024-01.auspice.json")
     assert (curve.tips.sum(), curve.mutations.min(), curve.mutations.max()) == (849, 0, 84)
 
 
-def test_trees_that_need_more(public):
+def test_public_trees_whose_lengths_are_per_site_or_absent(public):
     influenza = public / "trees/treetime_h3n2_na_500.nwk"
     with pytest.raises(InputError, match="sequence_length"):
         tree_curve(influenza)

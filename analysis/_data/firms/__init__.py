@@ -1,0 +1,1 @@
+"""From a table of firms to a histogram."""

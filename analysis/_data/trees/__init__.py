@@ -1,0 +1,1 @@
+"""From a phylogeny to counts of mutations."""
