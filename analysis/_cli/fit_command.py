@@ -20,13 +20,13 @@ from .._plots import (
     COLOURS,
     MAX_CURVES,
     Figure,
-    distances,
-    example_figure,
-    fit_figure,
-    jump,
-    moment,
+    draw_distances,
+    draw_example,
+    draw_fits,
+    draw_mutation_jump,
+    draw_single_fit,
+    format_generation,
     save_figure,
-    single,
     style,
 )
 from .._report import save_table
@@ -108,7 +108,7 @@ def _fit_file(options: Namespace, files: _OutputFiles) -> int:
         show(_describe_jump(curves, rate_jump))
         files.write_curves(curves)
         files.write_table(_to_frame(rate_jump))
-        files.write_figure(jump(curves, rate_jump))
+        files.write_figure(draw_mutation_jump(curves, rate_jump))
         return 0
     return _fit_curves(curves, options, files)
 
@@ -141,7 +141,7 @@ def _print_section(name: str, text: str) -> None:
 
 def _draw_fits(outcomes: dict[str, Any], table: xr.Dataset, files: _OutputFiles) -> None:
     if not table.dims:
-        files.write_figure(single(*outcomes.values()))
+        files.write_figure(draw_single_fit(*outcomes.values()))
         return
     if len(outcomes) > MAX_CURVES:
         show(f"The figures show the first {MAX_CURVES} groups. The table has all.")
@@ -155,8 +155,8 @@ def _draw_fits(outcomes: dict[str, Any], table: xr.Dataset, files: _OutputFiles)
         title = f"by {next(iter(table.dims))}"
         starts = range(0, len(fits), _CURVES_PER_PANEL)
         panels = [(title, dict(fits[start : start + _CURVES_PER_PANEL])) for start in starts]
-        files.write_figure(fit_figure(panels, colours))
-        files.write_figure(distances(table.head(MAX_CURVES)), "_distances")
+        files.write_figure(draw_fits(panels, colours))
+        files.write_figure(draw_distances(table.head(MAX_CURVES)), "_distances")
 
 
 def _rank_sweep(
@@ -181,7 +181,9 @@ def _describe_jump(mutations: xr.DataArray, rate_jump: xr.Dataset) -> str:
     if not rate_jump["significant"]:
         return "No jump: two rates fit the tips no better than one."
     unit = mutations["generation"].attrs["long_name"]
-    joint, first_seen = (moment(mutations, rate_jump[name]) for name in ("generation", "first_seen"))
+    joint, first_seen = (
+        format_generation(mutations, rate_jump[name]) for name in ("generation", "first_seen")
+    )
     return (
         f"The rate changes near {unit} {joint}, from {rate_jump['rate_before']:.3g} to "
         f"{rate_jump['rate_after']:.3g} mutations per {unit}. The next sample is at {first_seen}."
@@ -208,6 +210,6 @@ def _fit_example(options: Namespace, files: _OutputFiles) -> int:
     show()
     table = tabulate(list(results.values()), xr.DataArray(range(len(results)), {"system": list(results)}))
     files.write_table(_to_frame(table))
-    files.write_figure(example_figure(panels, tips, mutations, rate_jump))
-    files.write_figure(distances(table), "_distances")
+    files.write_figure(draw_example(panels, tips, mutations, rate_jump))
+    files.write_figure(draw_distances(table), "_distances")
     return 0
