@@ -1,4 +1,4 @@
-"""Which runs of an ensemble count."""
+"""Ensembles of runs: bringing them to one form, and choosing the runs that count."""
 
 from collections.abc import Sequence
 
@@ -12,64 +12,62 @@ from .contents import series_names, setting
 from .flags import flag_attrs, has_flag
 
 REPORT_BURN_IN = 0.5
-"""The share of each run that reports and figures leave out of its means."""
+"""The share of each run that reports and figures leave out of their means."""
 
 
 def as_ensemble(ds: xr.Dataset, *names: str) -> xr.Dataset:
-    """Return runs over time that hold the named series, with a replicate dimension and a status.
-
-    A dataset that was made by hand may lack both. Its runs are then done.
-    """
+    """Check that `ds` holds the named series, and return it with sorted times, replicates and a coded status."""
     if not isinstance(ds, xr.Dataset):
         raise InputError("Pass a Dataset: one from analysis.open_sweep, Run.to_dataset, or your own.")
     if "time" in ds.coords and not ds["time"].ndim:
         raise InputError("This needs whole runs. Do not select a single time.")
-    if not (held := series_names(ds)) or ds.sizes.get("time") == 0:
+    available = series_names(ds)
+    if not available or ds.sizes.get("time") == 0:
         raise InputError(
             "This needs runs over the dimension time, such as a sweep with solver=automaton has."
         )
     for name in names:
-        if name not in held:
-            raise InputError(f"The dataset has no variable {name} over time. {suggestion(str(name), held)}")
-    if "time" not in ds.dims:  # Only summaries are left.
+        if name not in available:
+            hint = suggestion(str(name), available)
+            raise InputError(f"The dataset has no variable {name} over time. {hint}")
+    if "time" not in ds.dims:  # Only summaries are left, and they record the times.
         first, last, samples = (float(label.partition("=")[2]) for label in ds[GRID].values)
         ds = ds.assign_coords(time=np.linspace(first, last, int(samples)))
     elif "time" in ds.indexes and not ds.indexes["time"].is_monotonic_increasing:
         ds = ds.sortby("time")
-    return with_status(ds, names or held)
+    return with_status(ds, names or available)
 
 
 def with_status(ds: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
-    """Return `ds` with a replicate dimension, and a coded status for each run of the named variables."""
-    ds = with_replicates(ds)
-    return ds.assign(status=_status(ds, names))
+    """Return `ds` with the dimension ``replicate``, and a coded status for each run of the named variables.
 
-
-def _status(ds: xr.Dataset, names: Sequence[str]) -> xr.DataArray:
+    A dataset that was made by hand may give the status in words, or not at all. All its runs are then done.
+    """
+    ds = _with_replicates(ds)
     if "status" not in ds:
         if "format_version" in ds.attrs:
             raise InputError("This needs the sweep's status, to tell which runs count. Select it too.")
         inner = ("time", "snapshot", "x") if "snapshots" in names else ("time",)
         sizes = {dim: size for name in names for dim, size in ds[name].sizes.items() if dim not in inner}
-        return xr.DataArray(np.zeros([*sizes.values()], np.uint8), dims=[*sizes], attrs=flag_attrs(["done"]))
+        return ds.assign(status=(list(sizes), np.zeros(list(sizes.values()), np.uint8), flag_attrs(["done"])))
     status = ds["status"]
     if status.dtype.kind in "OTU":
-        meanings = [*dict.fromkeys(["done", *status.values.ravel().tolist()])]
+        meanings = list(dict.fromkeys(["done", *status.values.ravel().tolist()]))
         codes = np.vectorize(meanings.index)(status.values)
-        return xr.DataArray(codes, dims=status.dims, attrs=flag_attrs(meanings))
-    # Dataset.where spreads the status over the dimensions of its condition.
-    return status.max("time", keep_attrs=True) if "time" in status.dims else status
+        return ds.assign(status=(status.dims, codes, flag_attrs(meanings)))
+    if "time" in status.dims:  # Dataset.where spreads the status over the dimensions of its condition.
+        return ds.assign(status=status.max("time", keep_attrs=True))
+    return ds
 
 
-def with_replicates(ds: xr.Dataset) -> xr.Dataset:
-    """Return `ds` with a replicate dimension, even if one replicate was selected."""
+def _with_replicates(ds: xr.Dataset) -> xr.Dataset:
     return ds if "replicate" in ds.dims else ds.expand_dims("replicate")
 
 
 def runs_that_count(status: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return which runs describe each cell, and whether those are steady.
+    """Return which runs describe each cell, and whether those are steady, as opposed to runaway.
 
-    They are the runs that are done. Only where there are none do the runaway runs stand in.
+    They are the runs that are done. Only in a cell that has none do the runaway runs stand in.
     """
     done = has_flag(status, "done")
     steady = done.any("replicate")
@@ -77,13 +75,13 @@ def runs_that_count(status: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 def replicates_with_series(ds: xr.Dataset) -> xr.Dataset:
-    """Return the replicates whose series and lattices were kept, as ``solver.series`` decides."""
-    kept = setting(ds, "series")
-    if kept is None or "replicate" not in ds.coords:
+    """Return the replicates whose series and lattices were kept, which are the first ``solver.series``."""
+    count = setting(ds, "series")
+    if count is None or "replicate" not in ds.coords:
         return ds
-    ds = with_replicates(ds)
-    whole = ds["replicate"].values < kept
-    return ds if whole.all() else ds.isel(replicate=np.flatnonzero(whole))
+    ds = _with_replicates(ds)
+    kept = ds["replicate"].values < count
+    return ds if kept.all() else ds.isel(replicate=np.flatnonzero(kept))
 
 
 def lacks_series(ds: xr.Dataset) -> bool:
@@ -92,18 +90,18 @@ def lacks_series(ds: xr.Dataset) -> bool:
 
 
 def require_series(ds: xr.Dataset, question: str) -> None:
-    """Raise `InputError`, which names the question, unless every replicate has its series and lattices."""
+    """Raise `InputError` unless every replicate has its series. `question` says what they are needed for."""
     if lacks_series(ds):
-        kept = setting(ds, "series")
-        fewer = f"Select those with ds.sel(replicate=slice(0, {kept - 1})), or sweep" if kept else "Sweep"
+        count = setting(ds, "series")
+        cure = f"Select those with ds.sel(replicate=slice(0, {count - 1})), or sweep" if count else "Sweep"
         raise InputError(
-            f"The summaries cannot give {question}, and only {kept} replicates have their series "
-            f"(solver.series={kept}). {fewer} again with solver.series=null."
+            f"The summaries cannot give {question}, and only {count} replicates have their series "
+            f"(solver.series={count}). {cure} again with solver.series=null."
         )
 
 
 def check_burn_in(burn_in: float) -> float:
-    """Return the share of each run to leave out."""
+    """Return `burn_in` as a float, if it is a share from 0 up to but not including 1."""
     if number("burn_in", burn_in) >= 1:
         raise InputError(f"burn_in is a share of each run, so it must be below 1, not {burn_in}.")
     return float(burn_in)

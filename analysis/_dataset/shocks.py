@@ -1,7 +1,8 @@
 """A sweep's shocks, which may differ from cell to cell, and the parameters that they leave."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import dask.array as da
 import xarray as xr
@@ -11,46 +12,73 @@ from innovcore._model import PARAMETERS
 
 from .contents import Labelled, setting
 
+Shock = dict[str, float | str]
+"""The time ``t`` and the new parameters. Each is a number, or the name of the coordinate that holds its values."""
+
+
+def listed_shocks(data: Labelled) -> list[Shock]:
+    """Return the shocks as the sweep listed them. A formula's values are in a coordinate such as ``shocks_0_t``."""
+    return [
+        {key: f"shocks_{index}_{key}" if isinstance(value, str) else value for key, value in shock.items()}
+        for index, shock in enumerate(setting(data, "shocks") or ())
+    ]
+
 
 def end_time(data: Labelled) -> float:
-    """Return the time up to which `data` follows its runs: ``t_max``, unless earlier times were selected."""
+    """Return the time up to which `data` follow the runs: ``t_max``, unless earlier times were selected."""
     t_max = float(setting(data, "t_max") or math.inf)
     if "time" not in data.coords or not data["time"].size or data["time"].dtype.kind not in "fiu":
         return t_max
     last = float(data["time"].max())
-    return t_max if last + (setting(data, "sample_every") or 0) * (1 - 1e-9) > t_max else last
+    next_sample = last + (setting(data, "sample_every") or 0) * (1 - 1e-9)
+    return t_max if next_sample > t_max else last
 
 
 def last_shock_time(data: Labelled) -> xr.DataArray:
-    """Return the time of each cell's last shock that takes effect, or -inf."""
+    """Return the time of each cell's last shock before `end_time`, or -inf if there is none."""
     last = xr.DataArray(-math.inf)
-    for shock in _shocks(data):
+    for shock in _shock_arrays(data):
         last = xr.where((shock["t"] < end_time(data)) & (shock["t"] > last), shock["t"], last)
     return last
 
 
 def shocks_of(cell: Labelled) -> list[dict[str, float]]:
-    """Return the shocks that take effect, in order of time. If there are several cells, they must share them."""
-    shocks = _shocks(cell)
+    """Return the shocks before `end_time`, in order of time. If there are several cells, they must share them."""
+    shocks = _shock_arrays(cell)
     if any(value.min() != value.max() for shock in shocks for value in shock.values()):
         raise InputError("The shocks differ from cell to cell. Select one cell.")
     plain = [{name: float(value.max()) for name, value in shock.items()} for shock in shocks]
     return sorted((shock for shock in plain if shock["t"] < end_time(cell)), key=lambda shock: shock["t"])
 
 
-def final_parameters(data: Labelled, names: Collection[str] = PARAMETERS) -> dict[str, xr.DataArray]:
-    """Return model parameters as they stand after any shocks.
+def apply_shocks(name: str, value: Any, shocks: Sequence[Mapping[str, Any]], end: float) -> Any:
+    """Return what a parameter that starts as `value` is at the time `end`.
 
-    If `data` is lazy they are too, and share its chunks, so that formulas in them work chunk by chunk.
+    The shocks may be in any order, and hold numbers or arrays, labelled or not. Of two at one time the later wins.
     """
-    values = {name: _after_shocks(data, name) for name in names}
+    last_change = -math.inf
+    for shock in shocks:
+        if name in shock:
+            applies = (shock["t"] < end) & (shock["t"] >= last_change)
+            value = xr.where(applies, shock[name], value)
+            last_change = xr.where(applies, shock["t"], last_change)
+    return value
+
+
+def final_parameters(data: Labelled, names: Collection[str] = PARAMETERS) -> dict[str, xr.DataArray]:
+    """Return the named model parameters as they stand after any shocks.
+
+    If `data` are lazy these are too, with the same chunks, so that formulas in them work chunk by chunk.
+    """
+    shocks = _shock_arrays(data)
+    values = {name: apply_shocks(name, _coordinate(data, name), shocks, end_time(data)) for name in names}
     arrays = [data] if isinstance(data, xr.DataArray) else data.data_vars.values()
     chunks = next((array.chunksizes for array in arrays if array.chunks), {})
     dims = [dim for dim in chunks if any(dim in value.dims for value in values.values())]
     if not dims:
         return values
-    grid = da.zeros([data.sizes[dim] for dim in dims], chunks=tuple(chunks[dim] for dim in dims))
-    return {name: xr.DataArray(grid, dims=dims) + value for name, value in values.items()}
+    lazy_zeros = da.zeros([data.sizes[dim] for dim in dims], chunks=tuple(chunks[dim] for dim in dims))
+    return {name: xr.DataArray(lazy_zeros, dims=dims) + value for name, value in values.items()}
 
 
 def params_of(cell: Labelled, *, shocked: bool = True) -> Params:
@@ -59,24 +87,13 @@ def params_of(cell: Labelled, *, shocked: bool = True) -> Params:
     return Params(**{name: float(values[name]) for name in PARAMETERS})
 
 
-def _after_shocks(data: Labelled, name: str) -> xr.DataArray:
-    value, since = _coordinate(data, name), xr.DataArray(-math.inf)
-    for shock in _shocks(data):
-        if name in shock:
-            later = (shock["t"] < end_time(data)) & (shock["t"] >= since)
-            value, since = xr.where(later, shock[name], value), xr.where(later, shock["t"], since)
-    return value
+def _shock_arrays(data: Labelled) -> list[Mapping[str, xr.DataArray]]:
+    """Return the `listed_shocks`, with arrays over the cells in place of numbers and names."""
 
+    def as_array(value: float | str) -> xr.DataArray:
+        return _coordinate(data, value) if isinstance(value, str) else xr.DataArray(value)
 
-def _shocks(data: Labelled) -> list[dict[str, xr.DataArray]]:
-    """Return the shocks as they were listed. The values of a formula are in a coordinate named by its path."""
-    return [
-        {
-            key: _coordinate(data, f"shocks_{index}_{key}") if isinstance(value, str) else xr.DataArray(value)
-            for key, value in shock.items()
-        }
-        for index, shock in enumerate(setting(data, "shocks") or ())
-    ]
+    return [{key: as_array(value) for key, value in shock.items()} for shock in listed_shocks(data)]
 
 
 def _coordinate(data: Labelled, name: str) -> xr.DataArray:

@@ -1,4 +1,4 @@
-"""The wait for runaway."""
+"""The time that runs take to run away."""
 
 import functools
 
@@ -8,13 +8,20 @@ from scipy import special
 
 from innovcore._support import Floats, probability
 
-from .._dataset import as_ensemble, by_chunk, flag_attrs, is_finished, labelled, last_shock_time, sample_times
-from .._summaries import GROWTH
-from .law import as_point, law_inputs, may_run_away
-from .lines import Mask
-from .rates import as_growth, average, escaped, run_input, total
+from .._dataset import (
+    apply_by_chunk,
+    as_ensemble,
+    flag_attrs,
+    is_finished,
+    labelled_dataset,
+    last_shock_time,
+    sample_times,
+)
+from .._summaries import GROWTH, Growth
+from .closed_form import Mask, may_run_away, model_inputs
+from .growth_rates import has_escaped, mean_over_runs, split_fields, sum_over_runs, summary_input
 
-_MEANINGS = {
+_LONG_NAMES = {
     "time": "mean time to runaway",
     "time_low": "lower end of the interval of time",
     "time_high": "upper end of the interval of time",
@@ -27,9 +34,9 @@ _MEANINGS = {
 def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     """Return the mean time until a run reaches ``max_length``, with an interval.
 
-    That time is a wait on a short lattice, taken to be exponential, and then the growth to ``max_length``,
-    which varies little. A run that ends in another way is censored: it adds to the time waited, and not to
-    the escapes. If every run escapes, the result is their mean time. Times count from the last shock.
+    That time has two parts: a wait on a short lattice, which is taken to be exponential, and the growth to
+    ``max_length``, which varies little. A run that ends in another way is censored: it adds to the time waited,
+    but not to the escapes. If every run escapes, the result is their mean time. Times count from the last shock.
 
     Parameters
     ----------
@@ -43,8 +50,8 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     xarray.Dataset
         Over the sweep's axes: `time`, `time_low` and `time_high`; and the numbers of `runs` and of those that
         `escaped`. If none did, `time` and `time_high` are inf, and `time_low` is all that is known.
-        `caveat` (see `has_flag`) is "cap" where runs reached ``max_length`` though the lattice is finite in
-        the end, and otherwise "none".
+        `caveat` (see `has_flag`) is "cap" where runs reached ``max_length`` though the closed form rules
+        out runaway, and otherwise "none".
 
     Examples
     --------
@@ -54,53 +61,64 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     ([0, 8], inf)
     """
     ds = as_ensemble(ds, "L")
-    growth = run_input(ds, GROWTH)
-    ends = ds["t_end"] if "t_end" in ds else growth[0].sel(summary_growth_field="last", drop=True)
-    followed = ends - last_shock_time(ds).clip(min=min(0, sample_times(ds)[0]))
-    found = by_chunk(
-        functools.partial(_estimate, confidence=probability("confidence", confidence)),
-        growth,
-        (followed.where(is_finished(ds["status"])), ["replicate"]),
-        (escaped(ds["status"]), ["replicate"]),
-        *law_inputs(ds),
-        outputs=len(_MEANINGS),
-    )
-    variables = {
-        name: labelled(each if name.startswith("time") else each.astype(int), ds, long_name=meaning)
-        for (name, meaning), each in zip(_MEANINGS.items(), found, strict=True)
+    summary, dims = summary_input(ds, GROWTH)
+    ends = ds["t_end"] if "t_end" in ds else summary.sel(summary_growth_field="last", drop=True)
+    durations = ends - last_shock_time(ds).clip(min=min(0, sample_times(ds)[0]))
+    estimate = functools.partial(_estimate_escape, confidence=probability("confidence", confidence))
+    inputs = {
+        "summary": (summary, dims),
+        "durations": (durations.where(is_finished(ds["status"])), ["replicate"]),
+        "escaped": (has_escaped(ds["status"]), ["replicate"]),
+        **model_inputs(ds),
     }
-    variables["caveat"].attrs |= flag_attrs(["none", "cap"])
-    return xr.Dataset(variables, attrs={"confidence": confidence}).compute()
+    found = apply_by_chunk(estimate, inputs, _LONG_NAMES)
+    found |= {name: found[name].astype(int) for name in ("escaped", "runs", "caveat")}
+    results = {name: (found[name], text) for name, text in _LONG_NAMES.items()}
+    dataset = labelled_dataset(results, ds, confidence=confidence)
+    dataset["caveat"].attrs |= flag_attrs(["none", "cap"])
+    return dataset.compute()
 
 
-def _estimate(
-    summary: Floats, ends: Floats, away: Mask, *law: Floats, confidence: float
-) -> tuple[Floats, ...]:
-    used = ends > 0  # A run that ended before the last shock says nothing of what follows.
-    away = away & used
-    runs, escapes = used.sum(axis=-1).astype(float), away.sum(axis=-1).astype(float)
-    travels = np.minimum(np.nan_to_num(as_growth(summary).travel), ends)
-    travel = np.nan_to_num(average(travels, away))
-    # An escape that began too late to reach max_length went unseen.
-    waited = total(np.where(away, ends - travels, np.maximum(ends - travel[..., None], 0)), used)
+def _estimate_escape(
+    summary: Floats, durations: Floats, escaped: Mask, confidence: float, **p: Floats
+) -> dict[str, Floats]:
+    used = durations > 0  # A run that ended before the last shock says nothing of what follows.
+    escaped = escaped & used
+    runs = used.sum(axis=-1).astype(float)
+    escapes = escaped.sum(axis=-1).astype(float)
+    escapes_or_nan = np.where(escapes > 0, escapes, np.nan)
+    tail = (1 - confidence) / 2
 
-    tail, some = (1 - confidence) / 2, np.where(escapes > 0, escapes, np.nan)
-    # The shape is exact if no run is censored. If most are, escapes are Poisson, and this is their mid-p rule.
+    # The time to grow, and its interval.
+    growth_times = np.minimum(np.nan_to_num(Growth(*split_fields(summary)).travel), durations)
+    growth = np.nan_to_num(mean_over_runs(growth_times, escaped))
+    freedom = np.where(escapes > 1, escapes - 1, np.nan)
+    scatter = sum_over_runs((growth_times - growth[..., None]) ** 2, escaped) / freedom
+    half_width = special.stdtrit(freedom, 1 - tail) * np.sqrt(scatter / escapes_or_nan)
+    # One escape shows no scatter, so its growth gets the interval of a single exponential wait.
+    growth_below = np.where(escapes > 1, half_width, growth * abs(1 + 1 / np.log(tail)))
+    growth_above = np.where(escapes > 1, half_width, growth * abs(1 + 1 / np.log(1 - tail)))
+
+    # The wait. In a run that did not escape, an escape that began too late to reach max_length went unseen.
+    waits = np.where(escaped, durations - growth_times, np.maximum(durations - growth[..., None], 0))
+    total_wait = sum_over_runs(waits, used)
+    wait = total_wait / escapes_or_nan
+    # The total wait over the mean wait has a gamma distribution. This shape is exact if no run is censored.
+    # If most are, the escapes are Poisson, and the added half is their mid-p rule.
     shape = np.where(escapes > 0, escapes + (1 - escapes / np.maximum(runs, 1)) / 2, 1.0)
-    least, most = (waited / special.gammaincinv(shape, level) for level in (1 - tail, tail))
-    wait, freedom = waited / some, np.where(escapes > 1, escapes - 1, np.nan)
-    scatter = total((travels - travel[..., None]) ** 2, away) / freedom
-    # One run shows no scatter, so its growth is given the doubt of a wait.
-    reach = special.stdtrit(freedom, 1 - tail) * np.sqrt(scatter / some)
-    down, up = (
-        np.where(escapes > 1, reach, travel * abs(1 + 1 / np.log(level))) for level in (tail, 1 - tail)
-    )
-    time = travel + wait
-    low, high = np.maximum(time - np.hypot(wait - least, down), 0), time + np.hypot(most - wait, up)
+    wait_low = total_wait / special.gammaincinv(shape, 1 - tail)
+    wait_high = total_wait / special.gammaincinv(shape, tail)
 
-    p = as_point(law)
-    capped = np.zeros(runs.shape) + ((escapes > 0) & (p is not None and ~may_run_away(p)))
-    endless = np.where(runs > 0, np.inf, np.nan)
-    low = np.where(escapes > 0, low, np.where(runs > 0, least, np.nan))
-    time, high = (np.where(escapes > 0, each, endless) for each in (time, high))
-    return time, low, high, escapes, runs, capped
+    time = growth + wait
+    low = np.maximum(time - np.hypot(wait - wait_low, growth_below), 0)
+    high = time + np.hypot(wait_high - wait, growth_above)
+    cases = [escapes > 0, runs > 0]
+    is_finite = ~may_run_away(p) if p else False
+    return {
+        "time": np.select(cases, [time, np.inf], np.nan),
+        "time_low": np.select(cases, [low, wait_low], np.nan),
+        "time_high": np.select(cases, [high, np.inf], np.nan),
+        "escaped": escapes,
+        "runs": runs,
+        "caveat": np.where((escapes > 0) & is_finite, 1.0, 0.0),
+    }

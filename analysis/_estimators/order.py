@@ -1,4 +1,4 @@
-"""The variance order parameter."""
+"""The order parameter: a variable's variance over its mean."""
 
 import functools
 import math
@@ -12,7 +12,17 @@ from scipy import special
 
 from innovcore._support import Floats, InputError, counted, probability, whole
 
-from .._dataset import as_ensemble, by_chunk, has_flag, labelled, run_moments, runs_that_count, share_of_runs
+from .._dataset import (
+    apply_by_chunk,
+    as_ensemble,
+    has_flag,
+    labelled_dataset,
+    run_moments,
+    runs_that_count,
+    share_of_runs,
+)
+
+_POOLED = ("fano", "fano_low", "fano_high", "average", "average_low", "average_high")
 
 
 def order_parameter(
@@ -67,74 +77,79 @@ def order_parameter(
         ds, variable = _with_variable(ds, variable)
     if not isinstance(variable, str):
         raise InputError("variable must be the name of a variable over time, or a DataArray over time.")
-    ds, pool = (
-        as_ensemble(ds, variable),
-        functools.partial(_pool, confidence=probability("confidence", confidence)),
-    )
+    ds = as_ensemble(ds, variable)
+    pool_cell = functools.partial(_pool_runs, confidence=probability("confidence", confidence))
     whole("seed", seed)
-    status, *moments = dask.compute(ds["status"], *run_moments(ds, variable, burn_in))
-    used, steady = runs_that_count(status)
-    # Arrays taken out of a sweep no longer say that only some of their runs were kept.
-    if "settings" not in ds.attrs and (blank := int((used & (moments[0] == 0)).sum())):
+    status, moments = dask.compute(ds["status"], run_moments(ds, variable, burn_in)._asdict())
+    has_samples = moments["samples"] > 0
+    counting, steady = runs_that_count(status)
+    # Arrays that were taken out of a sweep no longer say that only some of their runs were kept.
+    if "settings" not in ds.attrs and (blank := int((counting & (moments["samples"] == 0)).sum())):
         warnings.warn(f"Left out {counted(blank, 'run')} with no samples of {variable}.", stacklevel=2)
-    used = used & (moments[0] > 0)
 
-    def pooled(runs: xr.DataArray) -> tuple[xr.DataArray, ...]:
-        inputs = ((each, ["replicate"]) for each in (runs & (moments[0] > 0), *moments))
-        return tuple(by_chunk(pool, *inputs, outputs=6, vectorize=True))
+    def pool(runs: xr.DataArray) -> dict[str, xr.DataArray]:
+        arrays = {"used": runs & has_samples, **moments}
+        inputs = {name: (array, ["replicate"]) for name, array in arrays.items()}
+        return apply_by_chunk(pool_cell, inputs, _POOLED, vectorize=True)
 
-    fano, fano_low, fano_high, mean, mean_low, mean_high = pooled(used)
-    result = {
-        "fano": (fano, f"var/mean of {variable}"),
-        "fano_low": (fano_low, "lower end of the interval of fano"),
-        "fano_high": (fano_high, "upper end of the interval of fano"),
-        "average": (mean, f"mean of {variable}"),
-        "average_low": (mean_low, "lower end of the interval of average"),
-        "average_high": (mean_high, "upper end of the interval of average"),
+    found, of_runaway = pool(counting), pool(has_flag(status, "runaway"))
+    results = {
+        "fano": (found["fano"], f"var/mean of {variable}"),
+        "fano_low": (found["fano_low"], "lower end of the interval of fano"),
+        "fano_high": (found["fano_high"], "upper end of the interval of fano"),
+        "average": (found["average"], f"mean of {variable}"),
+        "average_low": (found["average_low"], "lower end of the interval of average"),
+        "average_high": (found["average_high"], "upper end of the interval of average"),
         "steady": (steady, "whether the values come from runs that did not run away"),
-        "runs": (used.sum("replicate"), "runs behind the values"),
-        "fano_runaway": (pooled(has_flag(status, "runaway"))[0], f"var/mean of {variable} in runaway runs"),
+        "runs": ((counting & has_samples).sum("replicate"), "runs behind the values"),
+        "fano_runaway": (of_runaway["fano"], f"var/mean of {variable} in runaway runs"),
         "runaway_fraction": (share_of_runs(status, "runaway"), "share of runs that ran away"),
         "stopped_fraction": (1 - share_of_runs(status, "done", "runaway"), "share of runs that met a limit"),
     }
-    variables = {name: labelled(values, ds, long_name=meaning) for name, (values, meaning) in result.items()}
-    return xr.Dataset(variables, attrs={"variable": variable, "burn_in": burn_in, "confidence": confidence})
+    return labelled_dataset(results, ds, variable=variable, burn_in=burn_in, confidence=confidence)
 
 
 def _with_variable(ds: xr.Dataset, array: xr.DataArray) -> tuple[xr.Dataset, str]:
-    """Return the part of `ds` that `array` covers, with `array` among its variables, and the name that it has."""
+    """Return the part of `ds` that `array` covers, with `array` among its variables, and its name there."""
     if "time" not in array.dims:
         raise InputError("variable must have the dimension time.")
     if array.name in ds and array.variable is ds[array.name].variable:
         return ds, str(array.name)
-    # Arithmetic on ds.N keeps the name N.
+    # Arithmetic on ds.N keeps the name N, though the result is another variable.
     name = "the variable" if array.name is None or array.name in ds else str(array.name)
-    picked = {dim: array[dim].item() for dim in ds.indexes if dim in array.coords and not array[dim].ndim}
-    ds, array = xr.align(ds.sel(picked), array.reset_coords(drop=True), join="inner", copy=False)
+    selected = {dim: array[dim].item() for dim in ds.indexes if dim in array.coords and not array[dim].ndim}
+    ds, array = xr.align(ds.sel(selected), array.reset_coords(drop=True), join="inner", copy=False)
     return ds.assign({name: array}), name
 
 
-def _pool(
-    used: NDArray[np.bool_], counts: Floats, means: Floats, spreads: Floats, confidence: float
-) -> tuple[float, ...]:
-    """Return one cell's var/mean and mean, each followed by its interval."""
-    if not (runs := int(used.sum())):
-        return (math.nan,) * 6
-    scale = np.hypot(means[used], spreads[used]).max() or 1.0  # Squares of a population can overflow.
-    counts, means, spreads = counts[used], means[used] / scale, spreads[used] / scale
+def _pool_runs(
+    used: NDArray[np.bool_], samples: Floats, mean: Floats, spread: Floats, confidence: float
+) -> dict[str, float]:
+    """Return one cell's var/mean and mean with their intervals, from the moments of each of its runs."""
+    runs = int(used.sum())
+    if not runs:
+        return dict.fromkeys(_POOLED, math.nan)
+    scale = np.hypot(mean[used], spread[used]).max() or 1.0  # The squares of a population can overflow.
+    counts, means, spreads = samples[used], mean[used] / scale, spread[used] / scale
     centre = np.average(means, weights=counts)
-    sums = counts * np.stack([np.ones(runs), means - centre, spreads**2 + (means - centre) ** 2])
-    # All the runs come first, and then all but each one.
-    total, shift, square = sums.sum(axis=1, keepdims=True) - np.c_[np.zeros(3), sums][:, : runs + (runs > 1)]
-    mean = centre + shift / total
-    variance = np.maximum(square / total - (shift / total) ** 2, 0)
-    fano = variance / np.where((mean > 0) & (total > 1), mean, np.nan)
+
+    def jackknife_sums(values: Floats) -> Floats:
+        """Return the sum over all samples, followed by the sums that leave out one run each."""
+        total = (counts * values).sum()
+        return np.append(total, total - counts * values if runs > 1 else [])
+
+    count = jackknife_sums(np.ones(runs))
+    shift = jackknife_sums(means - centre) / count
+    variance = np.maximum(jackknife_sums(spreads**2 + (means - centre) ** 2) / count - shift**2, 0)
+    average = centre + shift
+    fano = variance / np.where((average > 0) & (count > 1), average, np.nan)
 
     def interval(values: Floats) -> Floats:
         error = math.sqrt(runs - 1) * values[1:].std() if runs > 1 else math.nan
         return values[0] + np.array([-1, 1]) * error * special.stdtrit(runs - 1, (1 + confidence) / 2)
 
     with np.errstate(over="ignore"):
-        # A variance is skewed, and its logarithm much less so.
-        ends = np.exp(interval(np.log(fano))) if (fano > 0).all() else np.maximum(interval(fano), 0)
-        return tuple(scale * np.r_[fano[0], ends, mean[0], interval(mean)])
+        # A variance has a skewed distribution, and its logarithm much less so.
+        fano_ends = np.exp(interval(np.log(fano))) if (fano > 0).all() else np.maximum(interval(fano), 0)
+        values = scale * np.array([fano[0], *fano_ends, average[0], *interval(average)])
+    return dict(zip(_POOLED, values, strict=True))

@@ -11,8 +11,8 @@ from innovcore._model import exceeds
 from innovcore._support import Floats
 
 from .._dataset import (
+    apply_by_chunk,
     as_ensemble,
-    by_chunk,
     final_parameters,
     flag_attrs,
     has_flag,
@@ -20,44 +20,44 @@ from .._dataset import (
     holds_model,
     holds_steady_states,
     is_finished,
-    labelled,
+    labelled_array,
     last_shock_time,
     provenance,
     sample_times,
     series_names,
-    tenths,
+    summary_of,
 )
-from .._summaries import GROWTH, Growth
-from .law import as_point, is_certain, law_inputs, may_run_away
-from .lines import Mask, Point
-from .rates import as_growth, average, escaped, lattice_rate, run_input, timed
+from .._summaries import GROWTH, MOMENTS, Growth
+from .closed_form import Mask, Model, is_certain, may_run_away, model_inputs
+from .growth_rates import has_escaped, lattice_rate, mean_over_runs, runs_to_time, split_fields, summary_input
 
 REGIME_MEANINGS = (*REGIMES, "undecided")
-COLLAPSED, BALANCED, RUNAWAY, UNDECIDED = map(float, range(4))
+COLLAPSED, BALANCED, RUNAWAY, UNDECIDED = 0.0, 1.0, 2.0, 3.0  # Floats, since an unfinished cell is NaN.
 
-# Each pair of limits is for a cell that may be running away unseen, and for one that cannot be.
-# The share of variance between batches is near 0 for a series that forgets its past within a batch, 0.6 for
-# L at the default parameters, 0.92 for four random walks, and 0.96 for a steady drift.
-_MOST_BETWEEN = 0.75, 0.87
+# The tests of whether runs are stationary look at their later tenths, and compare them with the earlier ones.
+_EARLIER_TENTHS, _LATER_TENTHS = slice(2, 5), slice(5, None)
+_LEAST_SAMPLES = 40  # In the later tenths, so that each has a variance worth comparing.
+_LEAST_SITES_LOST = 10  # To obsolescence in that time. With fewer, L has had no chance to change.
+# These limits are chosen. The loose ones are for cells in which the closed form rules out runaway.
+# The share of the variance that lies between tenths is near 0 for a series that soon forgets its past, about
+# 0.6 for L at the default parameters, 0.92 for four random walks, and 0.96 for a constant drift.
+_MOST_BETWEEN_STRICT, _MOST_BETWEEN_LOOSE = 0.75, 0.87
 # The slowest runaway, L ∝ √t, grows by a factor of 1.47 from the earlier tenths to the later ones.
-_MOST_GROWTH = 1.25, 1.42
-_EARLIER, _LATER = slice(2, 5), slice(5, None)
-_LEAST_SAMPLES = 40
-_LEAST_TURNOVERS = 10
-_COLLAPSED_SHARE = 0.1
-_SETTLED = 0.01
+_MOST_GROWTH_STRICT, _MOST_GROWTH_LOOSE = 1.25, 1.42
+
+_COLLAPSED_SHARE = 0.1  # Of the time, with L = 1.
+_REST_FROM = 0.75  # A flow is at rest if, from this share of its duration on,
+_REST_TOLERANCE = 0.01  # it varies by no more than this share.
 
 
 def regimes(ds: xr.Dataset) -> xr.DataArray:
     """Return the regime of each cell: collapsed, balanced, runaway or undecided.
 
     - Steady states: the solver's regime, or undecided if the method found no answer.
-    - Runs, of which only the finished ones count: runaway if most reached ``max_length``. If instead all
-      are done, and steady in the second half of the time after the last shock: collapsed if L is 1 for a
-      tenth of it or more, and balanced if not. That half is steady if it holds 40 samples and lasts 10 / r_o,
-      if its mean L is within a factor of 1.25 of that of the three tenths before, and if the means of five
-      batches a run hold at most 75% of the variance of L, and of n0. Where the automaton cannot run away,
-      these limits are 1.42 and 87%.
+    - Runs, of which only the finished ones count: runaway if most reached ``max_length``. If all are done and
+      stationary: collapsed if L is 1 for a tenth of the second half or more, and balanced if not. The runs are
+      stationary if the second half of the time after the last shock is long enough, and neither L nor n0
+      drifts in it. docs/analysis.md gives the limits.
     - Flow: runaway if L reached ``max_length``. If L is free, and L - 1 and n0 vary by 1% at most in the
       last quarter of the run, which has no shock: collapsed if L is 1, and balanced if not.
 
@@ -87,103 +87,116 @@ def regimes(ds: xr.Dataset) -> xr.DataArray:
     if holds_steady_states(ds):
         codes = ds["regime"].fillna(UNDECIDED)
     elif holds_flow(ds):
-        codes = _of_flow(ds)
+        codes = _regimes_of_flows(ds)
     else:
         ds = as_ensemble(ds, "L")
-        codes = by_chunk(decide, *regime_inputs(ds), *law_inputs(ds))
+        codes = regimes_of_runs(ds)
     if "status" in ds:
-        ended = is_finished(ds["status"])
-        codes = codes.where(ended.any("replicate") if "replicate" in ended.dims else ended)
-    return labelled(codes, ds, long_name="regime", **flag_attrs(REGIME_MEANINGS), **provenance(ds)).rename(
-        "regime"
-    )
-
-
-def stretch(ds: xr.Dataset, start: float, end: float = 1.0) -> xr.Dataset:
-    """Return L and n0 between two shares of the full duration. Runs that stopped early hold NaN."""
-    if "time" not in ds.dims:
-        raise InputError("This needs whole runs. Do not select a single time.")
-    duration = float(ds["time"][-1])
-    return ds[["L", "n0"]].sel(time=slice(start * duration, end * duration))
+        finished = is_finished(ds["status"])
+        codes = codes.where(finished.any("replicate") if "replicate" in finished.dims else finished)
+    attrs = {"long_name": "regime", **flag_attrs(REGIME_MEANINGS), **provenance(ds)}
+    return labelled_array(codes, ds, **attrs).rename("regime")
 
 
 def is_at_rest(ds: xr.Dataset) -> xr.DataArray:
     """Return where a flow has come to rest."""
-    last = stretch(ds, 0.75)
-    last["L"] = last["L"] - 1
-    high, low = last.max("time", skipna=False), last.min("time", skipna=False)
-    # A front that empties for good never rests in relative terms.
-    still = (high - low <= _SETTLED * high) | (high < 1e-9)
-    calm = (last_shock_time(ds) <= 0.75 * float(ds["time"][-1])) & (last.sizes["time"] > 1)
-    return still["L"] & still["n0"] & has_flag(ds["status"], "done") & calm
+    if "time" not in ds.dims:
+        raise InputError("This needs whole runs. Do not select a single time.")
+    end = float(ds["time"][-1])
+    late = ds[["L", "n0"]].sel(time=slice(_REST_FROM * end, end))
+    late["L"] = late["L"] - 1  # So that a lattice that still creeps toward one site is not at rest.
+    high, low = late.max("time", skipna=False), late.min("time", skipna=False)
+    # A quantity that decays to 0 never rests in relative terms.
+    constant = (high - low <= _REST_TOLERANCE * high) | (high < 1e-9)
+    undisturbed = (last_shock_time(ds) <= _REST_FROM * end) & (late.sizes["time"] > 1)
+    return constant["L"] & constant["n0"] & has_flag(ds["status"], "done") & undisturbed
 
 
-def _of_flow(ds: xr.Dataset) -> xr.DataArray:
-    settled = is_at_rest(ds) & (ds["length"] == "free" if "length" in ds.coords else True)
-    codes = xr.where(ds["L"].isel(time=-1, drop=True) == 1, COLLAPSED, BALANCED).where(settled, UNDECIDED)
-    away = has_flag(ds["status"], "runaway")
+def _regimes_of_flows(ds: xr.Dataset) -> xr.DataArray:
+    decided = is_at_rest(ds) & (ds["length"] == "free" if "length" in ds.coords else True)
+    codes = xr.where(ds["L"].isel(time=-1, drop=True) == 1, COLLAPSED, BALANCED).where(decided, UNDECIDED)
+    runaway = has_flag(ds["status"], "runaway")
     if holds_model(ds):  # The mean field too is finite while death outpaces replication.
         p = final_parameters(ds)
-        away &= (p["r_o"] == 0) | ~xr.apply_ufunc(exceeds, p["r_d"], p["r"] / (p["Q"] - 1), dask="allowed")
-    return codes.where(~away, RUNAWAY)
+        dies_out = xr.apply_ufunc(exceeds, p["r_d"], p["r"] / (p["Q"] - 1), dask="allowed")
+        runaway &= (p["r_o"] == 0) | ~dies_out
+    return codes.where(~runaway, RUNAWAY)
 
 
-class _Batches(NamedTuple):
-    """The tenths of a series, each of shape (..., runs, tenths)."""
+def regimes_of_runs(ds: xr.Dataset) -> xr.DataArray:
+    """Return the code of each cell's regime, for the result of `as_ensemble`. Unfinished cells are not masked."""
+    status, times = ds["status"], sample_times(ds)
+    lengths = summary_of(ds, MOMENTS, "L")
+    fronts = summary_of(ds, MOMENTS, "n0") if "n0" in series_names(ds) else lengths
+    inputs = {
+        "finished": (is_finished(status), ["replicate"]),
+        "done": (has_flag(status, "done"), ["replicate"]),
+        "escaped": (has_escaped(status), ["replicate"]),
+        "L": (lengths, ["replicate", "summary_tenth", "summary_moment"]),
+        "n0": (fronts, ["replicate", "summary_tenth", "summary_moment"]),
+        "growth": summary_input(ds, GROWTH),
+        "duration": (times[-1] - last_shock_time(ds).clip(min=times[0]), []),
+        **model_inputs(ds),
+    }
+    return apply_by_chunk(_classify_runs, inputs, ["regime"])["regime"]
+
+
+class _Tenths(NamedTuple):
+    """The moments of each tenth of a series, each of shape (..., runs, tenths)."""
 
     samples: Floats
     mean: Floats
     spread: Floats
 
 
-def regime_inputs(ds: xr.Dataset) -> list[tuple[xr.DataArray, list[str]]]:
-    """Return the inputs of `by_chunk` for `decide`, without those of the law."""
-    status, times = ds["status"], sample_times(ds)
-    lengths = tenths(ds, "L")
-    fronts = tenths(ds, "n0") if "n0" in series_names(ds) else lengths
-    return [
-        *((each, ["replicate"]) for each in (is_finished(status), has_flag(status, "done"), escaped(status))),
-        *((each, ["replicate", "summary_tenth", "summary_moment"]) for each in (lengths, fronts)),
-        run_input(ds, GROWTH),
-        ((times[-1] - last_shock_time(ds).clip(min=times[0])) / 2, []),
-    ]
-
-
-def decide(
-    ended: Mask, done: Mask, away: Mask, L: Floats, n0: Floats, summary: Floats, half: Floats, *law: Floats
-) -> Floats:
-    """Return the regimes of cells from their runs. `half` is half of the time after the last shock."""
-    runs, p = as_growth(summary), as_point(law)
-    lengths, fronts = (_Batches(*np.moveaxis(each, -1, 0)) for each in (L, n0))
-    finite = np.array(False) if p is None else ~may_run_away(p)
-    most_between, most_growth = (np.where(finite, *limits[::-1]) for limits in (_MOST_BETWEEN, _MOST_GROWTH))
-
-    steady = (done == ended).all(axis=-1)
-    steady &= average(lengths.samples[..., _LATER].sum(axis=-1), done) >= _LEAST_SAMPLES
-    steady &= _is_mixed(lengths, done, most_between) & _is_mixed(fronts, done, most_between)
-    earlier, later = (average(lengths.mean[..., part].mean(axis=-1), done) for part in (_EARLIER, _LATER))
-    steady &= (later <= most_growth * earlier) & (earlier <= most_growth * later)
-    followed = ended & ~np.isnan(runs.last)  # Not those that ended before the last shock.
-    runaway = 2 * (away & followed).sum(axis=-1) > followed.sum(axis=-1)
-    if p is not None:
+def _classify_runs(
+    finished: Mask,
+    done: Mask,
+    escaped: Mask,
+    L: Floats,
+    n0: Floats,
+    growth: Floats,
+    duration: Floats,
+    **p: Floats,
+) -> dict[str, Floats]:
+    runs = Growth(*split_fields(growth))
+    surely_finite = ~may_run_away(p) if p else np.array(False)
+    stationary = (done == finished).all(axis=-1)
+    stationary &= _is_stationary(_Tenths(*split_fields(L)), _Tenths(*split_fields(n0)), done, surely_finite)
+    followed = finished & ~np.isnan(runs.last)  # Not the runs that ended before the last shock.
+    runaway = 2 * (escaped & followed).sum(axis=-1) > followed.sum(axis=-1)
+    if p:
         # With no innovation the lattice cannot grow, however slow obsolescence is.
-        steady &= (p["r_o"] * half >= _LEAST_TURNOVERS) | (p["I"] == 0)
-        runaway &= ~finite & (is_certain(p) | _is_pushed_ahead(runs, away, p))
-    collapsed = average(runs.single, done) >= _COLLAPSED_SHARE
-    return np.select([runaway, ~steady, collapsed], [RUNAWAY, UNDECIDED, COLLAPSED], BALANCED)
+        stationary &= (p["r_o"] * duration / 2 >= _LEAST_SITES_LOST) | (p["I"] == 0)
+        runaway &= ~surely_finite & (is_certain(p) | _grows_beyond_doubt(runs, escaped, p))
+    collapsed = mean_over_runs(runs.single, done) >= _COLLAPSED_SHARE
+    return {"regime": np.select([runaway, ~stationary, collapsed], [RUNAWAY, UNDECIDED, COLLAPSED], BALANCED)}
 
 
-def _is_mixed(series: _Batches, used: Mask, most_between: Floats) -> Mask:
-    """Return where the later batches of all runs differ little, beside the variance within them."""
-    # The cap keeps squares finite.
-    means, spreads = (np.minimum(each[..., _LATER], 1e150) for each in (series.mean, series.spread))
-    centre = average(means.mean(axis=-1), used)
-    between = average(((means - centre[..., None, None]) ** 2).mean(axis=-1), used)
-    within = average((spreads**2).mean(axis=-1), used)
-    return between <= most_between * (between + within) + (1e-12 * centre) ** 2
+def _is_stationary(L: _Tenths, n0: _Tenths, used: Mask, surely_finite: Mask) -> Mask:
+    """Return where the later tenths have enough samples, and show no drift."""
+    most_between = np.where(surely_finite, _MOST_BETWEEN_LOOSE, _MOST_BETWEEN_STRICT)
+    most_growth = np.where(surely_finite, _MOST_GROWTH_LOOSE, _MOST_GROWTH_STRICT)
+    samples = mean_over_runs(L.samples[..., _LATER_TENTHS].sum(axis=-1), used)
+    earlier = mean_over_runs(L.mean[..., _EARLIER_TENTHS].mean(axis=-1), used)
+    later = mean_over_runs(L.mean[..., _LATER_TENTHS].mean(axis=-1), used)
+    level = (later <= most_growth * earlier) & (earlier <= most_growth * later)
+    well_mixed = _is_well_mixed(L, used, most_between) & _is_well_mixed(n0, used, most_between)
+    return (samples >= _LEAST_SAMPLES) & level & well_mixed
 
 
-def _is_pushed_ahead(runs: Growth, away: Mask, p: Point) -> Mask:
-    """Return where the lattice grows faster than noise and entry can explain, as only the runs can tell."""
-    rate = lattice_rate(runs, timed(runs, away), p)
+def _is_well_mixed(series: _Tenths, used: Mask, most_between: Floats) -> Mask:
+    """Return where the later tenths of all runs differ little from each other, beside the variance within them."""
+    means = np.minimum(series.mean[..., _LATER_TENTHS], 1e150)  # The limit keeps squares finite.
+    spreads = np.minimum(series.spread[..., _LATER_TENTHS], 1e150)
+    centre = mean_over_runs(means.mean(axis=-1), used)
+    between = mean_over_runs(((means - centre[..., None, None]) ** 2).mean(axis=-1), used)
+    within = mean_over_runs((spreads**2).mean(axis=-1), used)
+    round_off = (1e-12 * centre) ** 2
+    return between <= most_between * (between + within) + round_off
+
+
+def _grows_beyond_doubt(runs: Growth, escaped: Mask, p: Model) -> Mask:
+    """Return where the lattice grows faster than noise and entry can explain. This decides for a pushed front."""
+    rate = lattice_rate(runs, runs_to_time(runs, escaped), p)
     return rate.mean - 2 * rate.error - rate.below > 0

@@ -8,13 +8,31 @@ from scipy import special
 
 from innovcore._support import Floats, probability
 
-from .._dataset import as_ensemble, by_chunk, final_parameters, labelled
-from .._summaries import GROWTH
-from .law import as_point, law_inputs, survives
-from .lines import Mask
-from .rates import as_growth, escaped, lag, made_up, push, ratio, run_input, timed, total
+from .._dataset import apply_by_chunk, as_ensemble, final_parameters, labelled_dataset
+from .._summaries import GROWTH, Growth
+from .closed_form import Mask, front_survives, model_inputs
+from .growth_rates import (
+    LAG_ERROR,
+    entry_allowance,
+    front_lag,
+    has_escaped,
+    lag_correction,
+    ratio_of_sums,
+    runs_to_time,
+    split_fields,
+    sum_over_runs,
+    summary_input,
+)
 
-_LAG_ERROR = 0.45  # The lag is a law of long times. This is its relative error over stretches of 100 to 1000.
+_LONG_NAMES = {
+    "speed": "speed of the front",
+    "speed_low": "lower end of the interval of speed",
+    "speed_high": "upper end of the interval of speed",
+    "growth": "growth rate of the lattice, dL/dt",
+    "growth_low": "lower end of the interval of growth",
+    "growth_high": "upper end of the interval of growth",
+    "runs": "runs that were timed",
+}
 
 
 def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
@@ -22,11 +40,12 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
 
     Runs that start long (``solver.start=long``) are timed while they are long, whether they grow or shrink.
     From a short start, the runs that ran away are timed over the last two thirds of their growth. In a cell
-    with none, the speed is the mean over the runs, which a steady lattice holds near r_o.
+    where none did, all runs are timed, and a steady lattice gives a speed near r_o.
 
-    A pulled front nears its speed from below, by 3 / (2 t ln(V / b)) at the age t. That lag is added back,
-    and its error is part of the interval. Entry speeds up the front in proportion to G / L, most of all
-    where founders push it; the interval reaches down to allow for that. Neither is done for a variant of the model.
+    For the automaton the result estimates the speed on an endless lattice, with help from the closed form V.
+    A pulled front of age t is slower than V by 3 / (2 t ln(V / b)), where b = r / (Q - 1). That lag is added
+    to the value, and its error to the interval. Entry speeds up the front in proportion to G / L, so the
+    interval also reaches further down. A variant of the model gets neither correction.
 
     Parameters
     ----------
@@ -53,44 +72,53 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     True
     """
     ds = as_ensemble(ds, "L")
-    found = by_chunk(
-        functools.partial(_measure, confidence=probability("confidence", confidence)),
-        run_input(ds, GROWTH),
-        (escaped(ds["status"]), ["replicate"]),
-        (final_parameters(ds, ["r_o"])["r_o"], []),
-        *law_inputs(ds),
-        outputs=7,
-    )
-    meanings: dict[str, str] = {}
-    for name, meaning in (("speed", "speed of the front"), ("growth", "growth rate of the lattice, dL/dt")):
-        meanings |= {name: meaning, f"{name}_low": f"lower end of the interval of {name}"}
-        meanings |= {f"{name}_high": f"upper end of the interval of {name}"}
-    meanings["runs"] = "runs that were timed"
-    variables = {
-        name: labelled(each, ds, long_name=meanings[name]) for name, each in zip(meanings, found, strict=True)
+    measure = functools.partial(_measure_speed, confidence=probability("confidence", confidence))
+    inputs = {
+        "summary": summary_input(ds, GROWTH),
+        "escaped": (has_escaped(ds["status"]), ["replicate"]),
+        "obsolescence_rate": (final_parameters(ds, ["r_o"])["r_o"], []),
+        **model_inputs(ds),
     }
-    variables["runs"] = variables["runs"].astype(int)
-    return xr.Dataset(variables, attrs={"confidence": confidence}).compute()
+    found = apply_by_chunk(measure, inputs, _LONG_NAMES)
+    found["runs"] = found["runs"].astype(int)
+    results = {name: (found[name], text) for name, text in _LONG_NAMES.items()}
+    return labelled_dataset(results, ds, confidence=confidence).compute()
 
 
-def _measure(summary: Floats, away: Mask, r_o: Floats, *law: Floats, confidence: float) -> tuple[Floats, ...]:
-    runs, p = as_growth(summary), as_point(law)
-    used = timed(runs, away)
+def _measure_speed(
+    summary: Floats, escaped: Mask, obsolescence_rate: Floats, confidence: float, **p: Floats
+) -> dict[str, Floats]:
+    runs = Growth(*split_fields(summary))
+    used = runs_to_time(runs, escaped)
     count = used.sum(axis=-1).astype(float)
-    growth = ratio(runs.change, runs.span, used)
-    obsolescence = r_o * ratio(runs.ageing * runs.span, runs.span, used)
+    growth = ratio_of_sums(runs.change, runs.span, used)
+    # A lattice of one site loses none, so obsolescence acts only for part of the time.
+    obsolescence = obsolescence_rate * ratio_of_sums(runs.ageing * runs.span, runs.span, used)
 
-    # Each run's change has a variance in proportion to its span.
-    spans, freedom = np.where(used, runs.span, np.nan), np.where(count > 1, count - 1, np.nan)
-    scatter = total((runs.change - growth[..., None] * spans) ** 2 / spans, used) / freedom
+    # The variance of each run's change is proportional to its span.
+    spans = np.where(used, runs.span, np.nan)
+    freedom = np.where(count > 1, count - 1, np.nan)
+    scatter = sum_over_runs((runs.change - growth[..., None] * spans) ** 2 / spans, used) / freedom
     level = (1 + confidence) / 2
-    reach = special.stdtrit(freedom, level) * np.sqrt(scatter / np.maximum(total(spans, used), 1e-300))
-    pushed = np.zeros(())
-    if p is not None:
-        # A short lattice that stays short has no lag, and entry is part of its speed.
-        long = (used & ((runs.start > 0) | away | (runs.change > runs.length / 2))).sum(axis=-1) == count
-        behind = np.where(long, made_up(lag(runs, used, p), growth + obsolescence, p), 0.0)
-        growth, reach = growth + behind, np.hypot(reach, special.ndtri(level) * _LAG_ERROR * behind)
-        pushed = np.where(long & survives(p), push(runs, used, p), 0.0)
-    ends = growth, growth - reach - pushed, growth + reach
-    return *(np.maximum(end + obsolescence, 0) for end in ends), *ends, count
+    error = np.sqrt(scatter / np.maximum(sum_over_runs(spans, used), 1e-300))
+    half_width = special.stdtrit(freedom, level) * error
+
+    entry = np.zeros(())
+    if p:
+        # A short lattice that stays short has no lag, and entry is part of its true speed.
+        is_long = runs.starts_long | escaped | (runs.change > runs.length / 2)
+        all_long = (is_long | ~used).all(axis=-1)
+        lag = np.where(all_long, lag_correction(front_lag(runs, used, p), growth + obsolescence, p), 0.0)
+        growth = growth + lag
+        half_width = np.hypot(half_width, special.ndtri(level) * LAG_ERROR * lag)
+        entry = np.where(all_long & front_survives(p), entry_allowance(runs, used, p), 0.0)
+
+    found = {"runs": count}
+    for suffix, value in {
+        "": growth,
+        "_low": growth - half_width - entry,
+        "_high": growth + half_width,
+    }.items():
+        found[f"growth{suffix}"] = value
+        found[f"speed{suffix}"] = np.maximum(value + obsolescence, 0)
+    return found

@@ -26,9 +26,9 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        Lazy, with the store's chunks, and with sorted axes. Pending and failed cells are NaN;
+        Lazy, with the store's chunks, and with sorted axes. Pending and failed runs are NaN;
         ``status`` tells them apart (see `has_flag`). ``attrs`` holds the solver's name and settings,
-        and under ``runs`` the provenance of each run that wrote.
+        and under ``runs`` the provenance of each request that wrote.
 
     Raises
     ------
@@ -42,40 +42,40 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> ds["L"].dims
     ('r', 'replicate', 'time')
     """
-    if is_copy(root_attrs(path)):
-        return _declare_solver(_open_copy(Path(path).expanduser()))
-    store, token = Store(path), uuid.uuid4().hex
-    chunks = da.core.normalize_chunks(store.chunks.shape, store.shape)
+    dataset = _open_copy(Path(path).expanduser()) if is_copy(root_attrs(path)) else _open_store(Store(path))
+    if "status" in dataset and "solver" in dataset.attrs:
+        # Declare what the dataset holds, in a place that outlasts its root attributes. See _dataset/contents.py.
+        dataset["status"].attrs.setdefault("solver", dataset.attrs["solver"])
+    return dataset
 
-    def lazy(name: str, dtype: Any) -> xr.Variable:
-        array, inner = store.arrays[name], store.chunks.inner.get(name, ())
-        blocks = da.map_blocks(
+
+def _open_store(store: Store) -> xr.Dataset:
+    token = uuid.uuid4().hex  # A running sweep changes the store, so Dask must not mix up two openings of it.
+    cell_chunks = da.core.normalize_chunks(store.chunks.shape, store.shape)
+
+    def lazy_variable(name: str, dtype: type, *inputs: da.Array) -> xr.Variable:
+        dims = store.arrays[name].dims
+        inner_chunks = tuple((size,) for size in store.chunks.inner.get(name, ()))
+        data = da.map_blocks(
             _Reader(store, name),
-            *([] if name == "status" else [variables["status"].data]),
-            chunks=chunks + tuple((size,) for size in inner),
-            new_axis=list(range(len(chunks), len(chunks) + len(inner))) or None,
-            meta=np.empty((0,) * len(array.dims), dtype),
+            *inputs,
+            chunks=cell_chunks + inner_chunks,
+            new_axis=list(range(len(cell_chunks), len(dims))) or None,
+            meta=np.empty((0,) * len(dims), dtype),
             name=f"{name}-{token}",
         )
-        return xr.Variable(array.dims, blocks, _attrs(store, name), {"source": str(store.path)})
+        return xr.Variable(dims, data, _attrs(store, name), encoding={"source": str(store.path)})
 
-    # Each chunk of data is read after its status, which is written last. So no cell is seen half written.
-    variables = {"status": lazy("status", np.uint8)}
-    variables = {name: lazy(name, np.float64) for name in store.variables} | variables
+    # Each chunk of data is read after its status, which is written last. So no run is seen half written.
+    status = lazy_variable("status", np.uint8)
+    variables = {name: lazy_variable(name, np.float64, status.data) for name in store.variables}
     coords = {
         name: (store.arrays[name].dims, values, _attrs(store, name)) for name, values in store.coords.items()
     }
     attrs = {key: value for key, value in store.attrs.items() if key not in BOOKKEEPING}
-    dataset = _declare_solver(xr.Dataset(variables, coords, attrs))
+    dataset = xr.Dataset(variables | {"status": status}, coords, attrs)
     unsorted = [dim for dim in store.dims if not dataset.indexes[dim].is_monotonic_increasing]
     return dataset.sortby(unsorted) if unsorted else dataset
-
-
-def _declare_solver(dataset: xr.Dataset) -> xr.Dataset:
-    """Copy the solver's name from the record to ``status``, where `analysis._dataset.contents` looks for it."""
-    if "status" in dataset and "solver" in dataset.attrs:
-        dataset["status"].attrs.setdefault("solver", dataset.attrs["solver"])
-    return dataset
 
 
 def _attrs(store: Store, name: str) -> dict[str, Any]:
@@ -91,7 +91,7 @@ def _open_copy(path: Path) -> xr.Dataset:
 
 
 class _Reader:
-    """Reads one variable's chunks for Dask."""
+    """Reads one variable's chunks for Dask. Every variable but ``status`` is given the chunk's status."""
 
     def __init__(self, store: Store, name: str) -> None:
         self.store, self.name = store, name

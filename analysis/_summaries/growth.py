@@ -1,138 +1,164 @@
 """How fast a run's lattice and population grew while the lattice was long.
 
-Each is measured over one stretch of the run, after its last shock:
+Growth is timed over one *window* of the run, after its last shock:
 
 - If the run starts long: until it ends, or has lost three quarters of its length.
-- Otherwise, if it ends early, as at ``max_length``: from the last time that it had a third of its greatest length.
-- Otherwise: all of it.
+- Otherwise, if it stopped before the last sample time, as it does at ``max_length``: from the last time that
+  it had a third of its greatest length.
+- Otherwise: the whole run.
 
-The lattice's stretch leaves out the first fifth, unless it is of the second kind. From a long start, the
-population's ends once it has changed tenfold, before entry or obsolescence can set its pace.
+The first fifth of the window is left out, except in the second case. From a long start the population has a
+window of its own. That begins at once, and ends when N has changed tenfold, before entry or obsolescence can
+set the pace.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from innovcore._support import Floats
 
-from .summary import Coordinates, Settings, Summary
-from .window import burnt, onset
+from .summary import Settings, Summary, burn_in_samples, first_sample_after_shocks
 
-_LONG = 10
+_LONG_START_SITES = 10  # A run starts long if it begins with so many sites, and no shock follows.
 _BURN_IN = 0.2
-_BLOCKS = 8
+_NOISE_BLOCKS = 8  # The noise is estimated from the changes over so many parts of the window.
 
 
 class Growth(NamedTuple):
-    """A run's lattice, as numbers; or many runs', as arrays. Lengths are in sites."""
+    """The growth of one run's lattice, or of many runs' as arrays. Lengths are in sites.
 
-    start: Floats  # L at time 0, if the run starts long and has no shock, and otherwise 0.
+    The names of the fields are labels in the store.
+    """
+
+    start: Floats  # L at time 0 if the run starts long, and otherwise 0.
     highest: Floats  # The greatest L.
     last: Floats  # The time of the last sample.
-    single: Floats  # The share of the second half with L = 1.
-    age: Floats  # How long the lattice had been on its way when the stretch began.
-    travel: Floats  # For how long it had been growing when the run ended early, or 0.
-    span: Floats  # The stretch's duration.
-    change: Floats  # Of L, over the stretch.
-    noise: Floats  # The variance that the change gains in a unit of time.
-    length: Floats  # The harmonic mean of L over the stretch.
-    ageing: Floats  # The share of the stretch with L > 1, so that obsolescence acts.
+    single: Floats  # The share of the run's second half with L = 1.
+    age: Floats  # The time for which the front had been moving when the window began.
+    travel: Floats  # If the run grew and then stopped, the time that it took to grow. Otherwise 0.
+    span: Floats  # The duration of the window.
+    change: Floats  # The change of L over the window.
+    noise: Floats  # The variance that this change gains in a unit of time.
+    length: Floats  # The harmonic mean of L over the window.
+    ageing: Floats  # The share of the window with L > 1, in which obsolescence acts.
 
     @property
-    def starts_long(self) -> np.ndarray:
-        """Which runs had a long start."""
+    def starts_long(self) -> NDArray[np.bool_]:
+        """Which runs had a long start. `_after_shocks` decides that, for every estimator."""
         return self.start > 0
 
 
 class Population(NamedTuple):
-    """The same for ln N."""
+    """The growth of ln N, in the same way."""
 
-    start: Floats  # N when the stretch began.
+    start: Floats  # N when the window began.
     span: Floats
     change: Floats
     noise: Floats
 
 
-def _growth(L: Floats, times: Floats, settings: Settings) -> Floats:
-    t, (L,), long, early = _followed(times, settings, L)
+class _Run(NamedTuple):
+    """The samples of a run that follow its last shock, without the missing ones."""
+
+    t: Floats
+    L: Floats
+    N: Floats
+    starts_long: bool
+    stopped: bool  # Before the last sample time.
+
+
+def _after_shocks(L: Floats, N: Floats, times: Floats, settings: Settings) -> _Run:
+    kept = np.isfinite(L) & np.isfinite(N)
+    kept[: first_sample_after_shocks(times, settings)] = False
+    starts_long = bool(kept[0] and L[0] >= _LONG_START_SITES)
+    return _Run(times[kept], L[kept], N[kept], starts_long, stopped=not kept[-1])
+
+
+def _lattice_growth(L: Floats, times: Floats, settings: Settings) -> Floats:
+    run = _after_shocks(L, np.zeros_like(L), times, settings)  # N plays no part here.
+    t, L = run.t, run.L
     if not t.size:
         return np.full(len(Growth._fields), np.nan)
-    begin, end = _stretch(L, long, early)
+    begin, end = _window(run)
     inside = L[begin : end + 1]
     span, change, noise = _drift(t[begin : end + 1], inside)
-    wait, rose = 0.0, early and L[-1] >= 1.5 * L[0] and change > 0
-    if rose and not long:  # The straight line through the stretch leaves the first length after the wait.
+    grew_and_stopped = run.stopped and L[-1] >= 1.5 * L[0] and change > 0
+    departure = t[0]  # When the front began to move.
+    if grew_and_stopped and not run.starts_long:
+        # The lattice may have waited before it grew. Follow the window's slope back to the first length.
         climb = max(0, L[begin] - L[0]) * span / change
         wait = t[begin] - t[0] - climb
-        wait *= wait * change / span > 2 * math.sqrt(noise * climb)  # A shorter one may be noise.
-    origin = t[0] + wait
-    return np.array(
-        [
-            *(L[0] * long, L.max(), t[-1], np.mean(L[L.size // 2 :] == 1)),
-            *(t[begin] - origin, (t[-1] - origin) * rose),
-            *(span, change, noise),
-            *(1 / np.mean(1 / np.maximum(inside, 1)), np.mean(inside > 1)),
-        ]
-    )
+        if wait * change / span > 2 * math.sqrt(noise * climb):  # A shorter wait may be noise.
+            departure += wait
+    fields = {
+        "start": L[0] * run.starts_long,
+        "highest": L.max(),
+        "last": t[-1],
+        "single": np.mean(L[L.size // 2 :] == 1),
+        "age": t[begin] - departure,
+        "travel": t[-1] - departure if grew_and_stopped else 0.0,
+        "span": span,
+        "change": change,
+        "noise": noise,
+        "length": 1 / np.mean(1 / np.maximum(inside, 1)),
+        "ageing": np.mean(inside > 1),
+    }
+    return np.array([fields[name] for name in Growth._fields])
 
 
-def _population(L: Floats, N: Floats, times: Floats, settings: Settings) -> Floats:
-    t, (L, N), long, early = _followed(times, settings, L, N)
-    if not t.size:
+def _population_growth(L: Floats, N: Floats, times: Floats, settings: Settings) -> Floats:
+    run = _after_shocks(L, N, times, settings)
+    if not run.t.size:
         return np.full(len(Population._fields), np.nan)
-    begin, end = _stretch(L, long, early)
-    size = np.log(np.maximum(N, 1))
-    if long:
-        begin, end = 0, min(end, _first(np.abs(size - size[0]) > math.log(10)))
-    return np.array([N[begin], *_drift(t[begin : end + 1], size[begin : end + 1])])
+    begin, end = _window(run)
+    log_N = np.log(np.maximum(run.N, 1))
+    if run.starts_long:
+        begin = 0
+        end = min(end, _first_or_last(np.abs(log_N - log_N[0]) > math.log(10)))
+    span, change, noise = _drift(run.t[begin : end + 1], log_N[begin : end + 1])
+    return np.array([run.N[begin], span, change, noise])
 
 
-def _followed(times: Floats, settings: Settings, *series: Floats) -> tuple[Floats, list[Floats], bool, bool]:
-    """Return the samples after the last shock, whether the run starts long, and whether it ended early."""
-    kept = np.isfinite(series).all(axis=0) & (times >= onset(times, settings))
-    return times[kept], [each[kept] for each in series], bool(kept[0] and series[0][0] >= _LONG), not kept[-1]
+def _window(run: _Run) -> tuple[int, int]:
+    """Return the positions of the first and the last sample of the lattice's window."""
+    L = run.L
+    end = _first_or_last(L[0] >= 4 * L) if run.starts_long else L.size - 1
+    if run.stopped and not run.starts_long:
+        still_short = np.flatnonzero(3 * L[:-1] <= L.max())
+        if still_short.size:
+            return int(still_short[-1]), end
+    return burn_in_samples(end, _BURN_IN), end
 
 
-def _stretch(L: Floats, long: bool, early: bool) -> tuple[int, int]:
-    """Return the positions of the first and last samples of the lattice's stretch."""
-    end = _first(L[0] >= 4 * L) if long else L.size - 1
-    if early and not long and (short := np.flatnonzero(3 * L[:-1] <= L.max())).size:
-        return int(short[-1]), end
-    return burnt(end, _BURN_IN), end
-
-
-def _first(found: np.ndarray) -> int:
-    return int(found.argmax()) if found.any() else found.size - 1
+def _first_or_last(condition: NDArray[np.bool_]) -> int:
+    """Return the first position at which a condition holds, or the last position if it never does."""
+    return int(condition.argmax()) if condition.any() else condition.size - 1
 
 
 def _drift(t: Floats, values: Floats) -> tuple[float, float, float]:
-    """Return the time that passed, the change, and its variance in a unit of time, from a few blocks."""
+    """Return the time that passed, the change of the values, and the variance that they gain in a unit of time."""
     span, change = t[-1] - t[0], values[-1] - values[0]
-    if t.size < 3:
+    if t.size < 3:  # Too few samples show no scatter, so take that of Poisson steps.
         return span, change, abs(change) / span if span else math.nan
-    knots = np.linspace(0, t.size - 1, min(t.size, _BLOCKS + 1)).round().astype(int)
-    steps, moves = np.diff(t[knots]), np.diff(values[knots])
-    return span, change, np.sum((moves - change / span * steps) ** 2 / steps) / (steps.size - 1)
-
-
-def _fields(dim: str, names: Sequence[str]) -> Coordinates:
-    return {dim: ("what is measured", np.array(names))}
+    edges = np.linspace(0, t.size - 1, min(t.size, _NOISE_BLOCKS + 1)).round().astype(int)
+    durations, changes = np.diff(t[edges]), np.diff(values[edges])
+    return span, change, np.sum((changes - change / span * durations) ** 2 / durations) / (durations.size - 1)
 
 
 GROWTH = Summary(
     "summary_growth",
     "growth of the lattice",
     ("L",),
-    lambda times: _fields("summary_growth_field", Growth._fields),
-    _growth,
+    lambda times: {"summary_growth_field": ("what is measured", np.array(Growth._fields))},
+    _lattice_growth,
 )
 POPULATION = Summary(
     "summary_population",
     "growth of the population's logarithm",
     ("L", "N"),
-    lambda times: _fields("summary_population_field", Population._fields),
-    _population,
+    lambda times: {"summary_population_field": ("what is measured", np.array(Population._fields))},
+    _population_growth,
 )

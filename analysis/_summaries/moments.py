@@ -1,4 +1,4 @@
-"""The mean and spread of a series, in ten parts, so that any burn-in of whole tenths can be applied later."""
+"""The mean and spread of each tenth of a series, so that any burn-in of whole tenths can be applied later."""
 
 import math
 from collections.abc import Sequence
@@ -8,39 +8,38 @@ import numpy as np
 
 from innovcore._support import Floats
 
-from .summary import Coordinates, Settings, Summary
-from .window import burnt, first_sample, observed
+from .summary import Coordinates, Settings, Summary, burn_in_samples, drop_missing, first_sample_after_shocks
 
 TENTHS = tuple(tenth / 10 for tenth in range(10))
 
 
 def _coordinates(times: Floats, starts: Sequence[float] = TENTHS) -> Coordinates:
+    long_name = "where the part starts, as a share of the run after its last shock"
     return {
-        "summary_tenth": (
-            "where the part starts, as a share of the run after its last shock",
-            np.array(starts),
-        ),
+        "summary_tenth": (long_name, np.array(starts)),
         "summary_moment": ("number, mean or standard deviation", np.array(["samples", "mean", "spread"])),
     }
 
 
-def _parts(series: Floats, times: Floats, settings: Settings, starts: Sequence[float] = TENTHS) -> Floats:
-    samples = observed(series[first_sample(times, settings) :])
-    cuts = [*(burnt(samples.size, start) for start in starts), samples.size]
+def _moments(series: Floats, times: Floats, settings: Settings, starts: Sequence[float] = TENTHS) -> Floats:
+    """Return the number, mean and standard deviation of the samples in each part, with the shape (parts, 3)."""
+    samples = drop_missing(series[first_sample_after_shocks(times, settings) :])
+    cuts = [*(burn_in_samples(samples.size, start) for start in starts), samples.size]
+    parts = [samples[first:last] for first, last in pairwise(cuts)]
     with np.errstate(invalid="ignore", over="ignore"):  # An infinite sample gives NaN.
-        return np.array([(last - first, *_moments(samples[first:last])) for first, last in pairwise(cuts)])
+        return np.array([(part.size, *_mean_and_spread(part)) for part in parts])
 
 
-def _moments(samples: Floats) -> tuple[float, float]:
+def _mean_and_spread(samples: Floats) -> tuple[float, float]:
     if not samples.size:
         return math.nan, math.nan
     mean = samples.sum() / samples.size
     spread = math.sqrt(np.square(samples - mean).sum() / samples.size)
     if 1e-100 < math.hypot(mean, spread) < math.inf:
         return mean, spread
-    # Squares of a population can overflow, and those of a tiny quantity vanish.
+    # The squares of a huge population overflow, and those of a tiny quantity vanish. So rescale.
     scale = np.abs(samples).max() or 1.0
     return scale * np.mean(samples / scale), scale * np.std(samples / scale)
 
 
-MOMENTS = Summary("summary_moments", "moments of each tenth of a series", (), _coordinates, _parts)
+MOMENTS = Summary("summary_moments", "moments of each tenth of a series", (), _coordinates, _moments)

@@ -10,12 +10,12 @@ from innovcore import InputError
 from innovcore._support import Floats, number
 
 from .._dataset import (
-    by_chunk,
+    apply_by_chunk,
     check_burn_in,
     end_time,
     final_parameters,
     has_flag,
-    labelled,
+    labelled_dataset,
     last_shock_time,
     provenance,
     require_series,
@@ -23,6 +23,9 @@ from .._dataset import (
     share_of_runs,
     with_status,
 )
+from .closed_form import Mask
+
+_MEAN_FIELD_PARAMETERS = ("G", "r", "r_d", "r_o", "I", "alpha", "Q")  # In the order that innovcore takes.
 
 
 def mean_profile(
@@ -59,13 +62,13 @@ def mean_profile(
     >>> int(mean.profile.count()), float(mean.L)
     (3, 3.0)
     """
-    return average_lattices(ds, length, number("within", within), check_burn_in(burn_in), turn=False)
+    return average_lattices(ds, length, number("within", within), check_burn_in(burn_in), reverse=False)
 
 
 def average_lattices(
-    ds: xr.Dataset, length: float | xr.DataArray | None, within: float, burn_in: float, *, turn: bool
+    ds: xr.Dataset, length: float | xr.DataArray | None, within: float, burn_in: float, *, reverse: bool
 ) -> xr.Dataset:
-    """Return `mean_profile`, with each lattice reversed first if `turn`."""
+    """Return the `mean_profile`. With `reverse`, each lattice is reversed first, so that their far ends line up."""
     if not isinstance(ds, xr.Dataset) or "snapshots" not in ds or not ds.sizes.get("snapshot"):
         raise InputError(
             "This needs lattices over snapshot and x, as a sweep with solver=automaton has them."
@@ -81,64 +84,70 @@ def average_lattices(
         length = number("length", length, low=1.0)
     if "x" not in ds.dims or ds.sizes["x"] != setting(ds, "max_length", ds.sizes["x"]):
         raise InputError("The mean profile needs whole lattices. Select along x from the result instead.")
-    sums, count, total_length, longest = by_chunk(
-        functools.partial(_run_sums, within=within, turn=turn),
-        (runs["snapshots"], ["snapshot", "x"]),
-        (has_flag(runs["status"], "done") & _settled(ds, burn_in), ["snapshot"]),
-        (xr.DataArray(length), []),
-        outputs=4,
+
+    by_run = apply_by_chunk(
+        functools.partial(_sum_lattices, within=within, reverse=reverse),
+        {
+            "lattices": (runs["snapshots"], ["snapshot", "x"]),
+            "used": (has_flag(runs["status"], "done") & _follows_burn_in(ds, burn_in), ["snapshot"]),
+            "length": (xr.DataArray(length), []),
+        },
+        ["agents", "count", "total_length", "longest"],
         output_core_dims=[["x"], [], [], []],
     )
-    lattices, used = count.sum("replicate"), (count > 0).sum("replicate")
-    weight = 1 / lattices.where(lattices > 0)
-    mean = (sums.sum("replicate") * weight).where(runs["x"] < longest.max("replicate"))
+    lattice_count = by_run["count"].sum("replicate")
+    run_count = (by_run["count"] > 0).sum("replicate")
+    weight = 1 / lattice_count.where(lattice_count > 0)
+    mean = (by_run["agents"].sum("replicate") * weight).where(runs["x"] < by_run["longest"].max("replicate"))
     # Snapshots of one run are correlated, so the error is that of a ratio of sums over independent runs.
-    scale = mean.where(mean > 0, 1.0)
-    scatter = (((sums - mean * count) / scale) ** 2).sum("replicate", skipna=False)
-    error = scale * weight * (scatter * used / (used - 1).where(used > 1)) ** 0.5
-    variables = {
+    scale = mean.where(mean > 0, 1.0)  # Keeps the squares finite.
+    scatter = (((by_run["agents"] - mean * by_run["count"]) / scale) ** 2).sum("replicate", skipna=False)
+    error = scale * weight * (scatter * run_count / (run_count - 1).where(run_count > 1)) ** 0.5
+    results = {
         "profile": (mean, "mean agents on each site"),
         "error": (error, "standard error of the profile"),
-        "L": (total_length.sum("replicate") * weight, "mean length of the lattices kept"),
-        "lattices": (lattices, "lattices kept"),
-        "runs": (used, "runs with a lattice kept"),
+        "L": (by_run["total_length"].sum("replicate") * weight, "mean length of the lattices kept"),
+        "lattices": (lattice_count, "lattices kept"),
+        "runs": (run_count, "runs with a lattice kept"),
         "runaway_fraction": (
             share_of_runs(runs["status"], "runaway"),
             "share of finished runs that ran away",
         ),
     }
-    return xr.Dataset(
-        {name: labelled(array, ds, long_name=text) for name, (array, text) in variables.items()},
-        attrs=provenance(ds),
-    )
+    return labelled_dataset(results, ds, **provenance(ds))
 
 
-def _settled(ds: xr.Dataset, burn_in: float) -> xr.DataArray:
+def _follows_burn_in(ds: xr.Dataset, burn_in: float) -> xr.DataArray:
     """Return which snapshots follow the last shock and the burn-in, within the times that `ds` holds."""
     times, shock, end = ds["snapshot"], last_shock_time(ds), end_time(ds)
     start = shock.clip(min=float(ds["time"].min()) if "time" in ds.dims else 0.0)
     return (times > shock) & (times >= start + burn_in * (end - start)) & (times <= end)
 
 
-def _run_sums(
-    lattices: Floats, used: Floats, length: Floats, within: float, turn: bool
-) -> tuple[Floats, ...]:
-    """Return, over each run's kept lattices, the sum of profiles, the count, and the sum and maximum of L."""
-    L = np.isfinite(lattices).sum(axis=-1)
+def _sum_lattices(
+    lattices: Floats, used: Mask, length: Floats, within: float, reverse: bool
+) -> dict[str, Floats]:
+    """Sum each run's `lattices`, of shape (..., snapshots, sites), over those that are used and near `length`."""
+    L = np.isfinite(lattices).sum(axis=-1).astype(float)
     kept = np.logical_and(used, (L > 0) & (np.abs(L - np.asarray(length)[..., None]) <= within))
-    sums = np.where(kept[..., None], np.nan_to_num(turned(lattices) if turn else lattices), 0.0).sum(axis=-2)
-    return sums, kept.sum(axis=-1) * 1.0, (kept * L).sum(axis=-1) * 1.0, (kept * L).max(axis=-1) * 1.0
+    agents = np.nan_to_num(reverse_lattices(lattices) if reverse else lattices)
+    return {
+        "agents": np.where(kept[..., None], agents, 0.0).sum(axis=-2),
+        "count": kept.sum(axis=-1).astype(float),
+        "total_length": (kept * L).sum(axis=-1),
+        "longest": (kept * L).max(axis=-1),
+    }
 
 
-def turned(lattices: Floats) -> Floats:
-    """Reverse each lattice along the last dimension, leaving its padding of NaN at the end."""
+def reverse_lattices(lattices: Floats) -> Floats:
+    """Reverse each lattice along the last dimension, and leave its padding of NaN at the end."""
     x = np.arange(lattices.shape[-1])
     source = np.isfinite(lattices).sum(axis=-1, keepdims=True) - 1 - x
     return np.take_along_axis(lattices, np.where(source >= 0, source, x), axis=-1)
 
 
 def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
-    """Return the mean-field profile at the automaton's length, rescaled as in the paper and as it is.
+    """Return the mean-field profile at the automaton's length, both rescaled as in the paper and unscaled.
 
     The automaton's length is not the mean field's. The paper's remedy is to multiply G and I by one
     factor c. Here c is the factor that makes the automaton's mean length a steady length of the exact method.
@@ -165,38 +174,38 @@ def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
     """
     if not isinstance(profiles, xr.Dataset) or "lattices" not in profiles:
         raise InputError("rescaled_profile takes the result of analysis.mean_profile.")
-    p, x = final_parameters(profiles), profiles["x"].values.astype(float)
-    unscaled, scale = by_chunk(
-        functools.partial(_at_lengths, x=x, mirrored=setting(profiles, "mirrored")),
-        (profiles["L"], []),
-        *((p[name], []) for name in ("G", "r", "r_d", "r_o", "I", "alpha", "Q")),
-        outputs=2,
+    x = profiles["x"].values.astype(float)
+    arrays = {"lengths": profiles["L"], **final_parameters(profiles, _MEAN_FIELD_PARAMETERS)}
+    found = apply_by_chunk(
+        functools.partial(_mean_field_at_lengths, x=x, mirrored=setting(profiles, "mirrored")),
+        {name: (array, []) for name, array in arrays.items()},
+        ["unscaled", "scale"],
         output_core_dims=[["x"], []],
         dask_gufunc_kwargs={"output_sizes": {"x": x.size}},
     )
-    variables = {
-        "profile": (unscaled * scale, "agents on each site in the rescaled mean field"),
-        "unscaled": (unscaled, "agents on each site in the mean field at the automaton's length"),
-        "scale": (scale, "factor on G and I"),
+    results = {
+        "profile": (found["unscaled"] * found["scale"], "agents on each site in the rescaled mean field"),
+        "unscaled": (found["unscaled"], "agents on each site in the mean field at the automaton's length"),
+        "scale": (found["scale"], "factor on G and I"),
     }
-    return xr.Dataset(
-        {name: labelled(array, profiles, long_name=text) for name, (array, text) in variables.items()},
-        attrs=provenance(profiles),
-    )
+    return labelled_dataset(results, profiles, **provenance(profiles))
 
 
-def _at_lengths(*inputs: Floats, x: Floats, mirrored: bool) -> tuple[Floats, Floats]:
-    from innovcore._meanfield import rescale, shape
+def _mean_field_at_lengths(lengths: Floats, x: Floats, mirrored: bool, **p: Floats) -> dict[str, Floats]:
+    from innovcore._meanfield import rescale, shape  # These load numba, which no other estimator needs.
 
-    lengths, *values = np.broadcast_arrays(*inputs)
-    profiles, scales = np.full((*lengths.shape, x.size), np.nan), np.full(lengths.shape, np.nan)
+    lengths, *values = np.broadcast_arrays(lengths, *p.values())
+    profiles = np.full((*lengths.shape, x.size), np.nan)
+    scales = np.full(lengths.shape, np.nan)
     for cell in map(tuple, np.argwhere(np.isfinite(lengths))):
-        L, point = float(lengths[cell]), tuple(float(value[cell]) for value in values)
-        g, delta, v, q, n0 = rescale(point)  # type: ignore[arg-type]
-        front, alpha = g / L * shape(0.0, L, delta, v, q), point[5]
-        if 0 < front < math.inf and 0 < n0 < math.inf:
-            # The factor multiplies the front's occupancy by c, and its steady value by c^(-1/alpha).
-            scales[cell] = (n0 / front) ** (alpha / (1 + alpha))
+        L = float(lengths[cell])
+        point = {name: float(value[cell]) for name, value in zip(p, values, strict=True)}
+        # G, r_d and r_o in units of r; 1 / (Q - 1); and the occupancy that keeps the front up with obsolescence.
+        g, delta, v, q, steady_n0 = rescale(tuple(point.values()))  # type: ignore[arg-type]
+        n0 = g / L * shape(0.0, L, delta, v, q)
+        if 0 < n0 < math.inf and 0 < steady_n0 < math.inf:
+            # The factor c multiplies n0 by c, and its steady value by c^(-1/alpha). The two must meet.
+            scales[cell] = (steady_n0 / n0) ** (point["alpha"] / (1 + point["alpha"]))
             sites = L - 1 - x[x < L] if mirrored else x[x < L]
             profiles[cell][x < L] = [g / L * shape(site, L, delta, v, q) for site in sites]
-    return profiles, scales
+    return {"unscaled": profiles, "scale": scales}

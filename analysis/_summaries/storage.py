@@ -1,4 +1,4 @@
-"""The summaries of a solver's runs, as a store holds them. docs/summaries.md describes the format."""
+"""All the summaries of a solver's runs, as a store holds them."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -12,26 +12,27 @@ from .moments import MOMENTS
 from .spells import SPELLS
 from .summary import Coordinates, Settings, Summary
 
-SUMMARIES = (MOMENTS, SPELLS, GROWTH, POPULATION)
-
 PREFIX = "summary_"
-"""Starts the name of every array and dimension here."""
+"""Starts the name of every array and dimension of the summaries."""
 SERIES = "summary_series"
+"""The dimension that names the series, for a summary that is made from each."""
 GRID = "summary_grid"
+"""The coordinate that records the sample times. See `grid_labels`."""
 
 
 def summary_layout(
     series: Sequence[str], times: ArrayLike
 ) -> tuple[dict[str, tuple[str, tuple[str, ...]]], Coordinates]:
-    """Return the long name and dimensions of each summary of these series, and the coordinates."""
+    """Return the long name and the dimensions of each summary of the named series, and the coordinates."""
     if not series:
         return {}, {}
-    times, variables = np.asarray(times, float), {}
+    times = np.asarray(times, float)
+    variables = {}
     coordinates: Coordinates = {
         GRID: ("the sample times that were summarised", grid_labels(times)),
         SERIES: ("the series that is summarised", np.array(sorted(series))),
     }
-    for summary in _possible(series):
+    for summary in _summaries_from(series):
         own = summary.coordinates(times)
         variables[summary.name] = (summary.long_name, tuple(own) if summary.needs else (SERIES, *own))
         coordinates |= own
@@ -39,27 +40,29 @@ def summary_layout(
 
 
 def summarise_run(series: Mapping[str, ArrayLike], times: ArrayLike, settings: Settings) -> dict[str, Floats]:
-    """Return one run's summaries, as `summary_layout` lays them out.
+    """Return one run's summaries, in the shapes that `summary_layout` gives.
 
     Each series has the shape of `times`, with NaN after the run's end. `settings` are those of the run's
-    cell, with numbers in place of formulas. Any may be absent.
+    cell, with numbers in place of formulas.
     """
-    times, found = np.asarray(times, float), {}
+    times = np.asarray(times, float)
     arrays = {name: np.asarray(series[name], float) for name in sorted(series)}
-    for summary in _possible(arrays):
+    found = {}
+    for summary in _summaries_from(arrays):
         if summary.needs:
             found[summary.name] = summary.compute(*(arrays[name] for name in summary.needs), times, settings)
         else:
-            found[summary.name] = np.stack(
-                [summary.compute(each, times, settings) for each in arrays.values()]
-            )
+            parts = [summary.compute(array, times, settings) for array in arrays.values()]
+            found[summary.name] = np.stack(parts)
     return found
 
 
 def grid_labels(times: Floats) -> NDArray[np.str_]:
-    """Return a record of the sample times, by which a selection of them can be told."""
+    """Return a short record of the sample times. It no longer matches once a user selects some of the times."""
     return np.array([f"first={float(times[0])}", f"last={float(times[-1])}", f"samples={times.size}"])
 
 
-def _possible(series: Collection[str]) -> list[Summary]:
-    return [summary for summary in SUMMARIES if series and all(name in series for name in summary.needs)]
+def _summaries_from(series: Collection[str]) -> list[Summary]:
+    """Return the summaries that can be made from the named series."""
+    summaries = (MOMENTS, SPELLS, GROWTH, POPULATION) if series else ()
+    return [summary for summary in summaries if all(name in series for name in summary.needs)]

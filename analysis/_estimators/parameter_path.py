@@ -1,0 +1,157 @@
+"""The model's parameters as one parameter or free axis moves, also between and beyond the swept values."""
+
+from collections.abc import Callable, Mapping
+from graphlib import TopologicalSorter
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from innovcore import InputError
+from innovcore._model import PARAMETERS
+from innovcore._support import Floats, Formula, choice
+
+from .._dataset import Inputs, Labelled, apply_by_chunk, apply_shocks, end_time, labelled_array, listed_shocks
+from .closed_form import Mask, Model
+
+Condition = Callable[[Model], Mask]
+
+# A boundary is first bracketed by a scan, and then found by bisection.
+_FAR_SCAN = np.concatenate([[1e-100], np.geomspace(1e-6, 1e6, 97), [1e100]])  # Eight points a decade.
+_NEAR_SCAN_POINTS = 64  # Within the swept values.
+_BISECTIONS = 64  # Enough to reach round-off from the widest bracket.
+
+
+class ParameterPath:
+    """The paths along the coordinate `along`, one through each cell of `data`.
+
+    Attributes
+    ----------
+    tied
+        The formulas of all that moves with `along`, shocks included, in the order in which to evaluate them.
+    fixed
+        The coordinates that stay as they are.
+    """
+
+    def __init__(self, data: Labelled, along: str) -> None:
+        if missing := [name for name in PARAMETERS if name not in data.coords and name != along]:
+            raise InputError(
+                f"The data have no coordinate {missing[0]}. Select from a sweep without drop=True."
+            )
+        formulas = {name: Formula(text) for name, text in data.attrs.get("formulas", {}).items()}
+        in_formulas = [name for formula in formulas.values() for name in formula.names]
+        self.data = data
+        self.along = choice("along", along, dict.fromkeys([*PARAMETERS, *in_formulas]))
+        self.end = end_time(data)
+
+        self.tied: dict[str, Formula] = {}
+        for name in TopologicalSorter({name: each.names for name, each in formulas.items()}).static_order():
+            if name != along and name in formulas and {along, *self.tied} & set(formulas[name].names):
+                self.tied[name] = formulas[name]
+
+        self.shocks = listed_shocks(data)
+        for shock in self.shocks:
+            # Where a shock sets the parameter `along` to a value of its own, that value is the one to move.
+            if along in PARAMETERS and along in shock and shock[along] not in self.tied:
+                del shock[along]
+
+        needed = [*PARAMETERS, "founder", *(name for formula in self.tied.values() for name in formula.names)]
+        needed += [value for shock in self.shocks for value in shock.values() if isinstance(value, str)]
+        self.fixed = {
+            name: xr.DataArray(data[name].variable.astype(float))
+            for name in needed
+            if name in data.coords and name != along and name not in self.tied
+        }
+
+    def at(self, position: ArrayLike, fixed: Mapping[str, ArrayLike] | None = None) -> Model:
+        """Return the parameters where `along` is `position`. `fixed` replaces `self.fixed`, as for one chunk."""
+        given = {"founder": 1.0, self.along: position, **(fixed or self.fixed)}
+        known = {name: np.asarray(value, float) for name, value in given.items()}
+        for name, formula in self.tied.items():
+            known[name] = formula.evaluate(known)
+        shocks = [
+            {key: known[value] if isinstance(value, str) else value for key, value in shock.items()}
+            for shock in self.shocks
+        ]
+        return {name: apply_shocks(name, known[name], shocks, self.end) for name in (*PARAMETERS, "founder")}
+
+    def solve(
+        self, condition: Condition, check: Condition | None = None
+    ) -> tuple[xr.DataArray, xr.DataArray]:
+        """Return the value of `along` at which `condition` changes, and whether `check` holds on both sides of it.
+
+        Of several changes this is the lowest among the swept values, or else the nearest to them. Where there
+        is none the results are NaN, and whether `check` holds on the whole path.
+        """
+
+        def solve_chunk(**fixed: Floats) -> dict[str, Floats]:
+            with np.errstate(all="ignore"):
+                return self._find_change(condition, check or condition, fixed)
+
+        inputs: Inputs = {name: (array, []) for name, array in self.fixed.items()}
+        found = apply_by_chunk(solve_chunk, inputs, ["position", "checked"])
+        position, checked = (
+            labelled_array(array, self.data).drop_vars([self.along, *self.tied], errors="ignore")
+            for array in found.values()
+        )
+        return position, checked.astype(bool)
+
+    def _find_change(
+        self, condition: Condition, check: Condition, fixed: dict[str, Floats]
+    ) -> dict[str, Floats]:
+        """Scan and bisect in all cells at once. SciPy's root finders need a continuous function, and ours jump."""
+
+        def side(position: ArrayLike) -> Floats:
+            """Return 1 where the condition holds, 0 where it does not, and NaN where a parameter is out of range."""
+            p = self.at(position, fixed)
+            return np.where(_is_in_range(p), condition(p), np.nan)
+
+        scan, distances = self._scan()
+        shape = np.broadcast_shapes(*(array.shape for array in fixed.values()))
+        low, high = np.full(shape, np.nan), np.full(shape, np.nan)
+        least_distance = np.full(shape, np.inf)
+        always_checked = np.ones(shape, bool)
+        before = side(scan[0])
+        for start, end, distance in zip(scan[:-1], scan[1:], distances, strict=True):
+            after = side(end)
+            nearer = (np.abs(after - before) == 1) & (distance < least_distance)
+            low[nearer], high[nearer], least_distance[nearer] = start, end, distance
+            always_checked &= check(self.at(end, fixed)) | np.isnan(after)
+            before = after
+
+        low_side = side(low)
+        for _ in range(_BISECTIONS):
+            # A bracket may span many decades, so take the geometric mean where there is one.
+            middle = np.where(low * high > 0, np.sign(low) * np.sqrt(low * high), (low + high) / 2)
+            passed = side(middle) != low_side
+            low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        checked_beside = check(self.at(low, fixed)) & check(self.at(high, fixed))
+        return {
+            "position": low,
+            "checked": np.where(np.isnan(low), always_checked, checked_beside).astype(float),
+        }
+
+    def _scan(self) -> tuple[Floats, Floats]:
+        """Return the positions to scan, and the distance of each gap between them from the swept values."""
+        swept = self.data[self.along].values if self.along in self.data.coords else np.ones(1)
+        least, most = float(swept.min()), float(swept.max())
+        if self.along in PARAMETERS:
+            limit = PARAMETERS[self.along].low
+            far = np.maximum(limit + _FAR_SCAN, np.nextafter(limit, np.inf))
+        else:
+            far = np.concatenate([-_FAR_SCAN, _FAR_SCAN])
+        if self.tied:
+            near = np.linspace(least, most, _NEAR_SCAN_POINTS)
+        else:  # Each of our conditions then changes once at most, so the ends are enough.
+            near, far = np.array([least, most]), far[[0, -1]]
+        scan = np.union1d(far, near[near > far.min()])
+        middles = (scan[1:] + scan[:-1]) / 2
+        return scan, np.abs(middles - middles.clip(least, most))
+
+
+def _is_in_range(p: Model) -> Mask:
+    inside = np.array(True)
+    for name, limits in PARAMETERS.items():
+        above_limit = p[name] > limits.low if limits.strict else p[name] >= limits.low
+        inside = inside & np.isfinite(p[name]) & above_limit
+    return inside
