@@ -1,13 +1,13 @@
 """From a sweep's dataset to estimates. Nothing here draws."""
 
 from .._dataset import has_closed_form as follows_law  # noqa: F401  OLD NAME
-from .closed_form import closed_form as closed_form
 from .critical import critical_point as critical_point
 from .critical import remedy as remedy
 from .escape import escape_time as escape_time
 from .flourishing import flourishing_periods as flourishing_periods
 from .flourishing import survival as survival
 from .flourishing import tail_exponent as tail_exponent
+from .front_theory import closed_form as closed_form
 from .mean_profiles import mean_profile as mean_profile
 from .mean_profiles import rescaled_profile as rescaled_profile
 from .order import order_parameter as order_parameter

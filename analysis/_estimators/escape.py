@@ -18,7 +18,7 @@ from .._dataset import (
     sample_times,
 )
 from .._summaries import GROWTH, Growth
-from .closed_form import Mask, may_run_away, model_inputs
+from .front_theory import Mask, may_run_away, model_inputs
 from .growth_rates import has_escaped, mean_over_runs, split_fields, sum_over_runs, summary_input
 
 _LONG_NAMES = {

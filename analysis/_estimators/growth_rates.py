@@ -16,7 +16,7 @@ from innovcore._support import Floats
 
 from .._dataset import has_flag, is_finished, summary_of
 from .._summaries import Growth, Population, Summary
-from .closed_form import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled
+from .front_theory import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled
 
 # These three are the output of ``python -m benchmarks.calibration``, which measures them in simulations.
 LAG_ERROR = 0.45  # The relative error of `front_lag`, whose formula is exact only for long times.

@@ -23,7 +23,7 @@ from .._dataset import (
     share_of_runs,
     with_status,
 )
-from .closed_form import Mask
+from .front_theory import Mask
 
 _MEAN_FIELD_PARAMETERS = ("G", "r", "r_d", "r_o", "I", "alpha", "Q")  # In the order that innovcore takes.
 

@@ -12,7 +12,7 @@ from innovcore._model import PARAMETERS
 from innovcore._support import Floats, Formula, choice
 
 from .._dataset import Inputs, Labelled, apply_by_chunk, apply_shocks, end_time, labelled_array, listed_shocks
-from .closed_form import Mask, Model
+from .front_theory import Mask, Model
 
 Condition = Callable[[Model], Mask]
 

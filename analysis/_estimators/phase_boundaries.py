@@ -19,7 +19,7 @@ from .._dataset import (
     labelled_dataset,
     numeric_axis,
 )
-from .closed_form import Mask, Model, is_certain, runs_away
+from .front_theory import Mask, Model, is_certain, runs_away
 from .parameter_path import ParameterPath
 from .regime import regimes
 

@@ -28,7 +28,7 @@ from .._dataset import (
     summary_of,
 )
 from .._summaries import GROWTH, MOMENTS, Growth
-from .closed_form import Mask, Model, is_certain, may_run_away, model_inputs
+from .front_theory import Mask, Model, is_certain, may_run_away, model_inputs
 from .growth_rates import has_escaped, lattice_rate, mean_over_runs, runs_to_time, split_fields, summary_input
 
 REGIME_MEANINGS = (*REGIMES, "undecided")

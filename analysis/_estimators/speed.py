@@ -10,7 +10,7 @@ from innovcore._support import Floats, probability
 
 from .._dataset import apply_by_chunk, as_ensemble, final_parameters, labelled_dataset
 from .._summaries import GROWTH, Growth
-from .closed_form import Mask, front_survives, model_inputs
+from .front_theory import Mask, front_survives, model_inputs
 from .growth_rates import (
     LAG_ERROR,
     entry_allowance,

@@ -10,7 +10,8 @@ import pytest
 import analysis
 import innovcore
 from analysis._dataset import flag_meaning
-from analysis._estimators import closed_form, remedy
+from analysis._estimators import closed_form, growth_rates, remedy
+from benchmarks.calibration import calibrate
 from tests.sweeps.support import serial
 
 pytestmark = pytest.mark.verify
@@ -54,7 +55,7 @@ def random_line(index):
     return [*overrides, "solver.start=[empty,long]", *QUIET], along, p[along]
 
 
-def judged(ds, along, truth):
+def result_rows(ds, along, truth):
     """Return a row for each start: with the closed form as a check, and from the runs alone."""
     abrupt = bool(closed_form(ds)["bistable"].any())
     for checked, data in ((True, ds), (False, ds.drop_vars("engine"))):
@@ -77,7 +78,7 @@ def test_random_lines_are_right_or_say_why_not(tmp_path):
     rows = []
     for index in range(LINES):
         overrides, along, truth = random_line(index)
-        rows += judged(serial(tmp_path / f"{index}.zarr", *overrides), along, truth)
+        rows += result_rows(serial(tmp_path / f"{index}.zarr", *overrides), along, truth)
     table = pd.DataFrame(rows, columns=["checked", "start", "along", "abrupt", "caveat", "held", "error"])
     table = table.assign(caveated=table["caveat"] != "none")
     table = table.assign(wrong=~table["held"] & ~table["caveated"], near=table["error"].abs() < 0.01)
@@ -139,13 +140,13 @@ def test_the_boundary_of_a_pushed_front(tmp_path):
         ),
     ],
 )
-def test_the_remedy_settles_the_caveat(tmp_path, change, caveat):
+def test_the_remedy_removes_the_caveat(tmp_path, change, caveat):
     runs = ["solver.replicates=4", "solver.t_max=10000", "solver.sample_every=10", "solver.max_length=300"]
     overrides = ["+experiment=critical", *runs, *change.split(), *QUIET]
     ds = serial(tmp_path / "a", *overrides)
     found = analysis.critical_point(ds)
     assert flag_meaning(found["caveat"]) == caveat
-    settled = analysis.critical_point(serial(tmp_path / "b", *overrides, *remedy(ds, found, "r")[1]))
+    settled = analysis.critical_point(serial(tmp_path / "b", *overrides, *remedy(ds, found, "r").overrides))
     assert flag_meaning(settled["caveat"]) == "none"
     assert float(settled["value"]) == pytest.approx(float(analysis.runaway_boundary(ds)), rel=0.01)
 
@@ -176,6 +177,14 @@ def test_the_automatons_escape_time_is_covered(tmp_path):
         share = float(((found["time_low"] <= truth) & (truth <= found["time_high"])).mean())
         print(level, share)
         assert least <= share <= most
+
+
+@pytest.mark.timeout(3600)
+def test_the_calibrated_constants_are_the_scripts_output():
+    found = {name: constant.rounded for name, constant in calibrate().items()}
+    assert found == {
+        name: getattr(growth_rates, name) for name in ("LAG_DELAY_SITES", "LAG_ERROR", "ENTRY_DIVISOR")
+    }
 
 
 def test_few_copies_of_the_default_cell_are_undecided(tmp_path):

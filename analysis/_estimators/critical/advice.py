@@ -10,7 +10,7 @@ from innovcore._model import PARAMETERS
 from innovcore._support import Floats
 
 from ..._dataset import end_time, flag_meaning, has_closed_form, last_shock_time, requests_long_start, setting
-from ..closed_form import Model, birth_rate, front_survives, is_certain, is_pulled, model_arrays, runs_away
+from ..front_theory import Model, birth_rate, front_survives, is_certain, is_pulled, model_arrays, runs_away
 from ..growth_rates import entry_share
 from ..parameter_path import ParameterPath
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..closed_form import Mask, Model, is_abrupt, is_certain, runs_away
+from ..front_theory import Mask, Model, is_abrupt, is_certain, runs_away
 from .crossing import Crossing, Line
 
 CAVEATS = ("none", "cap", "metastable", "short_runs", "no_transition", "step")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from innovcore._support import Floats
 
 from ..._summaries import Growth, Population
-from ..closed_form import Mask, Model
+from ..front_theory import Mask, Model
 
 Counts = NDArray[np.int64]
 

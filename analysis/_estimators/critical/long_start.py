@@ -12,7 +12,7 @@ from scipy import special
 from innovcore._model import pulled_speed
 from innovcore._support import Floats
 
-from ..closed_form import Mask, birth_rate, front_survives
+from ..front_theory import Mask, birth_rate, front_survives
 from ..growth_rates import Rate, entry_share, lattice_rate, mean_over_runs, population_rate
 from .crossing import Crossing, Line, best_cut
 

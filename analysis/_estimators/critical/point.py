@@ -21,7 +21,7 @@ from ..._dataset import (
     series_names,
 )
 from ..._summaries import GROWTH, POPULATION, Growth, Population
-from ..closed_form import Mask, model_inputs
+from ..front_theory import Mask, model_inputs
 from ..growth_rates import has_escaped, split_fields, summary_input
 from ..regime import BALANCED, regimes_of_runs
 from .caveats import CAVEATS, caveat_of_crossing, caveat_without_crossing

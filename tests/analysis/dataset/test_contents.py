@@ -30,6 +30,7 @@ def no_guessing(monkeypatch):
     monkeypatch.delattr(contents, "_guess_contents")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::zarr.errors.UnstableSpecificationWarning")
 @pytest.mark.usefixtures("no_guessing")
 @pytest.mark.parametrize("solver", SWEEPS)

@@ -13,7 +13,9 @@ DESIGN = (
 )
 
 
-@pytest.mark.parametrize("estimate", [analysis.order_parameter, analysis.survival])
+@pytest.mark.parametrize(
+    "estimate", [analysis.order_parameter, pytest.param(analysis.survival, marks=pytest.mark.slow)]
+)
 def test_stored_summaries_give_the_answer_of_the_series_without_reading_them(sweep, estimate, monkeypatch):
     whole, few = sweep(DESIGN), sweep(f"{DESIGN} solver.series=2")
     expected = estimate(whole.drop_vars([name for name in whole if name.startswith("summary_")]))

@@ -1,10 +1,12 @@
 """Estimators answer for the series that a dataset holds now, from stored summaries wherever those apply."""
 
+import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
 
 import analysis
+from analysis._dataset import run_summaries
 from innovcore import InputError
 from tests.analysis.handmade import runs, stored
 
@@ -31,6 +33,7 @@ def answers(ds):
     )
 
 
+@pytest.mark.slow
 def test_answers_are_the_same_without_the_series_which_are_not_read():
     reads = set()
     ds, where = stored(PLAIN, 2, reads), {"r": [1, 0], "replicate": slice(1, None)}
@@ -48,7 +51,7 @@ def test_answers_are_the_same_without_the_series_which_are_not_read():
         xr.testing.assert_allclose(answers(other), answers(PLAIN))
 
 
-@pytest.mark.parametrize("loaded", [False, True])
+@pytest.mark.parametrize("loaded", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
 def test_changed_series_get_their_own_answer_or_a_refusal(change, loaded):
     whole, few = (change(ds.load() if loaded else ds) for ds in (stored(PLAIN), stored(PLAIN, 2)))
@@ -74,6 +77,26 @@ def test_a_question_that_needs_missing_series_says_so_and_its_advice_works(quest
         question(ds)
     first = {"replicate": slice(0, 1)}
     xr.testing.assert_allclose(question(ds.sel(first)), question(PLAIN.sel(first)))
+
+
+def without_layers(array):
+    """Return a lazy array whose graph is a plain dict, as it may be in a later Dask."""
+    data = da.Array(array.data.dask, array.data.name, array.data.chunks, array.dtype)
+    data.dask = dict(data.dask)
+    return array.copy(data=data)
+
+
+@pytest.mark.parametrize("series", [None, 2])
+@pytest.mark.parametrize("lost", ["names", "layers"])
+def test_without_dasks_names_the_series_are_read_and_give_the_same_answer(monkeypatch, lost, series):
+    reads = set()
+    ds = stored(PLAIN, series, reads).isel(r=[1])
+    if lost == "names":
+        monkeypatch.setattr(run_summaries, "_SELECTING_STEPS", ())
+    else:
+        ds["n0"] = without_layers(ds["n0"])
+    xr.testing.assert_allclose(analysis.order_parameter(ds), analysis.order_parameter(PLAIN.isel(r=[1])))
+    assert "n0" in reads
 
 
 def test_arrays_taken_out_of_a_sweep_do_not_hide_missing_runs():

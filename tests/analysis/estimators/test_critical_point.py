@@ -74,6 +74,7 @@ def assert_brackets(ds, truth):
     assert (narrow.high - narrow.low).mean() < 0.9 * (wide.high - wide.low).mean()
 
 
+@pytest.mark.slow
 def test_the_bracket_from_a_short_start_holds_where_half_of_the_runs_escape():
     rng, r = np.random.default_rng(0), np.arange(10.0)
     away = rng.random((60, 10, 4)) < 1 / (1 + np.exp((4.5 - r[:, None]) / 1.1))
@@ -82,6 +83,7 @@ def test_the_bracket_from_a_short_start_holds_where_half_of_the_runs_escape():
     assert_brackets(ds, 4.5)
 
 
+@pytest.mark.slow
 def test_the_bracket_from_a_long_start_holds_where_growth_is_0():
     r = xr.DataArray(np.linspace(0.46, 0.54, 9), dims="r")
     truth = xr.DataArray(np.random.default_rng(0).uniform(0.49, 0.51, 60), dims="line")
@@ -91,7 +93,10 @@ def test_the_bracket_from_a_long_start_holds_where_growth_is_0():
 
 @pytest.mark.parametrize(
     ("overrides", "along", "truth", "why"),
-    [(ABRUPT, "r", 0.42992, "metastable"), (CONTINUOUS, "r_d", 0.395, "cap")],
+    [
+        (ABRUPT, "r", 0.42992, "metastable"),
+        pytest.param(CONTINUOUS, "r_d", 0.395, "cap", marks=pytest.mark.slow),
+    ],
     ids=["abrupt", "continuous"],
 )
 @pytest.mark.parametrize("hidden", [[], ["engine"]], ids=["ours", "variant"])
@@ -113,6 +118,7 @@ def test_the_value_comes_from_the_runs_and_not_from_the_closed_form(loaded):
     assert flag_meaning(found.caveat) != "none"
 
 
+@pytest.mark.slow
 def test_a_free_axis_serves_as_a_parameter_does(loaded):
     ds = loaded(ABRUPT).sel(start="long")
     free = ds.assign_coords(u=1 - 2 * ds["r"]).swap_dims(r="u").assign_attrs(formulas={"r": "(1-u)/2"})
@@ -121,11 +127,14 @@ def test_a_free_axis_serves_as_a_parameter_does(loaded):
     assert flag_meaning(found.caveat) == "none"
     xr.testing.assert_allclose(analysis.critical_point(free, "r"), expected)
     off = free.isel(u=[4, 5, 6])
-    assert remedy(off, analysis.critical_point(off, "u"), "u")[1][-1].startswith("++axes.u=${linspace:")
+    assert (
+        remedy(off, analysis.critical_point(off, "u"), "u").overrides[-1].startswith("++axes.u=${linspace:")
+    )
     with pytest.raises(InputError, match="not a numeric axis"):
         analysis.critical_point(ds, along="I")
 
 
+@pytest.mark.slow
 def test_summaries_give_the_same_answers_as_the_series(sweep, loaded):
     whole, lean = loaded(ABRUPT), sweep(f"{ABRUPT} solver.series=1")
     whole = whole.drop_vars([name for name in whole.data_vars if name.startswith("summary_")])
@@ -134,6 +143,7 @@ def test_summaries_give_the_same_answers_as_the_series(sweep, loaded):
         xr.testing.assert_allclose(estimate(lean), estimate(whole))
 
 
+@pytest.mark.slow
 def test_a_missing_crossing_has_its_cause(loaded):
     assert caveat(loaded(ABRUPT).sel(start="long").isel(r=slice(3, None))) == "no_transition"
     assert caveat(loaded(ABRUPT).sel(start="empty").isel(r=slice(3))) == "metastable"
@@ -148,13 +158,14 @@ def test_the_remedy_is_a_long_start_around_the_boundary(loaded):
     assert "metastable" in cause or "no transition" in cause
     assert {"solver.start=long", "model.r=${linspace:0.395525,0.464312,9}"} < set(overrides)
     assert advice(loaded(ABRUPT).sel(start="long")) == ("", [])
-    assert advice(loaded(ABRUPT).sel(start="empty").drop_vars("engine"))[1] == []
+    assert advice(loaded(ABRUPT).sel(start="empty").drop_vars("engine")).overrides == []
     assert advice(loaded("model.G=[1,2] solver.t_max=20"), "G") == (
         "no value of G crosses the boundary of runaway at these parameters",
         [],
     )
 
 
+@pytest.mark.slow
 def test_the_critical_experiment_has_no_caveat(experiment):
     found = analysis.critical_point(analysis.open_sweep(experiment("critical")))
     assert abs(found.value - 0.4) < 0.001

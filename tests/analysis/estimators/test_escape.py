@@ -7,13 +7,14 @@ import analysis
 from tests.analysis.estimators.walks import copies, walks
 from tests.analysis.handmade import coverage
 
-TRAVEL = 199 / 2.5  # From 1 site to 200, at a net speed of 2.5.
+GROWTH_TIME = 199 / 2.5  # From 1 site to 200, at a net speed of 2.5.
 
 
 def escapes(wait, t_max, cells=500, every=4, **options):
     return walks(copies(3.0, cells), start=1, cap=200, wait=wait, t_max=t_max, every=every, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wait", "t_max", "every"),
     [(300, 3000, 10), (300, 500, 4), (0, 140, 1)],
@@ -21,14 +22,15 @@ def escapes(wait, t_max, cells=500, every=4, **options):
 )
 def test_the_interval_covers_as_often_as_it_says(wait, t_max, every):
     ds = escapes(wait, t_max, every=every)
-    assert 0.92 < coverage(analysis.escape_time(ds), "time", wait + TRAVEL) < 0.98
-    assert 0.63 < coverage(analysis.escape_time(ds, confidence=0.7), "time", wait + TRAVEL) < 0.79
+    assert 0.92 < coverage(analysis.escape_time(ds), "time", wait + GROWTH_TIME) < 0.98
+    assert 0.63 < coverage(analysis.escape_time(ds, confidence=0.7), "time", wait + GROWTH_TIME) < 0.79
 
 
+@pytest.mark.slow
 def test_censoring_leaves_no_bias():
     found = analysis.escape_time(escapes(600, 240, cells=1, runs=3000)).squeeze()
     assert 0.2 < found["escaped"] / found["runs"] < 0.3
-    assert float(found["time"]) == pytest.approx(600 + TRAVEL, rel=0.1)
+    assert float(found["time"]) == pytest.approx(600 + GROWTH_TIME, rel=0.1)
 
 
 def test_if_all_escape_it_is_their_mean_time():

@@ -43,6 +43,7 @@ def test_the_moments_are_those_of_the_pooled_samples(unit, burn_in):
     assert found == pytest.approx((kept.var() / kept.mean(), kept.mean()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replicates", [2, 3, 4, 8])
 @pytest.mark.parametrize(("confidence", "least", "most"), [(0.95, 0.92, 0.98), (0.8, 0.75, 0.85)])
 def test_intervals_cover_the_truth(replicates, confidence, least, most):

@@ -16,6 +16,7 @@ RUNS += " solver.snapshots=100"
 SHAPES = "model.G=4 model.r=[0.39,0.4,0.401] model.r_d=0.4 model.r_o=0.5 model.I=0.9"
 
 
+@pytest.mark.slow
 def test_the_mean_profile_of_a_frozen_lattice_is_the_linear_solution_within_its_errors(sweep):
     ds = sweep(
         "model.I=0 model.r_o=0 solver.initial=[0,0,0,0,0] solver.t_max=1000 solver.replicates=40 solver.max_length=8"
@@ -56,6 +57,7 @@ def test_lattices_from_before_the_last_shock_are_left_out():
         analysis.mean_profile(ds.assign_coords(replicate=[0, 1]))
 
 
+@pytest.mark.slow
 def test_runaway_runs_are_counted_and_not_averaged(sweep):
     ds = sweep(RUNS)
     mean = analysis.mean_profile(ds, length=xr.DataArray([50, 12], [ds["r_o"]]), burn_in=0).compute()
@@ -65,6 +67,7 @@ def test_runaway_runs_are_counted_and_not_averaged(sweep):
     assert analysis.rescaled_profile(mean)["scale"].isnull().values.tolist() == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_the_rescaled_profile_is_a_steady_state_at_the_automatons_length(sweep, mirrored):
     ds = sweep(f"{RUNS} model.alpha=1.5 solver.mirrored={mirrored}").sel(r_o=0.6)
@@ -101,6 +104,7 @@ def test_a_long_plateau_has_the_width_of_its_rise(sweep):
     assert 30 < long < 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides", [RUNS, "solver=flow model.r_o=[0,0.6]", "solver=meanfield model.r_o=[0,0.6]"]
 )

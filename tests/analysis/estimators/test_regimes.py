@@ -11,7 +11,7 @@ THREE = "model.r_o=[0,0.5,2] solver.max_length=200"
 RUNS = f"{THREE} solver.t_max=10000 solver.sample_every=10 solver.replicates=4"
 
 
-def words(ds):
+def regime_names(ds):
     codes = analysis.regimes(ds)
     names = {code: name for name, code in flag_codes(codes).items()}
     return [names.get(code) for code in np.atleast_1d(codes)]
@@ -27,8 +27,8 @@ def test_every_solver_finds_the_three_regimes(sweep, overrides):
     codes = analysis.regimes(ds)
     assert codes.dims == ("r_o",)
     assert codes.chunks is not None
-    assert words(ds) == words(ds.compute()) == ["runaway", "balanced", "collapsed"]
-    assert words(ds.sel(r_o=2)) == ["collapsed"]
+    assert regime_names(ds) == regime_names(ds.compute()) == ["runaway", "balanced", "collapsed"]
+    assert regime_names(ds.sel(r_o=2)) == ["collapsed"]
 
 
 @pytest.mark.parametrize(
@@ -45,13 +45,13 @@ def test_every_solver_finds_the_three_regimes(sweep, overrides):
     ],
 )
 def test_what_cannot_be_told_is_undecided(sweep, overrides):
-    assert words(sweep(overrides)) == ["undecided"]
+    assert regime_names(sweep(overrides)) == ["undecided"]
 
 
 def test_drift_is_undecided_however_slow(sweep):
     ds = sweep(RUNS).sel(r_o=0.5).compute()
-    assert words(ds.assign(L=0 * ds["L"] + 500 + ds["time"] / 1000)) == ["undecided"]
-    assert words(ds.assign(n0=0 * ds["n0"] + ds["time"])) == ["undecided"]
+    assert regime_names(ds.assign(L=0 * ds["L"] + 500 + ds["time"] / 1000)) == ["undecided"]
+    assert regime_names(ds.assign(n0=0 * ds["n0"] + ds["time"])) == ["undecided"]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_drift_is_undecided_however_slow(sweep):
 )
 def test_runs_that_end_differently(sweep, statuses, regime):
     variant = sweep(RUNS).sel(r_o=0.5).drop_vars("engine")
-    assert words(with_status(variant, *statuses.split())) == [regime]
+    assert regime_names(with_status(variant, *statuses.split())) == [regime]
 
 
 @pytest.mark.parametrize(
@@ -84,30 +84,32 @@ def test_runs_that_end_differently(sweep, statuses, regime):
 def test_a_finite_lattice_that_is_longer_than_the_cap_is_not_runaway(sweep, overrides):
     ds = sweep(f"{overrides} solver.max_length=30 solver.t_max=1000")
     assert analysis.has_flag(ds["status"], "runaway").all()
-    assert words(ds) == ["undecided"]
+    assert regime_names(ds) == ["undecided"]
 
 
 def test_a_variant_of_the_model_is_judged_by_its_runs_alone(sweep):
     ds = sweep("model.r=0.39 model.r_o=0.1 solver.max_length=30 solver.t_max=1000")
-    assert words(ds.assign_attrs(solver="mine")) == ["undecided"]
-    assert words(ds.assign_attrs(parameters=["r", "memory"])) == ["runaway"]
-    assert words(ds[["L", "status"]].drop_vars(["engine", "r_o", "I"])) == ["runaway"]
+    assert regime_names(ds.assign_attrs(solver="mine")) == ["undecided"]
+    assert regime_names(ds.assign_attrs(parameters=["r", "memory"])) == ["runaway"]
+    assert regime_names(ds[["L", "status"]].drop_vars(["engine", "r_o", "I"])) == ["runaway"]
 
 
 def test_a_pushed_front_runs_away_where_a_pulled_one_could_not(sweep):
     ds = sweep("model.r=0.5 model.r_d=0.3 model.r_o=1.1 model.I=3 model.G=1 solver.max_length=200")
     assert ds["r"] < analysis.runaway_boundary(ds)
-    assert words(ds) == ["runaway"]
+    assert regime_names(ds) == ["runaway"]
 
 
+@pytest.mark.slow
 def test_a_long_start_ends_in_the_same_regimes(sweep):
-    assert words(sweep(f"{RUNS} solver.start=long")) == ["runaway", "balanced", "collapsed"]
-    assert words(sweep("model.r_o=0.5 solver.start=long solver.t_max=200")) == ["undecided"]
+    assert regime_names(sweep(f"{RUNS} solver.start=long")) == ["runaway", "balanced", "collapsed"]
+    assert regime_names(sweep("model.r_o=0.5 solver.start=long solver.t_max=200")) == ["undecided"]
 
 
+@pytest.mark.slow
 def test_chunks_that_split_the_replicates_change_nothing(sweep):
     ds = sweep(RUNS)
-    assert words(ds.chunk(replicate=1, r_o=1, time=300)) == words(ds)
+    assert regime_names(ds.chunk(replicate=1, r_o=1, time=300)) == regime_names(ds)
 
 
 def test_other_data_are_refused(sweep):

@@ -11,6 +11,7 @@ from tests.analysis.handmade import coverage
 FAST = "model.r=0.5 model.r_d=0.3 solver.max_length=240 solver.t_max=600 solver.snapshots=1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("speed", "options"), [(0.45, {}), (0.9, {"start": 1, "wait": 200, "every": 20})], ids=str
 )
@@ -20,7 +21,7 @@ def test_the_interval_covers_as_often_as_it_says(speed, options):
     assert 0.64 < coverage(analysis.front_speed(ds, confidence=0.7), "growth", speed - 0.5) < 0.76
 
 
-def test_the_lag_of_a_pulled_front_is_made_up(sweep):
+def test_the_lag_of_a_pulled_front_is_corrected(sweep):
     ds = sweep(f"{FAST} model.I=0.3 model.r_o=0 solver.start=[empty,long] solver.replicates=8")
     found, plain = analysis.front_speed(ds), analysis.front_speed(ds.drop_vars("engine"))
     assert (abs(found["speed"] - 1.0098) < (1.0098 - plain["speed"]) * 0.6).all()

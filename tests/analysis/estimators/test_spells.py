@@ -41,6 +41,7 @@ def test_a_gap_cuts_a_spell_and_uneven_times_are_refused():
         analysis.survival(ds.dropna("time"))
 
 
+@pytest.mark.slow
 def test_the_survival_of_short_runs_is_unbiased():
     curve = (
         analysis.survival(renewals((1, 3000), 500, 0.5, 300, seed=0)).squeeze().sel(duration=slice(3, 250))
@@ -57,6 +58,7 @@ def test_the_tail_exponent_is_recovered(exponent, cutoff):
     assert 0.5 < tail["cutoff"] / cutoff < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("confidence", "least", "most"), [(0.95, 0.92, 0.98), (0.8, 0.75, 0.85)])
 def test_the_interval_covers_the_exponent(confidence, least, most):
     tail = analysis.tail_exponent(renewals((400, 4), 2500, 0.5, 300, seed=2), confidence=confidence)
