@@ -2,13 +2,14 @@
 
 import argparse
 
-from . import automaton, commands, fitting, large, meanfield, scale
+from . import automaton, commands, fitting, large, meanfield, scale, store
 
 GROUPS = {
     "automaton": automaton.rows,
     "meanfield": meanfield.rows,
     "commands": commands.rows,
     "fitting": fitting.rows,
+    "store": store.rows,
     "large": large.rows,
     "scale": scale.rows,
 }

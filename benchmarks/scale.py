@@ -4,6 +4,7 @@ As with batch jobs, the scheduler runs in the driver's process and talks TLS. Ru
 """
 
 import json
+import logging
 import sys
 import threading
 import time
@@ -15,7 +16,7 @@ from .commands import run_python
 from .timing import Row
 
 _THREADS, _PROCESSES = 1000, 8
-_CELLS, _NAP = 100_000, 2.0  # Seconds a cell, on average.
+_RUNS, _NAP = 100_000, 2.0  # Seconds a run, on average.
 _TASKS = 1000
 
 
@@ -30,14 +31,14 @@ class Measured(NamedTuple):
 
 def rows() -> list[Row]:
     """How busy the workers are kept, and the driver's speed and memory when tasks take no time."""
-    busy = _in_fresh_process(_PROCESSES, _THREADS // _PROCESSES, _CELLS, _NAP)
+    busy = _in_fresh_process(_PROCESSES, _THREADS // _PROCESSES, _RUNS, _NAP)
     few, many = (_in_fresh_process(2, 32, tasks, 0.0, "cells_per_task=1") for tasks in (_TASKS, 10 * _TASKS))
     return [
         Row(
             f"{_THREADS:,} threads kept busy",
             "the whole of sweeps.run",
             100 * busy.slept / (_THREADS * busy.seconds),
-            f"{_CELLS:,} cells in {busy.seconds:.0f} s; the driver took {busy.processor_seconds:.0f} s of a "
+            f"{_RUNS:,} runs in {busy.seconds:.0f} s; the driver took {busy.processor_seconds:.0f} s of a "
             f"core and {busy.megabytes:.0f} MB",
             unit="%",
         ),
@@ -62,23 +63,31 @@ def _in_fresh_process(*arguments: object) -> Measured:
     return Measured(*json.loads(printed.partition("measured: ")[2].splitlines()[0]))
 
 
-def _measure(processes: int, threads: int, cells: int, nap: float, *overrides: str) -> Measured:
+def _measure(processes: int, threads: int, runs: int, nap: float, *overrides: str) -> Measured:
     from distributed import Nanny, Security
 
     import sweeps
-    from sweeps._clusters.scheduler import own_cluster
+    from sweeps._clusters.dask_scheduler import own_scheduler
 
     def sleeper(rng: Any, x: float = 0.0) -> dict[str, float]:
         time.sleep(seconds := nap * rng.uniform(0.5, 1.5))
         return {"slept": seconds}
 
-    tls = {"host": "127.0.0.1", "protocol": "tls", "security": Security.temporary()}
-    options = tls | {"nthreads": threads, "memory_limit": 0, "dashboard_address": "127.0.0.1:0"}
-    nannies = {number: {"cls": Nanny, "options": options} for number in range(processes)}
-    grid = [f"model.x=${{linspace:0,1,{cells // 100}}}", "solver.replicates=100"]
+    security = Security.temporary()
+    options = {
+        "host": "127.0.0.1",
+        "protocol": "tls",
+        "security": security,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    options |= {"nthreads": threads, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+    grid = [f"model.x=${{linspace:0,1,{runs // 100}}}", "solver.replicates=100"]
     sizes: list[int] = []
     threading.Thread(target=_watch_memory, args=[sizes], daemon=True).start()
-    with own_cluster(None, nannies, **tls) as (_, client):
+    with own_scheduler(None, security, host="127.0.0.1") as (cluster, client):
+        cluster.new_spec = {"cls": Nanny, "options": options}
+        cluster.scale(processes)
+        client.wait_for_workers(processes)
         # The threads stand in for processes. Those that wait for the GIL would wake 200 times a second each.
         client.run(sys.setswitchinterval, 0.2)
         start, processor = time.perf_counter(), time.process_time()

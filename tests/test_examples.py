@@ -22,6 +22,7 @@ def test_example(package, name, experiment, tmp_path, monkeypatch):
     example = doctest.DocTestParser().get_doctest(
         inspect.getdoc(value), {"__name__": "example"}, name, None, 0
     )
+    assert any(step.want for step in example.examples), f"{name} needs an example that shows a result."
     monkeypatch.chdir(tmp_path)
     (tmp_path / "results").mkdir()
     for shipped in set(re.findall(r"results/(\w+)\.zarr", example.docstring)):

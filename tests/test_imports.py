@@ -97,3 +97,20 @@ def test_the_engine_knows_no_physics():
         for file in SOURCES
         if folder_of(file).startswith("sweeps") and model & set(imported(file))
     } == {"sweeps._solvers"}
+
+
+def test_no_folder_is_a_heap():
+    folders = {file.parent for file in [*SOURCES, *(ROOT / "tests").rglob("*.py")]}
+    sizes = {folder: sum(each.is_file() for each in folder.iterdir()) for folder in folders}
+    assert not [folder for folder, size in sizes.items() if size > 14]
+
+
+def test_the_source_imports_no_mocks_and_no_private_names_of_libraries():
+    for file in SOURCES:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for name in (prefix + alias.name for alias in node.names):
+                    if name.partition(".")[0] not in [*ORDER, "__future__"]:
+                        assert "._" not in name, file
+                        assert not name.startswith("unittest"), file

@@ -33,6 +33,7 @@ def test_every_public_name_loads_and_is_documented(package):
         assert name in manual
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_beside_a_users_own_conf(tmp_path):
     python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, cwd=ROOT)
     site, work = tmp_path / "site", tmp_path / "work"
@@ -61,6 +62,7 @@ def test_the_wheel_runs_beside_a_users_own_conf(tmp_path):
     assert "idea-engines = " in next(site.glob("*.dist-info/entry_points.txt")).read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["explore", "client", "fit", "variant"])
 def test_notebooks_run_and_are_stored_without_outputs(tmp_path, name):
     notebook = shutil.copy(ROOT / "docs" / "notebooks" / f"{name}.ipynb", tmp_path)

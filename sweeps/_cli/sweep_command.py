@@ -1,6 +1,8 @@
 """``python -m sweeps`` and ``idea-engines sweep``."""
 
 import argparse
+import functools
+import os
 import signal
 from pathlib import Path
 
@@ -60,6 +62,8 @@ def _stop_on_signals() -> None:
 
     for number in numbers:
         signal.signal(number, stop)
+        if hasattr(os, "register_at_fork"):  # A solver's process pool ends its processes by signals.
+            os.register_at_fork(after_in_child=functools.partial(signal.signal, number, signal.SIG_DFL))
 
 
 def _parser(prog: str) -> argparse.ArgumentParser:

@@ -33,7 +33,7 @@ class PicklableSolver:
     """
 
     def __init__(self, solver: Solver, name: str, source: str | None) -> None:
-        self.is_users_own = source is not None
+        self.is_copy = False  # True once it has been sent to a worker.
         self._name = name
         self._source = source
         self._loaded: _LoadedSolver | None = _LoadedSolver(solver)
@@ -55,7 +55,7 @@ class PicklableSolver:
     def __getstate__(self) -> dict[str, Any]:
         if self._pickled is None:
             self._pickled = self._pickle(self.load())
-        return vars(self) | {"_loaded": None}
+        return vars(self) | {"_loaded": None, "is_copy": True}
 
     def _in_this_process(self) -> "_LoadedSolver":
         if self._loaded is None:
@@ -66,7 +66,7 @@ class PicklableSolver:
 
     def _pickle(self, solver: Solver) -> tuple[bytes, str | None]:
         """Return the pickle, and the digest that a worker must check if it imports some of the code itself."""
-        modules = SolverDescription(solver).modules if self.is_users_own else set()
+        modules = SolverDescription(solver).modules if self._source else set()
         modules = (modules & sys.modules.keys()) - {"__main__"}  # cloudpickle always copies from __main__.
         by_value = {name for name in modules if not is_installed(name)}
         with contextlib.suppress(Exception), contextlib.ExitStack() as stack:

@@ -13,7 +13,7 @@ from .._config import Request
 from .._contract import Coordinate, Variable, WrongResult, check_result
 from .._custom import FunctionSolver, Outputs
 from .._store import check_can_share, is_reusable
-from .._worker import limit_threads, solver_arguments
+from .._worker import blas_limit, call_solver
 
 _MOST_TRIALS = 100  # Of other cells, and again of other replicates, if the first run raises.
 
@@ -38,7 +38,7 @@ def declare_outputs(requests: list[Request]) -> Trial | None:
         outputs = _stored_outputs(store)
         seconds = store.attrs["runs"][-1].get("trial_seconds") or 1.0
     else:
-        with limit_threads():
+        with blas_limit:
             outputs, seconds, trial = _call_once(request, request.solver)
     for each in requests:
         assert isinstance(each.solver, FunctionSolver)
@@ -100,7 +100,7 @@ def _call_once(request: Request, function: FunctionSolver) -> tuple[Outputs, flo
         run = grid.values_at(np.array([position]))
         start = time.perf_counter()
         try:
-            outputs, values = function.call(*solver_arguments(function, run, request.config["seed"]))
+            outputs, values = call_solver(function.call, function, run, request.config["seed"])
         except WrongResult:
             raise
         except (Exception, SystemExit) as error:

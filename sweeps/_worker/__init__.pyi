@@ -1,12 +1,12 @@
 from .dask_worker import run_on_worker as run_on_worker
 from .solving import Job as Job
+from .solving import call_solver as call_solver
 from .solving import complete_results as complete_results
-from .solving import solver_arguments as solver_arguments
 from .task import Outcome as Outcome
 from .task import Task as Task
 from .task import count_unsaved as count_unsaved
 from .task import missing_positions as missing_positions
 from .task import record_failure as record_failure
 from .task import run_task as run_task
-from .threads import limit_threads as limit_threads
+from .threads import blas_limit as blas_limit
 from .threads import thread_variables as thread_variables

@@ -2,9 +2,9 @@
 
 import copy
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 from analysis._store import FAILED, VERSIONS, Chunks, Index
 from analysis._summaries import summarise_run
 
-from .._common import one_line_with_location
+from .._common import SweepError, one_line_with_location
 from .._contract import Cells, Solver, WrongResult, check_result
 from .._custom import PicklableSolver
 from .._design import REPLICATE, Grid, fill_in_formulas, flatten_settings, run_seed
 from .._store import Results
+from .threads import with_numba_limit
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -41,14 +44,20 @@ class Job:
     series: list[str]
 
 
-def solver_arguments(solver: Solver, runs: Cells, seed: int) -> tuple[Cells, list[np.random.SeedSequence]]:
-    """Return the two arguments of `Solver.compute` for some runs. `seed` is the sweep's."""
+def call_solver(method: Callable[..., T], solver: Solver, runs: Cells, seed: int) -> T:
+    """Call `method` with the arguments that `Solver.compute` takes for some runs. `seed` is the sweep's."""
     names = [name for name in solver.parameters if name in runs]
-    seeds = [
-        run_seed(seed, {name: runs[name][row] for name in names}, replicate)
-        for row, replicate in enumerate(runs[REPLICATE] if solver.stochastic else ())
-    ]
-    return {name: runs[name] for name in (*names, *solver.options, REPLICATE) if name in runs}, seeds
+
+    def call() -> T:
+        seeds = [
+            run_seed(seed, {name: runs[name][row] for name in names}, replicate)
+            for row, replicate in enumerate(runs[REPLICATE] if solver.stochastic else ())
+        ]
+        return method(
+            {name: runs[name] for name in (*names, *solver.options, REPLICATE) if name in runs}, seeds
+        )
+
+    return with_numba_limit(call)
 
 
 def solve(job: Job, index: Index, grid: Grid, positions: NDArray[np.intp]) -> Iterator[Results]:
@@ -70,9 +79,15 @@ def solve(job: Job, index: Index, grid: Grid, positions: NDArray[np.intp]) -> It
             settings = fill_in_formulas(runs, job.settings, solver.formulas)
             vars(solver).update({name: settings[name] for name in solver.formulas})
         try:
-            returned = solver.compute(*solver_arguments(solver, runs, job.seed))
+            returned = call_solver(solver.compute, solver, runs, job.seed)
             values = check_result(returned, shapes, solver, block.size)
         except (Exception, SystemExit) as error:
+            if isinstance(error, pickle.PicklingError) and job.solver.is_copy:  # Every run would fail so.
+                raise SweepError(
+                    f"The solver raised {one_line_with_location(error)}. A worker has only copies of your "
+                    "functions, which a process pool cannot pass on. Replace the pool with a plain loop or "
+                    "with joblib.Parallel, or use cluster=serial."
+                ) from None
             if block.size > 1:
                 blocks += np.array_split(block, 2)[::-1]  # Halve it until the failing runs stand alone.
             else:
@@ -111,11 +126,6 @@ def _explain(error: BaseException) -> str:
     if isinstance(error, WrongResult):
         return str(error)
     line = one_line_with_location(error)
-    if isinstance(error, pickle.PicklingError):
-        return (
-            f"{line}. A worker has only copies of your functions, which a process pool cannot pass on. "
-            "Replace the pool with a plain loop or with joblib.Parallel, or use cluster=serial."
-        )
     if "daemonic processes" in line:
         return f"{line}. Start your Dask workers with DASK_DISTRIBUTED__WORKER__DAEMON=False."
     return line

@@ -1,6 +1,5 @@
 """A task: compute the missing runs of one chunk, or of a part of it."""
 
-import contextlib
 import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +14,7 @@ from .._design import Grid
 from .._store import Results, save_results, with_retries
 from .autosave import Autosave
 from .solving import Job, failed_results, solve
-from .threads import limit_threads
+from .threads import blas_limit
 
 _PART_SECONDS = 10.0  # After this time, a part returns what it has, so that the driver can save it.
 
@@ -98,8 +97,7 @@ def run_task(task: Task, is_closing: Callable[[], bool] = lambda: False) -> Outc
                 raise WorkerClosing
             yield results
 
-    # Our own solvers use no threaded library, and so need not pay for loading the means to limit one.
-    with limit_threads() if task.job.solver.is_users_own else contextlib.nullcontext():
+    with blas_limit:
         task.job.solver.warm_up_once()
         return _carry_out(task, compute, is_closing)
 

@@ -6,8 +6,12 @@ a store would otherwise depend on where it was computed.
 
 import contextlib
 import os
+import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
 
 # The variable that sets each library's threads, by the name that threadpoolctl gives the library.
 _VARIABLES = {
@@ -30,21 +34,39 @@ def _count(variable: str) -> str | None:
     return outermost if outermost.isdecimal() and int(outermost) else None
 
 
-@contextlib.contextmanager
-def limit_threads() -> Iterator[None]:
-    """Apply `thread_variables` for a while in a process that was started without them, such as a notebook."""
-    with contextlib.ExitStack() as stack:
-        if _count(_NUMBA) is None:
-            import numba
+def with_numba_limit(call: Callable[[], T]) -> T:
+    """Return the result of `call`, with numba's parallel loops on one thread unless the user has set their number.
 
-            stack.callback(numba.set_num_threads, numba.get_num_threads())
-            numba.set_num_threads(1)  # This holds for the calling thread alone.
-        stack.enter_context(_LIBRARY_LIMIT)
-        yield
+    Setting the number starts numba's threads, after which the user's process could not safely fork. So we
+    set it only once they have been started anyway. The one call that starts them is therefore made twice.
+    """
+    if _count(_NUMBA) is not None:
+        return call()
+    if not _numba_has_threads():
+        result = call()
+        if not _numba_has_threads():
+            return result
+    import numba
+
+    before = numba.get_num_threads()
+    numba.set_num_threads(1)  # This holds for the calling thread alone.
+    try:
+        return call()
+    finally:
+        numba.set_num_threads(before)
 
 
-class _LibraryLimit:
-    """The limit on BLAS and OpenMP. It holds for the whole process, so the last thread to leave lifts it."""
+def _numba_has_threads() -> bool:
+    with contextlib.suppress(KeyError, AttributeError, ValueError):  # Not imported yet, or not started.
+        return bool(sys.modules["numba"].threading_layer())
+    return False
+
+
+class _BlasLimit:
+    """A context that limits BLAS and OpenMP in a process that was started without `thread_variables`.
+
+    The limit holds for the whole process, so only the last thread to leave lifts it.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -76,4 +98,4 @@ class _LibraryLimit:
             self._undo.callback(os.environ.pop, name, None)
 
 
-_LIBRARY_LIMIT = _LibraryLimit()
+blas_limit = _BlasLimit()

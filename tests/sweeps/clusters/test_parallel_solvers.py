@@ -47,6 +47,7 @@ def test_it_runs_on_local_workers_and_leaves_no_process(here, solver):
     done = sweep(solver)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr
+    assert "Traceback" not in done.stderr
     assert analysis.open_sweep("a")["value"].values.tolist() == [2, 4, 6]
     wait_until(lambda: not processes_working_in(here), 10)
 
@@ -55,7 +56,7 @@ def test_it_runs_on_local_workers_and_leaves_no_process(here, solver):
 def test_a_helper_that_a_pool_cannot_reach_is_explained():
     done = sweep("pool_with_own_helper")
     assert done.returncode == 1
-    assert done.stderr.count("Replace the pool with a plain loop or with joblib.Parallel") == 1
+    assert "Replace the pool with a plain loop or with joblib.Parallel" in done.stderr.splitlines()[-1]
     assert "Traceback" not in done.stderr
 
 
@@ -86,3 +87,14 @@ def test_the_callers_threads_and_environment_are_as_before():
         assert blas_threads() == 2
     assert ds["value"].values.tolist() == [1, 1]
     assert dict(os.environ) == before
+
+
+@pytest.mark.slow
+def test_a_sweep_does_not_start_numbas_threads_in_the_callers_process():
+    """A process that has started them may not fork and use them again."""
+    script = (
+        "import numba, pytest, sweeps\n"
+        "sweeps.run('model.x=[0,1] cluster=serial report=false', solver=lambda x=0: x)\n"
+        "pytest.raises(ValueError, numba.threading_layer)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
