@@ -1,6 +1,5 @@
 """From a sweep's dataset to estimates. Nothing here draws."""
 
-from .._dataset import has_closed_form as follows_law  # noqa: F401  OLD NAME
 from .critical import critical_point as critical_point
 from .critical import remedy as remedy
 from .escape import escape_time as escape_time
@@ -17,9 +16,7 @@ from .phase_boundaries import runaway_boundary as runaway_boundary
 from .phase_boundaries import runaway_distance as runaway_distance
 from .pseudogaps import profile_sites as profile_sites
 from .pseudogaps import pseudogap as pseudogap
-from .regime import REGIME_MEANINGS as MEANINGS  # noqa: F401  OLD NAME
 from .regime import REGIME_MEANINGS as REGIME_MEANINGS
-from .regime import is_at_rest as has_settled  # noqa: F401  OLD NAME
 from .regime import is_at_rest as is_at_rest
 from .regime import regimes as regimes
 from .speed import front_speed as front_speed

@@ -192,7 +192,7 @@ def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
 
 
 def _mean_field_at_lengths(lengths: Floats, x: Floats, mirrored: bool, **p: Floats) -> dict[str, Floats]:
-    from innovcore._meanfield import rescale, shape  # These load numba, which no other estimator needs.
+    from innovcore._meanfield import rescale, shape  # They load numba, which is slow, so not at the top.
 
     lengths, *values = np.broadcast_arrays(lengths, *p.values())
     profiles = np.full((*lengths.shape, x.size), np.nan)

@@ -83,6 +83,7 @@ def critical_point(
         seed=whole("seed", seed),
     )
     (inputs,) = dask.compute(_cell_inputs(ds, burn_in))  # Together, so that each series is read once.
+    # Every input gets the dimension `along`, and is passed whole along it.
     lines = {
         name: (array if along in array.dims else array.expand_dims({along: ds.sizes[along]}), [along, *dims])
         for name, (array, dims) in inputs.items()
@@ -106,10 +107,8 @@ def _cell_inputs(ds: xr.Dataset, burn_in: float) -> Inputs:
         population = summary_input(ds, POPULATION)
     else:
         dims = ["replicate", "summary_population_field"]
-        population = (
-            xr.DataArray(np.full((ds.sizes["replicate"], len(Population._fields)), np.nan), dims=dims),
-            dims,
-        )
+        unknown = np.full((ds.sizes["replicate"], len(Population._fields)), np.nan)
+        population = xr.DataArray(unknown, dims=dims), dims
     return {
         "fixed_step": (ds["engine"] == "fixed_step" if "engine" in ds.coords else xr.DataArray(False), []),
         "done": (has_flag(ds["status"], "done"), ["replicate"]),
