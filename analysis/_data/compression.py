@@ -1,7 +1,7 @@
 """Read a file that may be compressed, as a stream of bytes.
 
 The standard library does the unpacking (for zstd, its backport). We only choose the module, by the file's
-first bytes: pandas and fsspec go by the file's name, which is often wrong for a download.
+first bytes. pandas and fsspec choose by the file's name, which is often wrong for a download.
 """
 
 import bz2

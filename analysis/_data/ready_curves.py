@@ -12,7 +12,7 @@ from .tables.headers import header_with, numeric_columns
 from .tables.table import SAMPLE_ROWS, Column, Fields, Table
 from .tables.table_files import Source, open_table
 
-MAX_VALUES = 20_000_000
+MAX_VALUES = 20_000_000  # Groups times positions, which is 160 MB of floats.
 
 
 def read_curve(
@@ -74,7 +74,7 @@ def read_curve(
     labels, group_index = find_groups(table, columns.get("group"), used)
     group_index = group_index[used]
     axis, x_index = np.unique(xs[used], return_inverse=True)
-    slots = group_index * len(axis) + x_index
+    slots = group_index * len(axis) + x_index  # Each row's place in the flattened result.
     if (repeated := pd.Series(slots).duplicated().to_numpy()).any():
         first = repeated.argmax()
         lines = columns["x"].lines[used][slots == slots[first]]
@@ -111,7 +111,7 @@ def _choose_columns(table: Table, columns: dict[str, Column | None]) -> dict[str
     if not to_guess:
         return given
     free = [n for n in range(len(table.columns)) if n not in given.values()]
-    if len(table.columns) != len(given) + len(to_guess):
+    if len(table.columns) != len(given) + len(to_guess):  # There is a choice, so take the numeric columns.
         free = [n for n in free if n in numeric]
     if len(free) != len(to_guess):
         raise InputError(f"Set x and y to two of the columns of {table.name}: {listed(table.columns, 20)}.")

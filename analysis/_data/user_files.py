@@ -139,6 +139,7 @@ def _unmarked_utf16(path: Path, start: bytes) -> str:
 
 
 def _is_encoded_as(path: Path, encoding: str, limit: int) -> bool:
+    """Return whether the whole file is valid in an encoding."""
     try:
         "a".encode(encoding)  # Also fails for codecs that are not for text, such as hex.
         decoder = codecs.getincrementaldecoder(encoding)()

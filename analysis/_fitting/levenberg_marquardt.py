@@ -51,7 +51,7 @@ def descend(
                 trial_squares = squares_at(curve, box, trial, trial_residuals)
             if trial_squares < squares:
                 break
-            damping *= 4
+            damping *= 4  # Try a shorter step.
         else:
             break
         idle_steps = idle_steps + 1 if trial_squares > squares * (1 - tolerance) else 0

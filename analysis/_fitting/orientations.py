@@ -1,7 +1,7 @@
 """The ways to lay the lattice along a curve, and the choice among them."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ from innovcore._support import Floats, InputError, choice, counted, listed, numb
 from .fit_problem import RESOLUTION, Problem, asks_for_weights, curve_arrays
 from .fixed_parameters import check_fixed
 from .search_box import MIN_LENGTH
+
+_ORIENTATIONS = ("forward", "mirrored", "reversed", "auto")
 
 Window = float | tuple[float | None, float | None]
 
@@ -38,12 +40,8 @@ def list_candidates(curve: xr.DataArray, *, fixed: Any, sigma: Any, **arguments:
     """
     s, y, errors = curve_arrays(curve, sigma)
     x_name = str(curve.dims[0])
-    settings: Mapping[str, Any] = curve.attrs | {
-        name: value for name, value in arguments.items() if value is not None
-    }
-    orientation = choice(
-        "orientation", settings.get("orientation", "auto"), ("forward", "mirrored", "reversed", "auto")
-    )
+    settings = curve.attrs | {name: value for name, value in arguments.items() if value is not None}
+    orientation = choice("orientation", settings.get("orientation", "auto"), _ORIENTATIONS)
     default_loss = "log" if orientation == "reversed" else "linear"
     loss = choice("loss", settings.get("loss", default_loss), ("linear", "log"))
     if orientation in ("forward", "mirrored") and arguments["offset"]:

@@ -104,6 +104,7 @@ def _is_two_unnamed_columns(table: Table) -> bool:
 
 
 def _find_id_column(table: Table, citing_name: str) -> Column:
+    """Guess the papers' column of identifiers. Of several usual names, that of the citing column wins."""
     names = list(filter(table.has, _ID_COLUMNS))
     names = [name for name in names if name_key(name) == name_key(citing_name)] or names
     if len(names) != 1 and not _is_two_unnamed_columns(table):
@@ -145,6 +146,7 @@ def _read_papers(
 
 
 def _reference_counts(table: Table, documents: Documents, indices: Indices, fields: Fields) -> Floats:
+    """Return each document's number of references. `indices` gives the document of each row."""
     counts = table.numbers(fields)
     rows = np.flatnonzero(counts % 1 > 0)
     fractions = [fields.values[row] for row in rows]

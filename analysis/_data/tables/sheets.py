@@ -44,7 +44,9 @@ class Sheet(NamedTuple):
 class SheetTable(Table):
     """A table whose header and footer have to be found. The arguments are those of `open_table`."""
 
-    def __init__(self, sheet: Sheet, is_header: HeaderTest, decimal: str | None, keep_doubtful_rows: bool):
+    def __init__(
+        self, sheet: Sheet, is_header: HeaderTest, decimal: str | None, keep_doubtful_rows: bool
+    ) -> None:
         top = sheet.first_rows()
         if not top:
             raise InputError(f"{sheet.name} is empty.")

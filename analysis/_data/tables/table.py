@@ -91,7 +91,9 @@ class Table(abc.ABC):
     preamble = ""  # All the text above the data.
     has_header = True
 
-    def __init__(self, name: str, columns: Row, sample: list[Row], notes: list[str], decimal: str | None):
+    def __init__(
+        self, name: str, columns: Row, sample: list[Row], notes: list[str], decimal: str | None
+    ) -> None:
         self.name = name
         self.columns = [column or f"column {n + 1}" for n, column in enumerate(columns)]
         self.sample = sample

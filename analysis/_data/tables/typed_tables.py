@@ -37,7 +37,7 @@ class TypedTable(Table):
 
     def __init__(
         self, name: str, frame: pd.DataFrame, notes: list[str], is_header: HeaderTest, decimal: str | None
-    ):
+    ) -> None:
         if frame.empty:
             raise InputError(f"{name} has no rows of data.")
         columns = [clean_text(to_text(column)) for column in frame.columns]
