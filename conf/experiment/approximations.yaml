@@ -1,6 +1,6 @@
 # @package _global_
-# How well each approximation of L meets the steady condition n(0) = r_o / (r I).
-# The flow settles with L held at each method's length.
+# How well each approximation of L meets the steady state's condition n(0) = r_o / (r I).
+# The flow comes to rest with L held at each method's length.
 defaults:
   - override /solver: flow
 

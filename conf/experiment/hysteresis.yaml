@@ -1,5 +1,5 @@
 # @package _global_
-# An abrupt transition. Long lattices grow from r = 0.43 on, while short ones stay metastable far beyond.
+# An abrupt transition. Long lattices grow from r = 0.43 on, while short ones stay metastable up to much larger r.
 defaults:
   - override /solver: automaton
 

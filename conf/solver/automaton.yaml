@@ -1,10 +1,10 @@
 name: automaton
 
-t_max: 5000        # length of a run
+t_max: 5000        # duration of a run
 sample_every: 1    # time between samples of L, n0 and N
 replicates: 4
 series: null       # keep series and lattices for so many replicates only; all keep summaries
-max_length: 1000   # the length that counts as runaway
+max_length: 1000   # the cap: a run that reaches this length ends as runaway
 engine: auto       # auto, exact, leap or fixed_step; a list makes an axis
 founder: true      # a new site starts with one agent; a list makes an axis
 start: empty       # empty, or long for a long, filled lattice; a list makes an axis
@@ -14,4 +14,4 @@ mirrored: false    # obsolescence-driven innovation: read lattices from the othe
 snapshots: 20      # whole lattices kept from each run, evenly spaced in time
 accuracy: 0.2      # births or deaths per agent in one leap; smaller is more accurate
 dt: null           # the step of fixed_step (0.001 unless given), or a cap on a leap
-max_events: 1e10   # a run's budget
+max_events: 1e10   # the most events in one run

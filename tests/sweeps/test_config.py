@@ -169,6 +169,7 @@ def test_every_experiment_is_valid_and_names_its_store(name):
     assert request.grid.size > 1
 
 
+@pytest.mark.slow
 def test_a_users_own_experiments(tmp_path, capsys):
     folder = tmp_path / "conf" / "experiment"
     folder.mkdir(parents=True)

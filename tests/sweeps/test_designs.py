@@ -33,7 +33,7 @@ def test_rounding_gives_what_reading_twelve_digits_would():
         ("'max(${model.r}, G/12.5)'", [0.32, 0.35, 0.39]),
     ],
 )
-def test_a_tied_cell_is_the_grids_cell(tie, values):
+def test_a_tied_cell_equals_the_same_cell_of_a_grid(tie, values):
     ds = serial("tied", *SMALL, "model.r=[0.3,0.35,0.39]", f"model.r_d={tie}")
     assert ds["status"].dims == ("r", "replicate")
     assert (ds["r_d"].dims, ds["r_d"].values.tolist()) == (("r",), values)
@@ -74,6 +74,7 @@ def test_formulas_reach_shocks_accuracy_and_dt():
             np.testing.assert_array_equal(ds[name].sel(when=when), values)
 
 
+@pytest.mark.slow
 def test_refinement_along_a_free_axis():
     line = [*PLANE, "model.G=10", "+axes.s=${linspace:0,1,5}", "model.r_d=2*s", "model.r_o=1.5"]
     edge = analysis.phase_boundary(serial("a", *line, "refine.rounds=6"), along="s")
@@ -103,6 +104,7 @@ def test_a_table_keeps_its_order_and_its_labels(here, text, encoding):
     assert files("again") == files("a")
 
 
+@pytest.mark.slow
 def test_a_table_grows_at_its_end_and_is_otherwise_reused(here, computed):
     table, design = here / "cases.csv", [*PLANE[::2], "points.table=cases.csv", "model.r_o=v*r"]
     table.write_text("r,v,note\n0.4,2,a\n0.3,1.5,b\n")

@@ -6,6 +6,8 @@ import pytest
 
 import sweeps
 
+pytestmark = pytest.mark.slow
+
 PLANE = ["model.r_o=${linspace:0,3,13}", "model.r_d=${linspace:0,2,9}"]
 
 

@@ -21,6 +21,7 @@ def legend(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+@pytest.mark.slow
 def test_a_caveat_hides_the_value_and_the_printed_command_settles_it(store, drawn):
     path = store(f"{ABRUPT} model.r=[0.4,0.43,0.46,0.6,0.7]", "two words.zarr")
     summary = analysis.report(path).summary
@@ -48,6 +49,7 @@ def test_a_command_covers_every_cell_of_an_extended_store(store, recorded):
     assert (config["seed"], config["store"]) == (3, str(path.with_name("my.sweep_2.zarr")))
 
 
+@pytest.mark.slow
 def test_the_critical_line_lies_on_the_closed_form(store, drawn):
     path = store(f"{ABRUPT} solver.start=long model.r=[0.39,0.41,0.45,0.47,0.5] model.r_o=[0.6,0.8,1.5]")
     made = analysis.report(path)
@@ -69,6 +71,7 @@ def test_both_starts_show_the_hysteresis(store, drawn):
     assert [ax.get_ylabel() for ax in drawn[0].axes] == ["growth rate $dL/dt$", "mean time to escape"]
 
 
+@pytest.mark.slow
 def test_boundaries_follow_ties_and_the_hatching_follows_the_runs():
     coords = {
         "v": [0.5, 2.0, 3.0],

@@ -10,6 +10,7 @@ from innovcore import InputError
 from tests.sweeps.support import SMALL, serial
 
 
+@pytest.mark.slow
 def test_estimates_work_over_further_axes_and_on_selections(tmp_path):
     axes = ["model.r=[0.2,0.3,0.9]", "model.G=[3,4]", "solver.engine=[auto,leap]", "solver.t_max=400"]
     ds = serial(tmp_path / "a", *SMALL, *axes)
@@ -28,7 +29,12 @@ def test_estimates_work_over_further_axes_and_on_selections(tmp_path):
 
 @pytest.mark.parametrize(
     "overrides",
-    [["model.r=[0.2]"], ["model.r=[2,3]"], ["model.r=[0.1,0.2,3]", "solver.t_max=1"], ["model.G=0"]],
+    [
+        pytest.param(["model.r=[0.2]"], marks=pytest.mark.slow),
+        ["model.r=[2,3]"],
+        pytest.param(["model.r=[0.1,0.2,3]", "solver.t_max=1"], marks=pytest.mark.slow),
+        pytest.param(["model.G=0"], marks=pytest.mark.slow),
+    ],
     ids=str,
 )
 def test_the_report_survives_a_users_overrides(tmp_path, drawn, overrides):
@@ -44,6 +50,7 @@ def test_the_report_survives_a_users_overrides(tmp_path, drawn, overrides):
     assert any(ax.has_data() for ax in drawn[0].axes)
 
 
+@pytest.mark.slow
 def test_the_critical_experiment(experiment, tmp_path):
     made = analysis.report(experiment("critical"), out=tmp_path)
     assert "Critical point: r* = 0." in made.summary

@@ -25,6 +25,7 @@ def test_a_table_of_points_is_never_replaced(tmp_path):
     assert output_stem(tmp_path / "cases.zarr", None, ds) == tmp_path / "cases_report"
 
 
+@pytest.mark.slow
 def test_a_read_only_store_names_out(store, tmp_path, monkeypatch, capsys):
     path, make = store("solver=meanfield"), tempfile.TemporaryFile
 

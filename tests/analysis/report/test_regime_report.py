@@ -15,6 +15,10 @@ SHORT = "solver.t_max=200 solver.replicates=2 solver.max_length=60"
 PLANE = "model.r_o=${linspace:0,2,12} model.r_d=${linspace:0,1,9}"
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 @pytest.mark.parametrize(
     ("overrides", "rows", "x_label"),
     [
@@ -23,12 +27,12 @@ PLANE = "model.r_o=${linspace:0,2,12} model.r_d=${linspace:0,1,9}"
         ("solver=meanfield model.r=1 model.r_d=0.5 model.r_o=1.001 solver.method=first_order", 1, "site $x$"),
         ("solver=meanfield model.G=${geomspace:0.1,1000,9} model.r_o=[0,0.5]", 18, "$G$"),
         (f"solver=meanfield {PLANE}", 108, "$r_o$"),
-        ("solver=meanfield model.d=[1,2,3,4,5] model.alpha=[0.5,1,2,3]", 20, "$d$"),
-        (f"{SHORT} solver.engine=[exact,leap] solver.founder=[true,false]", 4, "time $t$"),
-        (f"{SHORT} model.r_o=[0,0.5,1,2,4]", 5, "$r_o$"),
-        ("solver.t_max=0.5 solver.replicates=1 solver.snapshots=1", 1, "time $t$"),
-        ("solver=flow solver.length=[exact,free] model.r_o=[0,0.5] solver.t_max=100", 4, "time $t$"),
-        (
+        slow("solver=meanfield model.d=[1,2,3,4,5] model.alpha=[0.5,1,2,3]", 20, "$d$"),
+        slow(f"{SHORT} solver.engine=[exact,leap] solver.founder=[true,false]", 4, "time $t$"),
+        slow(f"{SHORT} model.r_o=[0,0.5,1,2,4]", 5, "$r_o$"),
+        slow("solver.t_max=0.5 solver.replicates=1 solver.snapshots=1", 1, "time $t$"),
+        slow("solver=flow solver.length=[exact,free] model.r_o=[0,0.5] solver.t_max=100", 4, "time $t$"),
+        slow(
             "solver=flow model.r=2 model.r_d=0 model.r_o=0 solver.max_length=3000 solver.tolerance=1e-3",
             1,
             "time $t$",
@@ -70,6 +74,7 @@ def test_a_large_sweep_is_thinned_and_says_so(store, monkeypatch):
     assert len(pd.read_csv(made.files[2])) == 30
 
 
+@pytest.mark.slow
 def test_many_axes_are_cut_down_in_the_figure_only(store):
     made = analysis.report(
         store("solver=meanfield model.G=[1,2,3] model.I=[1,2,3] model.Q=[2,3] model.r_o=[1,2]")
@@ -83,6 +88,7 @@ def test_many_axes_are_cut_down_in_the_figure_only(store):
     [(f"solver=meanfield {PLANE}", "auto"), ("solver=flow solver.t_max=5", "pseudogap")]
     + [(SHORT, figure) for figure in ("auto", "shock", "cooperativity")],
 )
+@pytest.mark.slow
 def test_a_store_with_nothing_finished(store, overrides, figure):
     path = store(overrides)
     zarr.open_array(path / "status", mode="r+")[...] = 0
@@ -91,6 +97,7 @@ def test_a_store_with_nothing_finished(store, overrides, figure):
     assert pd.read_csv(made.files[2])["regime"].isna().all()
 
 
+@pytest.mark.slow
 def test_a_figure_that_does_not_suit_gives_way(store):
     path = store("solver=meanfield figure=phase")
     assert "The figure 'phase' does not suit this sweep" in analysis.report(path).summary
@@ -99,11 +106,13 @@ def test_a_figure_that_does_not_suit_gives_way(store):
         analysis.report(path, figure="phases")
 
 
+@pytest.mark.slow
 def test_a_saturated_fixed_step_is_reported(store):
     path = store(f"{SHORT} solver.engine=fixed_step solver.dt=0.5")
     assert "Lower solver.dt" in analysis.report(path).summary
 
 
+@pytest.mark.slow
 def test_the_table_is_the_same_without_the_series(store):
     path = store(f"{SHORT} solver.series=0 model.r_o=[0.5,1] model.r_d=r+0.01")
     table = pd.read_csv(analysis.report(path).files[2])
@@ -114,6 +123,7 @@ def test_the_table_is_the_same_without_the_series(store):
     pd.testing.assert_frame_equal(table, whole[table.columns])
 
 
+@pytest.mark.slow
 def test_many_shocks_are_ticks_and_empty_panels_are_left_out(store, drawn):
     shocks = ",".join(f"{{t:{time},I:1}}" for time in range(1, 9))
     analysis.report(store(f"solver=flow solver.t_max=10 solver.shocks=[{shocks}]"))
