@@ -1,7 +1,6 @@
 """`report`: a figure, a table and a short summary, from a store alone."""
 
 import contextlib
-import importlib
 import os
 import tempfile
 import warnings
@@ -113,12 +112,6 @@ def report(
                 remarks.append(f"Check {files[0]}: {caught[0].message}")
             return Report("\n".join([*draft.lines, *source.notes, *remarks]), files)
     return Report("\n".join([*remarks, "No report could be made. The store is whole: see open_sweep."]), [])
-
-
-def import_libraries() -> None:
-    """Import what every report needs sooner or later, which takes about as long as making one."""
-    for name in ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf", "fontTools.subset"):
-        importlib.import_module(name)
 
 
 def _recorded_figure(ds: xr.Dataset) -> str:

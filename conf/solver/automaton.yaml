@@ -14,4 +14,4 @@ mirrored: false    # obsolescence-driven innovation: read lattices from the othe
 snapshots: 20      # whole lattices kept from each run, evenly spaced in time
 accuracy: 0.2      # births or deaths per agent in one leap; smaller is more accurate
 dt: null           # the step of fixed_step (0.001 unless given), or a cap on a leap
-max_events: 1e10   # the most events in one run
+max_events: 1e10   # a run stops after so many events, rejected trials included

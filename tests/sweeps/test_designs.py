@@ -145,6 +145,7 @@ def test_sobol_points_fill_their_ranges_evenly_and_extend(computed):
     assert (serial("b", *PLANE[::2], *SOBOL, "points.sobol=21", "seed=1")["r"] != first["r"]).all()
 
 
+@pytest.mark.slow
 def test_the_manuals_sensitivity_study():
     page = (Path(__file__).parents[2] / "docs" / "designs.md").read_text(encoding="utf-8")
     names = {}

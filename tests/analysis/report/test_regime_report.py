@@ -58,6 +58,7 @@ def test_each_row_holds_its_own_cells_values(store):
         np.testing.assert_allclose([row.L, row.n0], [state.L, state.n0])
 
 
+@pytest.mark.slow
 def test_automaton_means_leave_out_runaway_runs_and_count_them(store):
     path = store("solver.t_max=1500 solver.replicates=12 solver.max_length=52")
     (row,) = pd.read_csv(analysis.report(path).files[2]).itertuples()
