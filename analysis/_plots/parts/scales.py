@@ -26,23 +26,26 @@ _LARGEST_DRAWN = 1e200  # Near the largest float, matplotlib overflows as it lay
 def tidy_ticks(ax: Axes) -> None:
     """Choose ticks that suit the present limits of `ax`. Ticks that were set by hand stay."""
     for axis in (ax.xaxis, ax.yaxis):
-        locator = axis.get_major_locator()
-        if axis.get_scale() == "log" and type(locator) in (ticker.LogLocator, ticker.MaxNLocator):
+        kind = type(axis.get_major_locator())
+        if axis.get_scale() == "log" and kind in (ticker.LogLocator, ticker.MaxNLocator):
             _set_log_ticks(axis)
-        elif axis is ax.xaxis and type(locator) is ticker.AutoLocator:
-            labels = axis.get_major_formatter().format_ticks(list(locator()))
-            if max(map(len, labels)) < _LETTERS_PER_TICK:
-                axis.set_major_locator(ticker.MaxNLocator("auto", steps=_ROUND_STEPS))
-            else:  # Long labels need more room than "auto" gives them.
-                bins = int(np.clip(_count_that_fits(axis, labels), 2, 8))
-                axis.set_major_locator(ticker.MaxNLocator(bins, steps=_ROUND_STEPS))
+        elif axis is ax.xaxis and kind is ticker.AutoLocator:
+            _set_linear_x_ticks(axis)
+
+
+def _set_linear_x_ticks(axis: Axis) -> None:
+    locator = ticker.MaxNLocator("auto", steps=_ROUND_STEPS)
+    axis.set_major_locator(locator)
+    labels = axis.get_major_formatter().format_ticks(list(locator()))[1:-1]  # The outer two are out of view.
+    if any(len(label) >= _LETTERS_PER_TICK for label in labels):  # They need more room than "auto" gives.
+        locator.set_params(nbins=int(np.clip(_count_that_fits(axis, labels), 2, 8)))
 
 
 def _set_log_ticks(axis: Axis) -> None:
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high) - math.log10(low)
     has_short_labels = low >= 1e-4 and high < 1e6
-    if decades < 1:
+    if decades < 0.8:  # So narrow a range may hold just one of 1, 2, 5, 10, ...
         axis.set_major_locator(ticker.MaxNLocator(4, steps=_ROUND_STEPS))
     elif decades < 2.5:
         is_crowded = isinstance(axis, XAxis) and (decades > 1.5 or not has_short_labels)
