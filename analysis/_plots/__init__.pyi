@@ -1,16 +1,10 @@
 from .fit_figures import MAX_CURVES as MAX_CURVES
-from .fit_figures import distances as distances  # OLD NAME
 from .fit_figures import draw_distances as draw_distances
 from .fit_figures import draw_example as draw_example
 from .fit_figures import draw_fits as draw_fits
 from .fit_figures import draw_mutation_jump as draw_mutation_jump
 from .fit_figures import draw_single_fit as draw_single_fit
-from .fit_figures import example_figure as example_figure  # OLD NAME
-from .fit_figures import fit_figure as fit_figure  # OLD NAME
 from .fit_figures import format_generation as format_generation
-from .fit_figures import jump as jump  # OLD NAME
-from .fit_figures import moment as moment  # OLD NAME
-from .fit_figures import single as single  # OLD NAME
 from .fit_plots import plot_distances as plot_distances
 from .fit_plots import plot_fit as plot_fit
 from .fit_plots import plot_phase_plane as plot_phase_plane

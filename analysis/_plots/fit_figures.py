@@ -109,11 +109,3 @@ def _plot_mutation_jump(mutations: xr.DataArray, jump: xr.Dataset, ax: Axes) -> 
     ax.set(xlabel=array_label(generations), ylabel=array_label(mutations))
     ax.locator_params(axis="x", nbins=5)
     ax.legend()
-
-
-single = draw_single_fit  # OLD NAME
-fit_figure = draw_fits  # OLD NAME
-distances = draw_distances  # OLD NAME
-example_figure = draw_example  # OLD NAME
-jump = draw_mutation_jump  # OLD NAME
-moment = format_generation  # OLD NAME

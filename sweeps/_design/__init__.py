@@ -4,7 +4,6 @@ from .grid import POINT as POINT
 from .grid import REPLICATE as REPLICATE
 from .grid import Grid as Grid
 from .grid import choose_chunks as choose_chunks
-from .grid import run_seed as cell_seed  # noqa: F401  OLD NAME
 from .grid import run_seed as run_seed
 from .points import RANGES as RANGES
 from .points import Columns as Columns
@@ -13,10 +12,6 @@ from .points import sobol_columns as sobol_columns
 from .points import table_columns as table_columns
 from .tied_values import evaluate_formulas as evaluate_formulas
 from .tied_values import fill_in_formulas as fill_in_formulas
-from .tied_values import fill_in_formulas as settings_in  # noqa: F401  OLD NAME
 from .tied_values import flatten_settings as flatten_settings
-from .tied_values import flatten_settings as leaves  # noqa: F401  OLD NAME
 from .tied_values import map_settings as map_settings
-from .tied_values import map_settings as with_leaves  # noqa: F401  OLD NAME
 from .tied_values import round_significant as round_significant
-from .tied_values import round_significant as rounded  # noqa: F401  OLD NAME

@@ -77,8 +77,6 @@ class Grid:
         values = self._values(indices)
         return {name: np.broadcast_to(each, positions.shape).copy() for name, each in values.items()}
 
-    cells = values_at  # OLD NAME
-
     def dims_of(self, name: str) -> tuple[str, ...]:
         """Return the axes that a value depends on, directly or through formulas."""
         used = parse_formula(self.formulas[name]).names if name in self.formulas else ()
