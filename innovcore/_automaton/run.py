@@ -39,6 +39,16 @@ class Run:
         The events fired one by one, plus one for each site in each leap or fixed step.
     saturated : int
         How often the fixed-step engine met a probability above 1. Unless it is 0, the run is biased.
+
+    Examples
+    --------
+    >>> import innovcore
+    >>> p = innovcore.Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
+    >>> run = innovcore.simulate(p, t_max=100, sample_every=25, seed=0)
+    >>> run.t.tolist(), run.status
+    ([0.0, 25.0, 50.0, 75.0, 100.0], 'done')
+    >>> bool(run.final.sum() == run.N[-1])
+    True
     """
 
     t: Floats = field(repr=False)

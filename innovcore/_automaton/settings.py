@@ -1,13 +1,15 @@
-"""The automaton's settings, their defaults and their checks. Light enough to import for a config check."""
+"""The automaton's settings, their defaults and their checks. Importing them needs no numba."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Floats, InputError, lattice, number, whole
+from .._model import initial_lattice
+from .._support import Floats, InputError, number, whole
 
 ENGINES = ("auto", "exact", "leap", "fixed_step")
 STATUSES = ("done", "runaway", "overflow", "event_limit", "population_limit")
 
+# The defaults of `simulate`, which explains them.
 ACCURACY = 0.2
 FIXED_STEP = 1e-3
 MAX_EVENTS = 10**10
@@ -25,8 +27,8 @@ def check_limits(*, max_length: int, max_events: float, accuracy: float, dt: flo
 
 
 def initial_agents(initial: ArrayLike | None, max_length: int) -> Floats:
-    """Return the initial occupancies, front first."""
-    sites = lattice(initial)
+    """Check a user's `initial`, and return the occupancies, shape (sites,), front first."""
+    sites = initial_lattice(initial)
     if np.any(sites % 1 != 0):
         raise InputError("initial must hold whole numbers of agents. Round it first.")
     if sites.size >= max_length:

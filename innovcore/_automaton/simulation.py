@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model import Params, Shocks, epochs, sample_times
+from .._model import Params, Shocks, sample_times, split_at_shocks
 from .._support import Floats, InputError, choice, number
 from .chain import Chain
 from .run import Run
@@ -66,11 +66,12 @@ def simulate(
     snapshot_times
         Rising times at which to keep the whole lattice.
     accuracy
-        The most births, or deaths, that an agent expects in one leap. Errors go with its square.
+        A leap is so short that an agent expects at most this many births, and this many deaths. The
+        error is proportional to its square.
     dt
         The step of "fixed_step" (default 0.001), or a further cap on the length of a leap.
     max_events
-        The budget of events, counted as in `Run.events` but with the exact engine's rejected trials.
+        The run stops after this much work: the events of `Run.events`, plus the exact engine's rejected trials.
     warn
         Whether to give a `RuntimeWarning` when `Run.saturated` is not 0.
 
@@ -93,7 +94,7 @@ def simulate(
     >>> run.status, run.L.shape
     ('done', (1001,))
 
-    With more replication the lattice runs away, and its population passes what events could count.
+    With more replication the lattice runs away, with far more agents than could be followed one by one.
 
     >>> p = innovcore.Params(G=4, r=0.47, r_d=0.4, r_o=0.2, I=0.9)
     >>> run = innovcore.simulate(p, t_max=5000, seed=0, max_length=500)
@@ -110,8 +111,9 @@ def simulate(
     if dt is None:
         dt = FIXED_STEP if engine == "fixed_step" else math.inf
 
-    outcome, snapshots = DONE, []
-    for end, p in epochs(params, shocks, t_max):
+    outcome = DONE
+    snapshots = []
+    for end, p in split_at_shocks(params, shocks, t_max):
         rules = new_record(
             Rules,
             entry=p.G,
@@ -139,7 +141,7 @@ def simulate(
     if warn and state.saturated:
         message = f"A probability passed 1 in {state.saturated:,} trials, so the run is biased. Lower dt."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    L, n0, N = chain.samples.values[:, : state.sampled]
+    L, n0, N = chain.samples.values[:, : state.samples_taken]
     return Run(
         t=times[: L.size].copy(),
         L=L.astype(np.int64),

@@ -1,8 +1,11 @@
-"""The state that the engines share, so that any of them can take over a run from another.
+"""The state of a run. All engines share it, so that one can take over from another at any moment.
 
-The occupancies lie in ``sites[oldest : front + 1]``. This window slides up the buffer as the lattice
-moves, so neither innovation nor obsolescence moves any data. `sites` and `thinning`, the share of
-replications onto each site that succeed, have the shape (capacity,).
+Arrays over sites have the shape (capacity,), and are longer than the lattice. The lattice is the part
+``[oldest : front + 1]``, with the front at the highest index. Innovation raises `front` and obsolescence
+raises `oldest`, so neither moves any data. Every engine gets two such arrays:
+
+- `sites`, the number of agents on each site. They are floats, since they can pass 1e100.
+- `thinning`, the share of the copies sent to each site that arrive. It is 1 unless d > 1.
 """
 
 import math
@@ -15,62 +18,62 @@ from numpy.typing import NDArray
 from .._support import Floats, inline, subroutine
 from .settings import STATUSES
 
+# Why an engine returns. The run either ends with one of the statuses, or goes on after a negative code.
 DONE, RUNAWAY, OVERFLOW, EVENT_LIMIT, POPULATION_LIMIT = range(len(STATUSES))
 PAUSED = -1  # The engine has done its share of work and can be called again.
-BUFFER_FULL = -2  # The front is at the end of the buffer.
+BUFFER_FULL = -2  # The front has reached the end of the arrays.
 LIST_FULL = -3  # The exact engine needs a longer list of agents.
 SWITCH = -4  # The other of the exact and leap engines is cheaper now.
 
-HUGE = 1e300
-GENERATIONS = 6  # Born within one leap. A leap reads as many sites behind the oldest, so the buffer has them.
+HUGE = 1e300  # A population or a rate beyond this ends a run as an overflow.
+GENERATIONS = 6  # How many generations a leap follows. The arrays keep as many places below the oldest site.
 
-Index = np.uint64  # Spares numba the test for a negative index, which would keep a loop from vectorising.
-to_int = cast(Callable[[object], int], np.int64)  # numba would compile `int`, and keep a uint64 unsigned.
+# An unsigned index spares numba the test for a negative one, which would keep a loop from being vectorised.
+Index = np.uint64
+to_int = cast(Callable[[object], int], np.int64)  # In numba, `int` would leave a uint64 unsigned.
 
 Singles = NDArray[np.float32]
-Agents = NDArray[np.uint32]  # Each agent's site, in no order: shape (N + spare,).
-Words = NDArray[np.uint64]
 
 
 class State:
-    """What changes in a run. Kernels get it as a NumPy record with these fields."""
+    """What changes during a run. This class only lists the fields: `new_record` makes the object."""
 
     t: float
     oldest: int
     front: int
-    offset: int  # sites[i] is the (offset + i + 1)-th site ever created.
-    sampled: int
-    events: int
-    work: int  # Events and rejected trials.
-    steps: int  # Fixed steps taken.
-    saturated: int
-    N: int  # All agents, while the exact engine runs.
-    n0: int  # Those on the front, likewise.
-    normals_left: int  # Of those drawn ahead.
-    waits_left: int
-    a: np.uint64  # These four are the generator's state.
+    offset: int  # The site at index i is the (offset + i + 1)-th ever created.
+    samples_taken: int
+    events: int  # See `Run.events`.
+    work: int  # Events and rejected trials, which count against max_events.
+    steps: int  # Steps taken by the fixed-step engine.
+    saturated: int  # See `Run.saturated`.
+    N: int  # All agents. Only the exact engine keeps this up to date,
+    n0: int  # and this, the agents on the front.
+    normals_left: int  # Normal variates that were drawn in bulk and are still unused.
+    waits_left: int  # The same for exponential variates.
+    a: np.uint64  # The last four are the state of the random generator.
     b: np.uint64
     c: np.uint64
     counter: np.uint64
 
 
 class Rules:
-    """What holds between two shocks, also as a record. Rates are per unit of time."""
+    """The rates and settings that hold between two shocks. `new_record` makes this object too."""
 
-    entry: float
+    entry: float  # G
     birth: float  # r / (Q - 1)
-    death: float
-    obsolescence: float
-    innovation: float  # r * I
+    death: float  # r_d
+    obsolescence: float  # r_o
+    innovation: float  # r I
     alpha: float
     d: float
-    founders: int
+    founders: int  # Agents on a new site: 0 or 1.
     max_length: int
     accuracy: float
     dt: float
     sampling: float  # Samples per unit of time.
-    may_switch: bool  # Between the exact and leap engines.
-    until: float
+    may_switch: bool  # Whether to switch between the exact and leap engines.
+    until: float  # The time at which the engine is to return.
 
 
 class Samples(NamedTuple):
@@ -87,13 +90,14 @@ _DTYPES = {
 
 
 def new_record(kind: type[_Record], **fields: object) -> _Record:
-    """Return a record that kernels can read and change. Fields that are not given are 0."""
+    """Return a NumPy record with the fields of `kind`, which kernels can read and change. They default to 0."""
     values = tuple(fields.get(name, 0) for name in kind.__annotations__)
     return cast(_Record, np.array([values], _DTYPES[kind])[0])
 
 
 @inline
 def innovation_rate(rules: Rules, n0: float) -> float:
+    """Return r I n0**alpha."""
     if rules.innovation == 0.0:
         return 0.0  # Even where n0**alpha overflows.
     return rules.innovation * (n0 if rules.alpha == 1.0 else math.pow(n0, rules.alpha))
@@ -101,7 +105,7 @@ def innovation_rate(rules: Rules, n0: float) -> float:
 
 @subroutine
 def set_thinning(state: State, rules: Rules, thinning: Floats, first: int) -> None:
-    """Note the share of replications that succeed onto each site from `first` to the front."""
+    """Set `thinning` from the site `first` to the front. It is (1 - 1/y)**(d - 1) on the y-th site created."""
     for site in range(first, state.front + 1):
         share = 1.0 - 1.0 / (state.offset + site + 1)
         thinning[site] = 1.0 if rules.d == 1.0 else math.pow(share, rules.d - 1.0)
@@ -109,6 +113,7 @@ def set_thinning(state: State, rules: Rules, thinning: Floats, first: int) -> No
 
 @inline
 def innovate(state: State, rules: Rules, sites: Floats, thinning: Floats) -> None:
+    """Add a new front site."""
     state.front += 1
     sites[state.front] = rules.founders
     set_thinning(state, rules, thinning, state.front)
@@ -116,8 +121,9 @@ def innovate(state: State, rules: Rules, sites: Floats, thinning: Floats) -> Non
 
 @subroutine
 def population(state: State, sites: Floats) -> float:
-    # Four sums side by side, since each addition would wait for the last.
-    site, a, b, c, d = state.oldest, 0.0, 0.0, 0.0, 0.0
+    """Return N. It keeps four partial sums, since in a single sum each addition would wait for the last."""
+    site = state.oldest
+    a = b = c = d = 0.0
     while site + 3 <= state.front:
         a += sites[Index(site)]
         b += sites[Index(site + 1)]
@@ -131,22 +137,23 @@ def population(state: State, sites: Floats) -> float:
 
 
 @inline
-def record(state: State, samples: Samples, upto: float, n0: float, N: float) -> float:
-    """Fill the samples that are due by the time `upto`, and return when the next one is."""
+def take_samples(state: State, samples: Samples, upto: float, n0: float, N: float) -> float:
+    """Write the present L, n0 and N into all samples that are due by the time `upto`. Return the next one's time."""
     times, values = samples
-    while state.sampled < times.size:
-        sample = Index(state.sampled)
+    while state.samples_taken < times.size:
+        sample = Index(state.samples_taken)
         if times[sample] > upto:
             return times[sample]
         values[0, sample] = state.front - state.oldest + 1
         values[1, sample] = n0
         values[2, sample] = N
-        state.sampled += 1
+        state.samples_taken += 1
     return math.inf
 
 
 @inline
 def reason_to_stop(state: State, rules: Rules, capacity: int) -> int:
+    """Return the code with which an engine must return now, or `PAUSED` if it may go on."""
     if state.front - state.oldest + 1 >= rules.max_length:
         return RUNAWAY
     if state.t >= rules.until:

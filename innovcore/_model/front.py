@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._support import Floats, InputError
 from .params import Params
 
-_ROUND_OFF = 4e-15
+ROUND_OFF = 4e-15
+"""Numbers that differ by a smaller share than this count as equal. It allows for some twenty roundings."""
 
 
 def front_speed(p: Params) -> float:
@@ -43,15 +44,19 @@ def front_speed(p: Params) -> float:
 
 def exceeds(a: ArrayLike, b: ArrayLike) -> NDArray[np.bool_]:
     """Return where one rate is above another by more than round-off."""
-    return np.greater(a, np.multiply(b, 1 + _ROUND_OFF))
+    return np.greater(a, np.multiply(b, 1 + ROUND_OFF))
 
 
 def pulled_speed(birth: ArrayLike, death: ArrayLike) -> Floats:
-    """Return V. It falls to the birth rate as that nears the death rate, and is continued so below."""
+    """Return the speed V of `front_speed`, for arrays of rates: V = b exp(1 + W(-r_d / (e b))).
+
+    W is Lambert's function. As the birth rate b falls to the death rate, V tends to b. For smaller b this
+    function returns b, which keeps it continuous, although a real front then stops.
+    """
     from scipy.special import lambertw  # Checking a config must not wait for SciPy.
 
     ratio = np.minimum(np.divide(death, birth), 1.0)
-    # Lambert's function loses digits at its branch point, where this series takes over.
+    # Lambert's function loses digits near its branch point, b = r_d. There this series for 1 + W takes over.
     root = np.sqrt(2 * (1 - ratio))
     series = root - root**2 / 3 + 11 * root**3 / 72
     return np.multiply(birth, np.exp(np.where(root < 1e-3, series, 1 + lambertw(-ratio / math.e).real)))

@@ -1,7 +1,7 @@
 """The model's parameters."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._support import number
 
@@ -26,12 +26,6 @@ PARAMETERS = {
 }
 
 
-def check_parameter(name: str, value: Any, *, prefix: str = "") -> float:
-    """Return the value of the parameter `name` as a float, if it is in range."""
-    _, low, strict = PARAMETERS[name]
-    return number(prefix + name, value, low=low, strict=strict)
-
-
 @dataclass(frozen=True)
 class Params:
     """One point in the model's parameter space. Rates are per unit of time.
@@ -54,6 +48,13 @@ class Params:
         Branching ratio of the tree of ideas; above 1, and 2 for a line.
     d
         Euclidean dimension; 1 or more.
+
+    Examples
+    --------
+    >>> import dataclasses, innovcore
+    >>> p = innovcore.Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
+    >>> dataclasses.replace(p, alpha=2)
+    Params(G=4.0, r=0.395, r_d=0.4, r_o=0.5, I=0.9, alpha=2.0, Q=2.0, d=1.0)
     """
 
     G: float
@@ -66,5 +67,6 @@ class Params:
     d: float = 1.0
 
     def __post_init__(self) -> None:
-        for name in PARAMETERS:
-            object.__setattr__(self, name, check_parameter(name, getattr(self, name)))
+        for name, limits in PARAMETERS.items():
+            value = number(name, getattr(self, name), low=limits.low, strict=limits.strict)
+            object.__setattr__(self, name, value)

@@ -11,14 +11,14 @@ from .params import PARAMETERS, Params
 
 Shocks = Sequence[Mapping[str, float]]
 
-MAX_SAMPLES = 20_000_000
+MAX_SAMPLES = 20_000_000  # The three series of one run then take about 500 MB.
 
 
 def sample_times(t_max: float, sample_every: float) -> Floats:
     """Return 0, `sample_every`, ... up to `t_max`, rounded so that 3 × 0.1 is 0.3."""
     t_max = number("t_max", t_max, strict=True)
     sample_every = number("sample_every", sample_every, strict=True)
-    intervals = t_max / sample_every * (1 + 1e-12)
+    intervals = t_max / sample_every * (1 + 1e-12)  # Round-off must not lose the last sample.
     if intervals > MAX_SAMPLES + 1:
         raise InputError(
             f"t_max / sample_every asks for {intervals:.3g} samples a run, and the limit is "
@@ -28,7 +28,7 @@ def sample_times(t_max: float, sample_every: float) -> Floats:
     return np.minimum(times.round(13 - math.floor(math.log10(t_max))), t_max)
 
 
-def epochs(params: Params, shocks: Shocks, t_max: float) -> list[tuple[float, Params]]:
+def split_at_shocks(params: Params, shocks: Shocks, t_max: float) -> list[tuple[float, Params]]:
     """Return the end time and the parameters of each stretch between shocks.
 
     A shock such as ``{"t": 100, "I": 2.0}`` sets the named parameters from time ``t`` on.
@@ -42,7 +42,8 @@ def epochs(params: Params, shocks: Shocks, t_max: float) -> list[tuple[float, Pa
         number("A shock's t", shock["t"])
         for name in shock.keys() - {"t", *PARAMETERS}:
             raise InputError(f"A shock cannot set {name}. {suggestion(str(name), PARAMETERS)}")
-    stretches, start = [], 0.0
+    stretches = []
+    start = 0.0
     for shock in sorted(shocks, key=lambda shock: shock["t"]):
         end = float(min(shock["t"], t_max))
         if end > start:

@@ -1,7 +1,6 @@
 from .checks import Floats as Floats
 from .checks import InputError as InputError
 from .checks import choice as choice
-from .checks import lattice as lattice
 from .checks import number as number
 from .checks import probability as probability
 from .checks import suggestion as suggestion
@@ -9,7 +8,7 @@ from .checks import whole as whole
 from .console import as_program as as_program
 from .console import show as show
 from .formulas import Formula as Formula
-from .jit import hot_kernel as hot_kernel
+from .jit import hot_kernel as hot_kernel  # OLD NAME
 from .jit import inline as inline
 from .jit import kernel as kernel
 from .jit import subroutine as subroutine
@@ -17,3 +16,5 @@ from .words import counted as counted
 from .words import in_bytes as in_bytes
 from .words import listed as listed
 from .words import quoted as quoted
+
+IMPORTED_AT: float

@@ -1,4 +1,4 @@
-"""What the command lines share. Printing must never cost a command its files."""
+"""What the command lines share."""
 
 import gc
 import os
@@ -7,7 +7,10 @@ from collections.abc import Callable
 
 
 def show(*parts: object) -> None:
-    """Print a line. Escape what the console cannot encode, and carry on if the reader, such as head, has left."""
+    """Print a line without ever failing, so that the command goes on to write its files.
+
+    Characters that the console cannot encode are escaped. A closed pipe, as after ``| head``, is ignored.
+    """
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     line = " ".join(map(str, parts)).encode(encoding, "backslashreplace").decode(encoding)
     try:
@@ -19,9 +22,12 @@ def show(*parts: object) -> None:
 
 
 def as_program(main: Callable[[], int]) -> int:
-    """Run a command that has its process to itself. Our libraries make a million objects and little garbage."""
+    """Run `main` as the only job of this process, with less garbage collection, and return its exit code.
+
+    Importing our libraries creates many objects and little garbage, so searching them is wasted time.
+    """
     gc.set_threshold(50_000)
     try:
         return main()
     finally:
-        gc.freeze()  # Python would search them all once more on its way out.
+        gc.freeze()  # Spares the last search, at exit.

@@ -1,4 +1,4 @@
-"""Arithmetic that users type, such as ``r_d + 0.01``. It is parsed and walked, and never run as Python."""
+"""Arithmetic that users type, such as ``r_d + 0.01``. Python parses it, but never runs it."""
 
 import ast
 import re
@@ -34,7 +34,7 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "min": np.minimum,
     "sqrt": np.sqrt,
 }
-_LONGEST = 500  # Characters, which also bounds the depth of the walk.
+_MAX_CHARACTERS = 500  # This also bounds the depth of the recursion.
 
 
 class Formula:
@@ -47,34 +47,37 @@ class Formula:
     FUNCTIONS = tuple(_FUNCTIONS)
 
     def __init__(self, text: str, what: str = "The formula") -> None:
-        self.text, self._what = text, what
-        self._quoted: dict[str, str] = {}
-        plain = re.sub(r"`([^`]+)`", self._stand_in, text).strip()
-        if min(len(text), len(plain)) > _LONGEST:
-            raise InputError(f"{what} is longer than {_LONGEST} characters. Shorten it.")
+        self.text = text
+        self._what = what
+        self._quoted: dict[str, str] = {}  # The names between backticks, by their placeholders.
+        plain = re.sub(r"`([^`]+)`", self._replace_quoted, text).strip()
+        if min(len(text), len(plain)) > _MAX_CHARACTERS:
+            raise InputError(f"{what} is longer than {_MAX_CHARACTERS} characters. Shorten it.")
         try:
             self._tree = ast.parse(plain, mode="eval").body
         except (SyntaxError, ValueError, MemoryError, RecursionError):
-            raise self._refusal("cannot be read. Check its operators and parentheses") from None
+            raise self._error("cannot be read. Check its operators and parentheses") from None
+        # A trial with every name set to 1 checks the whole formula, and collects the names.
         used: dict[str, float] = {}
-        self._walk(self._tree, lambda name: used.setdefault(name, 1.0))
+        self._evaluate_node(self._tree, lambda name: used.setdefault(name, 1.0))
         self.names = tuple(used)
 
     def evaluate(self, values: Mapping[str, ArrayLike]) -> Floats:
         """Return the result, with the shapes of `values` broadcast. Where it is undefined it is NaN or inf."""
         for name in self.names:
             if name not in values:
-                raise self._refusal(f"has the unknown name {name}", suggestion(name, values))
-        return self._walk(self._tree, values.__getitem__)
+                raise self._error(f"has the unknown name {name}", suggestion(name, values))
+        return self._evaluate_node(self._tree, values.__getitem__)
 
-    def _walk(self, node: ast.expr, lookup: Callable[[str], ArrayLike]) -> Floats:
+    def _evaluate_node(self, node: ast.expr, lookup: Callable[[str], ArrayLike]) -> Floats:
+        """Return the value of a part of the syntax tree. `lookup` gives the value of a name."""
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 return np.array(float(str(value)))  # By way of text, a huge integer becomes inf.
             case ast.Name(id=name):
                 return np.asarray(lookup(self._quoted.get(name, name)), float)
             case ast.BinOp(op=ast.BitXor()):
-                raise self._refusal("has a ^. Write a power as **")
+                raise self._error("has a ^. Write a power as **")
             case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
                 function, operands = _OPERATORS[type(sign)], [left, right]
             case ast.UnaryOp(unary, operand) if type(unary) in _OPERATORS:
@@ -82,19 +85,19 @@ class Formula:
             case ast.Call(ast.Name(id=name), operands, []) if name in _FUNCTIONS:
                 function = _FUNCTIONS[name]
                 if len(operands) != function.nin:
-                    raise self._refusal(
-                        f"calls {name} wrongly. Give it {('one value', 'two')[function.nin - 1]}"
-                    )
+                    wanted = "one value" if function.nin == 1 else "two"
+                    raise self._error(f"calls {name} wrongly. Give it {wanted}")
             case _:
                 allowed = f"numbers, names, + - * / **, parentheses and {', '.join(_FUNCTIONS)}"
-                raise self._refusal(f"is not arithmetic. Use only {allowed}")
+                raise self._error(f"is not arithmetic. Use only {allowed}")
         with np.errstate(all="ignore"):
-            return np.asarray(function(*(self._walk(each, lookup) for each in operands)))
+            return np.asarray(function(*(self._evaluate_node(each, lookup) for each in operands)))
 
-    def _stand_in(self, quoted: re.Match[str]) -> str:
+    def _replace_quoted(self, quoted: re.Match[str]) -> str:
+        """Return a placeholder that Python can parse, for a name between backticks."""
         name = f"_quoted_{len(self._quoted)}"
         self._quoted[name] = quoted[1]
         return f" {name} "
 
-    def _refusal(self, problem: str, hint: str = "") -> InputError:
+    def _error(self, problem: str, hint: str = "") -> InputError:
         return InputError(f"{self._what} {self.text!r} {problem}. {hint}".rstrip())

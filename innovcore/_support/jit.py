@@ -1,49 +1,40 @@
-"""numba's options, in one place."""
+"""The decorators that compile our kernels with numba.
+
+Compiled code releases the GIL, and divides by zero as NumPy does, without raising. It does not use numba's
+``fastmath``, which would let results differ between processors.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
-from .kernel_cache import KernelCache
+from .numba_internals import add_disk_cache, supported_options
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No fastmath: it would let results differ between processors.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_UNCOUNTED = _OPTIONS | {"_nrt": False}
-_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True}
+# Counting references to arrays slows the exact engine by 7%, and without forced inlining it is some 50% slower.
+# No C code calls our functions, so numba need not compile a wrapper for that.
+_KERNEL = supported_options(no_cfunc_wrapper=True)
+_SUBROUTINE = _KERNEL | supported_options(_nrt=False)
+_INLINE = _SUBROUTINE | supported_options(forceinline=True)
 
 
 def kernel(function: F) -> F:
-    """Compile a function with numba, releasing the GIL, and cache it on disk."""
-    return _cached(function, _OPTIONS)
-
-
-def hot_kernel(function: F) -> F:
-    """Like `kernel`, without reference counts, which are costly in a short call. It cannot make arrays."""
-    return _cached(function, _UNCOUNTED)
-
-
-def subroutine(function: F) -> F:
-    """Like `hot_kernel`, for a function that only kernels call. It compiles faster, and is cached with them."""
-    return _for_kernels(function, _UNCOUNTED)
-
-
-def inline(function: F) -> F:
-    """Like `subroutine`, for a small helper that must become part of its callers."""
-    return _for_kernels(function, _UNCOUNTED | {"forceinline": True})
-
-
-def _cached(function: F, options: dict[str, Any]) -> F:
-    compiled = numba.njit(nogil=True, **options)(function)
-    compiled._cache = KernelCache(compiled)
+    """Compile a function on its first call, and keep the result on disk for later processes."""
+    compiled = numba.njit(nogil=True, error_model="numpy", **_KERNEL)(function)
+    add_disk_cache(compiled, function)
     return cast(F, compiled)
 
 
-def _for_kernels(function: F, options: dict[str, Any]) -> F:
-    # Without a wrapper Python cannot call the compiled code, so it keeps the plain function, which numba
-    # is told to treat as the compiled one. `register_jitable` would compile it again for each kind of caller.
-    compiled = numba.njit(**options | _UNWRAPPED)(function)
-    vars(function).update(compiled=compiled, _numba_type_=getattr(compiled, "_numba_type_", None))
-    return function
+def subroutine(function: F) -> F:
+    """Compile a function that only kernels call, and that creates no array. Its code is cached as a part of theirs."""
+    return cast(F, numba.njit(error_model="numpy", **_SUBROUTINE)(function))
+
+
+def inline(function: F) -> F:
+    """Like `subroutine`, for a helper in an inner loop. Its code is copied into its callers."""
+    return cast(F, numba.njit(error_model="numpy", **_INLINE)(function))
+
+
+hot_kernel = kernel  # OLD NAME

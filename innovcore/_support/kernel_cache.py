@@ -1,108 +1,83 @@
-"""A disk cache of compiled kernels that is never stale, and that many machines can share.
+"""The files in which compiled kernels are kept. Compiling the automaton takes 15 s, and loading it under 1 s.
 
-numba's own misses an edit to a callee or a constant in another file, raises when the disk is full, and
-numbers its files without a lock. Here each file is named after all that went into it, the processor
-included, so writers that race write the same code. No setting of numba is touched.
+A file is named after a digest of everything that went into it, the processor included. So a file is never
+out of date, and processes that write the same file at once write the same code, which needs no lock.
 """
 
 import contextlib
-import functools
 import hashlib
 import os
-import pickle
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-import llvmlite
-import numba
-import numpy as np
-from numba.core import config, serialize
-from numba.core.base import BaseContext
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-
-from .ingredients import ingredients
+from . import IMPORTED_AT
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
-_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML")
 
 
-class KernelCache(NullCache):
-    """The cache of one kernel. A file that cannot be read or written only costs a compilation."""
+def read(function: Callable[..., object], build: str) -> bytes | None:
+    """Return what `write` kept for the same function, source and `build`, unless it is missing or damaged."""
+    file = _cache_file(function, build)
+    if file is None or not file.exists():
+        return None
+    content = file.read_bytes()
+    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return payload if hashlib.sha256(payload).digest() == checksum else None
 
-    def __init__(self, kernel: Any) -> None:
-        self._kernel = kernel
 
-    def load_overload(self, sig: object, target_context: BaseContext) -> CompileResult | None:
-        payload = self._read(sig)
-        if payload is None:
+def write(function: Callable[..., object], build: str, payload: bytes) -> None:
+    """Keep the compiled code of a function. Readers see the whole file or none of it."""
+    file = _cache_file(function, build)
+    if file is None:
+        return
+    draft = file.with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _cache_file(function: Callable[..., object], build: str) -> Path | None:
+    """Return the file for a function's code, or None if it cannot be cached.
+
+    A kernel may use functions and constants from its own package and from innovcore, so the name depends on
+    every source file of both.
+    """
+    folder = _cache_folder()
+    if (
+        folder is None or "<locals>" in function.__qualname__
+    ):  # A nested function also depends on its closure.
+        return None
+    digest = hashlib.sha256(f"{function.__module__} {function.__qualname__} {build}".encode())
+    for package in sorted({"innovcore", function.__module__.partition(".")[0]}):
+        sources = [file for root in sys.modules[package].__path__ for file in Path(root).rglob("[!.]*.py")]
+        for source in sorted(sources):
+            digest.update(source.read_bytes())
+            status = source.stat()
+            if max(status.st_mtime, status.st_ctime) > IMPORTED_AT:
+                return None  # The code in memory may be from before this edit, or from after it.
+        if not sources:  # The package is in an archive, say.
             return None
-        # Finished code needs only the runtime. numba would set up its whole compiler, and import SciPy.
-        rtsys.initialize(target_context)
-        return CompileResult._rebuild(target_context, *pickle.loads(payload))
-
-    def save_overload(self, sig: object, cres: Any) -> None:
-        if cres.library.has_dynamic_globals:  # Addresses, which hold in this process only.
-            return
-        payload = serialize.dumps(cres._reduce())
-        with contextlib.suppress(OSError):
-            file = self._file(sig)
-            draft = file.with_suffix(f".{uuid.uuid4().hex}")
-            try:
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                draft.replace(file)
-            finally:
-                draft.unlink(missing_ok=True)
-
-    def _read(self, signature: object) -> bytes | None:
-        try:
-            content = self._file(signature).read_bytes()
-        except OSError:
-            return None
-        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        return payload if hashlib.sha256(payload).digest() == checksum else None
-
-    def _file(self, signature: object) -> Path:
-        folder = _folder()
-        if folder is None:
-            raise FileNotFoundError("No folder can hold the cache.")
-        key = [
-            self._kernel.targetctx.codegen().magic_tuple(),  # The system, the processor and its features.
-            (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
-            [getattr(config, name, None) for name in _SETTINGS],
-            signature,
-            *ingredients(self._kernel),
-        ]
-        return (
-            folder / f"{self._kernel.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
-        )
+    return folder / f"{function.__name__}-{digest.hexdigest()[:32]}.kernel"
 
 
-@functools.cache
-def _folder() -> Path | None:
-    for folder in _candidates():
+def _cache_folder() -> Path | None:
+    """Return the first of the usual places that is ours and writable, and create it if need be."""
+    bases = [os.environ.get("NUMBA_CACHE_DIR"), os.environ.get("XDG_CACHE_HOME")]
+    candidates = [Path(base, "idea-engines") for base in bases if base]
+    with contextlib.suppress(RuntimeError):  # A batch job may have no home,
+        candidates.append(Path.home() / ".cache" / "idea-engines")
+    with contextlib.suppress(OSError, AttributeError):  # or no temporary folder. Windows has no getuid.
+        candidates.append(Path(tempfile.gettempdir(), f"idea-engines-{os.getuid()}"))
+    for folder in candidates:
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             # The cache holds code that we run, so a folder that another user made will not do.
-            ours = not hasattr(os, "getuid") or folder.stat().st_uid == os.getuid()
-            if ours and os.access(folder, os.W_OK):
+            is_ours = not hasattr(os, "getuid") or folder.stat().st_uid == os.getuid()
+            if is_ours and os.access(folder, os.W_OK):
                 return folder
     return None
-
-
-def _candidates() -> Iterator[Path]:
-    for base in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
-        if os.environ.get(base):
-            yield Path(os.environ[base], "idea-engines").absolute()
-    home = Path(os.path.expanduser("~"))
-    if home.is_absolute():
-        yield home / ".cache" / "idea-engines"
-    try:
-        yield Path(tempfile.gettempdir(), f"idea-engines-{os.getuid()}")
-    except (OSError, AttributeError):
-        return

@@ -17,7 +17,7 @@ from innovcore._automaton import (
     check_limits,
     initial_agents,
 )
-from innovcore._model import PARAMETERS, STARTS, Params, epochs, long_lattice, sample_times
+from innovcore._model import PARAMETERS, STARTS, Params, long_lattice, sample_times, split_at_shocks
 from innovcore._support import Floats, InputError, whole
 
 from .._contract import Cells, Coordinate, Option, Solver, Variable
@@ -67,7 +67,7 @@ class Automaton(Solver):
         initial_agents(self.initial, self.max_length)
         if self.initial is not None and "long" in np.atleast_1d(self.start):
             raise InputError("solver.initial and solver.start=long both set the first lattice. Remove one.")
-        epochs(_ANY_PARAMS, self.shocks, self.t_max)
+        split_at_shocks(_ANY_PARAMS, self.shocks, self.t_max)
         whole("solver.max_length", self.max_length, low=2, high=MAX_SITES)
         whole("solver.snapshots", self.snapshots, low=1, high=10**6)
 

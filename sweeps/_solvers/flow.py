@@ -8,8 +8,8 @@ import numpy as np
 
 import innovcore
 from innovcore._meanfield import FLOW_STATUSES, TOLERANCE, check_flow
-from innovcore._model import PARAMETERS, epochs, sample_times
-from innovcore._support import Floats, lattice, whole
+from innovcore._model import PARAMETERS, initial_lattice, sample_times, split_at_shocks
+from innovcore._support import Floats, whole
 
 from .._contract import Cells, Coordinate, Option, Solver, Variable
 from .model_parameters import MAX_SITES, MODEL
@@ -40,7 +40,7 @@ class Flow(Solver):
         sample_times(self.t_max, self.sample_every)
         whole("solver.max_length", self.max_length, low=2, high=MAX_SITES)
         check_flow(self.initial, None, self.max_length, self.tolerance)
-        epochs(innovcore.Params(G=1, r=1, r_d=1, r_o=1, I=1), self.shocks, self.t_max)
+        split_at_shocks(innovcore.Params(G=1, r=1, r_d=1, r_o=1, I=1), self.shocks, self.t_max)
 
     def variables(self) -> dict[str, Variable]:
         return {
@@ -71,7 +71,7 @@ class Flow(Solver):
             for name, variable in self.variables().items()
         }
         direction = -1 if self.mirrored else 1
-        initial = lattice(self.initial)[::direction]
+        initial = initial_lattice(self.initial)[::direction]
         params = innovcore.Params(**{name: cells[name].item() for name in PARAMETERS})
         length = _fixed_length(params, cells["length"].item(), initial.size)
         if length is not None and length > self.max_length:

@@ -7,8 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from innovcore import InputError, Params, flow, stationary
-from innovcore._meanfield import dynamics as _flow
-from innovcore._meanfield.shapes import shape
+from innovcore._meanfield import dynamics, shape
 
 FIRST = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
 
@@ -95,7 +94,7 @@ def test_overflow_and_the_step_limit_are_reported(monkeypatch):
     run = flow(Params(G=1, r=1, r_d=0, r_o=0, I=1, alpha=1e-9), t_max=5000, length=20)
     assert run.status == "overflow"
     assert np.isfinite(run.N).all()
-    monkeypatch.setattr(_flow, "_SLICES", 1)
+    monkeypatch.setattr(dynamics, "_FLOW_CALLS", 1)
     assert flow(replace(FIRST, r_d=1e9), t_max=100).status == "step_limit"
 
 

@@ -47,7 +47,7 @@ def test_other_arguments_are_refused():
         ({"I": 1e-3, "alpha": 1e-3}, 2, 1, 1e100),
     ],
 )
-def test_the_long_start_is_part_of_the_stored_law(change, cap, sites, fill):
+def test_the_long_start_keeps_its_released_values(change, cap, sites, fill):
     p = Params(**{"G": 4, "r": 0.4, "r_d": 0.4, "r_o": 0.5, "I": 0.9} | change)
     lattice = long_lattice(p, cap)
     np.testing.assert_allclose(lattice, np.full(sites, fill), rtol=1e-12)

@@ -10,10 +10,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from innovcore import InputError, Params, stationary
-from innovcore._meanfield import relaxation as _relaxation
-from innovcore._meanfield.closed import rescale
-from innovcore._meanfield.names import METHODS
-from innovcore._meanfield.shapes import shape
+from innovcore._meanfield import METHODS, dynamics, rescale, shape
 
 FIRST = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
 REFERENCE = list(csv.DictReader(Path(__file__).with_name("reference.csv").read_text().splitlines()))
@@ -166,7 +163,7 @@ def test_flow_method_relaxes_to_the_exact_profile_at_the_second_order_length():
 
 
 def test_failures_give_no_length(monkeypatch):
-    monkeypatch.setattr(_relaxation, "_SLICES", 0)
+    monkeypatch.setattr(dynamics, "_RELAX_CALLS", 0)
     failures = [
         stationary(FIRST, "flow"),
         stationary(replace(FIRST, G=1e5), "flow"),

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from innovcore._automaton import normals, variates
+from innovcore._automaton.random_numbers import box_muller, distributions, sfc64
 from innovcore._automaton.state import State, new_record
-from innovcore._support import hot_kernel
+from innovcore._support import kernel
 
 DRAWS = 2**22
 
@@ -18,36 +18,36 @@ def seeded(seed=5):
     )
 
 
-@hot_kernel
+@kernel
 def _fill(state, words, halves, pools, waits):
     for pool in range(pools.shape[0]):
-        normals.refill(state, words, halves, pools[pool])
-        variates.fill_waits(state, words, waits[pool])
+        box_muller.fill_normals(state, words, halves, pools[pool])
+        distributions.fill_exponentials(state, words, waits[pool])
 
 
 @pytest.fixture(scope="module")
 def drawn():
     """Normals and waits, a pool a row."""
     words, pools = (
-        np.zeros(normals.POOL // 2, np.uint64),
-        np.zeros((DRAWS // normals.POOL, normals.POOL), "f4"),
+        np.zeros(box_muller.POOL // 2, np.uint64),
+        np.zeros((DRAWS // box_muller.POOL, box_muller.POOL), "f4"),
     )
     waits = np.zeros((len(pools), words.size))
     _fill(seeded(), words, words.view(np.int32), pools, waits)
     return pools.astype(float), waits
 
 
-@hot_kernel
+@kernel
 def _draw(state, kind, size, out):
     for index in range(out.size):
         if kind == 0:
-            out[index] = variates.poisson(state, size)
+            out[index] = distributions.poisson(state, size)
         elif kind == 1:
-            out[index] = variates.small_poisson(state, size)
+            out[index] = distributions.small_poisson(state, size)
         elif kind == 2:
-            out[index] = variates.small_binomial(state, size, 0.2, np.expm1(0.2))
+            out[index] = distributions.small_binomial(state, size, 0.2, np.expm1(0.2))
         else:
-            out[index] = variates.gamma(state, int(size))
+            out[index] = distributions.gamma(state, int(size))
 
 
 def draw(kind, size):
@@ -56,21 +56,18 @@ def draw(kind, size):
     return out
 
 
-def assert_follows(sample, law):
+def assert_follows(sample, distribution):
     """Compare by classes of 1%, and finer ones in both tails."""
     tail = np.array([2e-5, 1e-4, 3e-4, 1e-3, 3e-3])
-    edges = np.unique(law.ppf([*tail, *np.linspace(0.01, 0.99, 99), *(1 - tail)]))
-    edges = edges[law.sf(edges) > 0]
+    edges = np.unique(distribution.ppf([*tail, *np.linspace(0.01, 0.99, 99), *(1 - tail)]))
+    edges = edges[distribution.sf(edges) > 0]
     observed = np.bincount(np.searchsorted(edges, sample.ravel()), minlength=edges.size + 1)
-    assert stats.chisquare(observed, np.diff([0, *law.cdf(edges), 1]) * sample.size).pvalue > 1e-3
+    assert stats.chisquare(observed, np.diff([0, *distribution.cdf(edges), 1]) * sample.size).pvalue > 1e-3
 
 
 def test_the_generator_is_numpys():
-    words = np.zeros(100, np.uint64)
-    with np.errstate(over="ignore"):
-        state = seeded()
-        words[:] = [variates.next_word(state) for _ in words]
-    assert words.tolist() == np.random.SFC64(5).random_raw(100).tolist()
+    state = seeded()
+    assert [sfc64.next_word(state) for _ in range(100)] == np.random.SFC64(5).random_raw(100).tolist()
 
 
 def test_normals_are_normal_and_pairs_are_independent(drawn):
@@ -81,7 +78,7 @@ def test_normals_are_normal_and_pairs_are_independent(drawn):
 
 
 def test_the_series_behind_the_normals_are_good_to_a_millionth(drawn):
-    radii, turns = np.split(np.random.SFC64(5).random_raw(normals.POOL // 2).view(np.int32), 2)
+    radii, turns = np.split(np.random.SFC64(5).random_raw(box_muller.POOL // 2).view(np.int32), 2)
     radius = np.sqrt(-2 * np.log(((radii & 0x7FFFFFFF) + 0.5) / 2**31))
     angle = np.pi / 4 * (1 + turns / 2**31)
     expected = np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])
@@ -94,7 +91,7 @@ def test_waits_are_exponential(drawn):
 
 def test_the_exponential_function_is_good_to_its_last_digits():
     points = np.linspace(0, 128, 5001)
-    assert [variates._decay(x) for x in points] == pytest.approx(np.exp(-points), rel=1e-14, abs=0)
+    assert [distributions._exp_minus(x) for x in points] == pytest.approx(np.exp(-points), rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("mean", [0.7, 11.9, 12, 45.5, 4096])

@@ -6,7 +6,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 
-from innovcore._meanfield.shapes import second_order_modes, shape, shape_from
+from innovcore._meanfield.steady_profile import second_order_modes, shape, shape_from
 
 
 def tridiagonal(L, delta, v, q):

@@ -13,28 +13,36 @@ import pytest
 from scipy import integrate, linalg
 
 from innovcore import Params, simulate
-from innovcore._automaton import branching, moments, noise, normals
+from innovcore._automaton.engines import leap_moments, leap_noise, tau_leaping
+from innovcore._automaton.random_numbers import box_muller
 from innovcore._automaton.state import Rules, State, new_record
 from tests.ensembles import PATTERN, assert_agree, mean_and_error, repeated_lattice
 
 # For each loop that must be vectorised: its function, an instruction that marks it, and how many are alike.
 LOOPS = {
-    "newcomers": (moments.expect_newcomers, r"fmul <\d+ x double>", 2),
-    "survivors": (moments.add_survivors, r"fptrunc <\d+ x double>", 1),
-    "radii": (normals.refill, r"ashr <\d+ x i32>", 1),
-    "angles": (normals.refill, r"llvm\.copysign\.v\d+f32", 1),
-    "noise": (noise.draw_crowded, r"llvm\.fabs\.v\d+f32", 1),
-    "rounding": (noise.settle, r"fpext <\d+ x float>", 1),
+    "newcomers": (leap_moments.expect_newcomers, r"fmul <\d+ x double>", 2),
+    "survivors": (leap_moments.add_survivors, r"fptrunc <\d+ x double>", 1),
+    "radii": (box_muller.fill_normals, r"ashr <\d+ x i32>", 1),
+    "angles": (box_muller.fill_normals, r"llvm\.copysign\.v\d+f32", 1),
+    "noise": (leap_noise.draw_crowded, r"llvm\.fabs\.v\d+f32", 1),
+    "rounding": (leap_noise.apply_noise, r"fpext <\d+ x float>", 1),
 }
 
 
 def scalar_loops():
     """Return the LOOPS that LLVM left scalar."""
-    arguments = new_record(State), new_record(Rules), np.zeros(1), np.zeros(1), branching.new_scratch(1), 1.0
-    branching.leap.compiled.compile(tuple(map(numba.typeof, arguments)))
+    arguments = (
+        new_record(State),
+        new_record(Rules),
+        np.zeros(1),
+        np.zeros(1),
+        tau_leaping.new_workspace(1),
+        1.0,
+    )
+    tau_leaping.leap_agents.compile(tuple(map(numba.typeof, arguments)))
     scalar = []
     for name, (function, instruction, count) in LOOPS.items():
-        (code,) = function.compiled.inspect_llvm().values()
+        (code,) = function.inspect_llvm().values()
         bodies = re.findall(r"^vector\.body.*?\n\n", code, re.DOTALL | re.MULTILINE)
         if sum(bool(re.search(instruction, body)) for body in bodies) < count:
             scalar.append(name)

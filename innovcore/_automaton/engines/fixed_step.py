@@ -4,8 +4,9 @@ In a step each site gains or loses at most one agent by each process. Death come
 as in the runs behind the paper's figures, so the effective replication rate is ``r * (1 - r_d * dt)``.
 """
 
-from .._support import Floats, hot_kernel, inline
-from .state import (
+from ..._support import Floats, inline, kernel
+from ..random_numbers.distributions import uniform
+from ..state import (
     BUFFER_FULL,
     DONE,
     PAUSED,
@@ -16,25 +17,26 @@ from .state import (
     innovate,
     innovation_rate,
     population,
-    record,
     set_thinning,
+    take_samples,
 )
-from .variates import uniform
 
 
-@hot_kernel
+@kernel
 def advance_fixed_step(
     state: State, rules: Rules, sites: Floats, thinning: Floats, samples: Samples, work_limit: int
 ) -> int:
-    """Run until ``rules.until``, or until the work done reaches `work_limit`, and say why it stopped."""
+    """Step until the time ``rules.until`` or the `work_limit`, and return the reason for stopping."""
     set_thinning(state, rules, thinning, state.oldest)
-    dt, due = rules.dt, 0.0
+    dt = rules.dt
+    next_sample = 0.0
     while True:
-        # The state holds until the next step lands. The allowance keeps round-off from moving a sample.
+        # The present state holds until just before the next step. The margin makes sure that a sample at the
+        # time of that step sees its result, whatever the round-off.
         holds_until = (state.steps + 1 - 1e-5) * dt
-        if min(holds_until, rules.until) >= due:
+        if min(holds_until, rules.until) >= next_sample:
             N = population(state, sites)
-            due = record(state, samples, min(holds_until, rules.until), sites[state.front], N)
+            next_sample = take_samples(state, samples, min(holds_until, rules.until), sites[state.front], N)
         if holds_until > rules.until:
             state.t = rules.until
             return DONE
@@ -66,6 +68,7 @@ def advance_fixed_step(
 
 @inline
 def _happens(state: State, probability: float) -> bool:
+    """Return True with the given probability, and count it as saturated if that is above 1."""
     if probability > 1.0:
         state.saturated += 1
     return uniform(state) < probability
