@@ -16,14 +16,14 @@ from .timing import Row, best_in_turns, seconds
 EXAMPLE = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
 
 _LONG = "Params(G=4, r=0.45, r_d=0.4, r_o=0.1, I=0.1), 3000"
-_A_SITE = "run.L.sum()", "a site and unit of time"
-_AN_EVENT = "run.events", "an event"
+_PER_SITE = "run.L.sum()", "a site and unit of time"
+_PER_EVENT = "run.events", "an event"
 # The arguments of `simulate`, and what its time is divided by.
 _RUNS = {
-    "a long, crowded lattice": (f"{_LONG}, max_length=10**4", _A_SITE),
-    "the same, stopped at 1,000 sites": (_LONG, _A_SITE),
-    "few agents": ("Params(G=4, r=0.34, r_d=0.4, r_o=0.2, I=0.05), 2e5", _AN_EVENT),
-    "exact, first example": (f"{EXAMPLE}, 5e4, engine='exact'", _AN_EVENT),
+    "a long, crowded lattice": (f"{_LONG}, max_length=10**4", _PER_SITE),
+    "the same, stopped at 1,000 sites": (_LONG, _PER_SITE),
+    "few agents": ("Params(G=4, r=0.34, r_d=0.4, r_o=0.2, I=0.05), 2e5", _PER_EVENT),
+    "exact, first example": (f"{EXAMPLE}, 5e4, engine='exact'", _PER_EVENT),
 }
 
 
@@ -32,8 +32,8 @@ def rows() -> Iterator[Row]:
         timed = f"run = simulate({arguments}, seed=0); units = {units}"
         yield beside_release(what, "from innovcore import Params, simulate", timed, turns=7, per=per)
     yield _beside_fixed_step()
-    yield _auto()
-    yield from _leaps()
+    yield _auto_beside_best()
+    yield from _leap_beside_exact()
     yield from map(_beside_rebop, (30, 100))
 
 
@@ -70,10 +70,11 @@ def _timer(params: Params, t_max: float, **options: Any) -> Callable[[], float]:
 
 
 def _beside_fixed_step() -> Row:
-    p, steady = EXAMPLE, simulate(EXAMPLE, 5000, seed=0).final
-    paper = functools.partial(_paper_steps, steady, 3_000_000, 1e-3, (p.G, p.r, p.r_d, p.r_o, p.I))
-    run = simulate(p, 2e5, seed=0, engine="exact", initial=steady)
-    slow, fast = best_in_turns(lambda: seconds(paper), _timer(p, 2e5, engine="exact", initial=steady))
+    p = EXAMPLE
+    lattice = simulate(p, 5000, seed=0).final
+    paper = functools.partial(_paper_steps, lattice, 3_000_000, 1e-3, (p.G, p.r, p.r_d, p.r_o, p.I))
+    run = simulate(p, 2e5, seed=0, engine="exact", initial=lattice)
+    slow, fast = best_in_turns(lambda: seconds(paper), _timer(p, 2e5, engine="exact", initial=lattice))
     # The baseline's cost goes with L, and its short run sees another mean length than the long one.
     slow *= run.L.mean() / paper() / 3000
     detail = f"{fast * 2e5 / run.events * 1e9:.1f} ns an event; baseline {slow * 1e6:.0f} µs a unit of time"
@@ -84,7 +85,7 @@ def _beside_rebop(sites: int) -> Row:
     import rebop
 
     p = Params(G=4, r=0.395, r_d=0.4, r_o=0, I=0)
-    steady = simulate(p, 3000, seed=0, initial=np.zeros(sites)).final
+    lattice = simulate(p, 3000, seed=0, initial=np.zeros(sites)).final
     names = [f"n{x}" for x in range(sites)]
     system: Any = rebop.Gillespie()
     for x, name in enumerate(names):
@@ -92,10 +93,10 @@ def _beside_rebop(sites: int) -> Row:
         system.add_reaction(p.r_d, [name], [])
         if x:
             system.add_reaction(p.r, [name], [name, names[x - 1]])
-    start, span = dict(zip(names, map(int, steady), strict=True)), 6e5 / sites
+    start, span = dict(zip(names, map(int, lattice), strict=True)), 6e5 / sites
     slow, fast = best_in_turns(
         lambda: seconds(lambda: system.run(start, tmax=span, nb_steps=100, rng=0, sparse=True)) / span,
-        _timer(p, 10 * span, engine="exact", initial=steady, sample_every=span / 100),
+        _timer(p, 10 * span, engine="exact", initial=lattice, sample_every=span / 100),
     )
     detail = f"{fast * 1e6:.2f} against {slow * 1e6:.1f} µs a unit of time"
     return Row(f"exact, fixed lattice of {sites} sites", "rebop, sparse", slow / fast, detail)
@@ -107,18 +108,18 @@ def _crowded(agents: float) -> Params:
     return Params(G=6 * scale, r=0.39, r_d=0.4, r_o=0.5, I=0.9 / scale)
 
 
-def _leaps() -> list[Row]:
+def _leap_beside_exact() -> list[Row]:
     found = []
     fixed = Params(G=16_000, r=0.39, r_d=0.4, r_o=0, I=0), np.zeros(60)
     for name, (p, start) in {"fixed": fixed, "moving": (_crowded(1e6), None)}.items():
-        steady = _typical_lattice(p, start)
+        lattice = _typical_lattice(p, start)
         slow, fast = best_in_turns(
-            _timer(p, 40, engine="exact", initial=steady), _timer(p, 20_000, engine="leap", initial=steady)
+            _timer(p, 40, engine="exact", initial=lattice), _timer(p, 20_000, engine="leap", initial=lattice)
         )
-        detail = f"{steady.sum():.2g} agents on {steady.size} sites"
+        detail = f"{lattice.sum():.2g} agents on {lattice.size} sites"
         if start is not None:
             exact, leap = (
-                simulate(p, 300, seed=1, engine=e, initial=steady).N.mean() for e in ("exact", "leap")
+                simulate(p, 300, seed=1, engine=e, initial=lattice).N.mean() for e in ("exact", "leap")
             )
             detail += f"; means differ by {abs(leap / exact - 1):.2%}"
         found.append(Row(f"leap, 1e6 agents, {name} lattice", "exact", slow / fast, detail))
@@ -131,17 +132,17 @@ def _typical_lattice(p: Params, start: Floats | None) -> Floats:
     return min(run.snapshots, key=lambda lattice: abs(lattice.sum() - run.N[2000:].mean()))
 
 
-def _auto() -> Row:
+def _auto_beside_best() -> Row:
     """On a fixed lattice of 30 sites, so that all three engines see the same population."""
     ratios = {}
     for agents in (10, 100, 300, 700, 1e3, 1.5e3, 3e3, 1e4, 1e5, 1e6):
         p = Params(G=agents / 33, r=0.39, r_d=0.4, r_o=0, I=0)
-        steady = _typical_lattice(p, np.zeros(30))
+        lattice = _typical_lattice(p, np.zeros(30))
         exact_span = min(1e5, 2e7 / agents)
         exact, leap, auto = best_in_turns(
-            _timer(p, exact_span, engine="exact", initial=steady),
-            _timer(p, 2e4, engine="leap", initial=steady),
-            _timer(p, max(2e4, exact_span), engine="auto", initial=steady),
+            _timer(p, exact_span, engine="exact", initial=lattice),
+            _timer(p, 2e4, engine="leap", initial=lattice),
+            _timer(p, max(2e4, exact_span), engine="auto", initial=lattice),
             turns=5,
         )
         ratios[agents] = auto / min(exact, leap)

@@ -47,8 +47,8 @@ class State:
     work: int  # Events and rejected trials, which count against max_events.
     steps: int  # Steps taken by the fixed-step engine.
     saturated: int  # See `Run.saturated`.
-    N: int  # All agents. Only the exact engine keeps this up to date,
-    n0: int  # and this, the agents on the front.
+    N: int  # All agents. Only the exact engine keeps N and n0 up to date.
+    n0: int  # The agents on the front.
     normals_left: int  # Normal variates that were drawn in bulk and are still unused.
     waits_left: int  # The same for exponential variates.
     a: np.uint64  # The last four are the state of the random generator.

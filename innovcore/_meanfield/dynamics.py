@@ -24,8 +24,8 @@ from .settings import FLOW_STATUSES, TOLERANCE, check_flow
 
 # Work is counted in updates of a site. Python notices Ctrl-C only between two calls of the kernel.
 _WORK_PER_CALL = 10_000_000  # A fraction of a second.
-_FLOW_CALLS = 1000  # The budget of one `flow`,
-_RELAX_CALLS = 100  # and of one `relax`.
+_FLOW_CALLS = 1000  # The budget of one `flow`.
+_RELAX_CALLS = 100  # The budget of one `relax`.
 _AT_REST = 1e-7  # The relative change below which `relax` takes a site to be at rest.
 
 

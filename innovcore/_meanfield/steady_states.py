@@ -24,7 +24,7 @@ from .shooting import shooting_length, shooting_profile
 
 _ANALYTIC = {name: METHODS.index(name) for name in ("exact", "linear", "first_order", "second_order")}
 _POINT = ("G", "r", "r_d", "r_o", "I", "alpha", "Q")
-_MAX_RELAXED_LENGTH = 20_000  # A longer lattice would not come to rest within the budget of `relax`.
+_MAX_RELAXED_LENGTH = 20_000  # A longer lattice is unlikely to come to rest within the budget of `relax`.
 
 
 @dataclass(slots=True, eq=False)

@@ -13,7 +13,7 @@ from .numba_internals import add_disk_cache, supported_options
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Counting references to arrays slows the exact engine by 7%, and without forced inlining it is some 50% slower.
+# Counting references to arrays slows the exact engine by 7%, and leaving inlining to LLVM slows it more.
 # No C code calls our functions, so numba need not compile a wrapper for that.
 _KERNEL = supported_options(no_cfunc_wrapper=True)
 _SUBROUTINE = _KERNEL | supported_options(_nrt=False)

@@ -1,4 +1,4 @@
-"""The files in which compiled kernels are kept. Compiling the automaton takes 15 s, and loading it under 1 s.
+"""The files in which compiled kernels are kept. Compiling the automaton takes 20 s, and loading it under 1 s.
 
 A file is named after a digest of everything that went into it, the processor included. So a file is never
 out of date, and processes that write the same file at once write the same code, which needs no lock.
@@ -69,9 +69,9 @@ def _cache_folder() -> Path | None:
     """Return the first of the usual places that is ours and writable, and create it if need be."""
     bases = [os.environ.get("NUMBA_CACHE_DIR"), os.environ.get("XDG_CACHE_HOME")]
     candidates = [Path(base, "idea-engines") for base in bases if base]
-    with contextlib.suppress(RuntimeError):  # A batch job may have no home,
+    with contextlib.suppress(RuntimeError):  # A batch job may have no home.
         candidates.append(Path.home() / ".cache" / "idea-engines")
-    with contextlib.suppress(OSError, AttributeError):  # or no temporary folder. Windows has no getuid.
+    with contextlib.suppress(OSError, AttributeError):  # There may be no such folder, and Windows has no getuid.
         candidates.append(Path(tempfile.gettempdir(), f"idea-engines-{os.getuid()}"))
     for folder in candidates:
         with contextlib.suppress(OSError):

@@ -87,7 +87,7 @@ def test_the_comparison_notices_an_error_of_one_percent():
 @pytest.mark.parametrize(
     "p", [EXAMPLE, Params(G=4, r=0.395, r_d=0.4, r_o=0.192, I=0.05)], ids=["example", "critical"]
 )
-def test_leap_has_the_steady_means_of_exact(p):
+def test_leap_has_the_long_run_means_of_exact(p):
     leap, exact = (time_averages(p, 3e5, 20, engine=engine) for engine in ("leap", "exact"))
     assert_agree(leap, exact, slack=0.002)
 

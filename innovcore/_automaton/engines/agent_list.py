@@ -22,7 +22,7 @@ _SEARCH_BLOCK = 64  # Slots that a search compares at once, in vector instructio
 
 
 class Bounds(NamedTuple):
-    """Upper bounds on the rates, which hold until n0 passes `n0_limit` or a lone site gains a second."""
+    """Upper bounds on the rates, which hold until n0 passes `n0_limit` or L rises from 1."""
 
     slot_rate: float  # For the births and the death of one agent.
     other_rate: float  # For entry, obsolescence and innovation together.

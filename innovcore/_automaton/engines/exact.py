@@ -1,8 +1,8 @@
 """The exact engine: every event, one at a time, with no step error.
 
 It keeps a list with one slot for each agent. All agents have the same rates, so picking one takes no search,
-and the cost of an event does not depend on the lattice's length. The events come from whichever of `gillespie`
-and `uniformisation` is cheaper at the moment. Both sample the same Markov chain.
+and the cost of an event does not depend on the lattice's length. The events come from gillespie.py or
+uniformisation.py, whichever is cheaper at the moment. Both sample the same Markov chain.
 """
 
 from ..._support import Floats, kernel

@@ -18,8 +18,10 @@ _SAMPLE_COST = 8.0
 _SITE_COST = 13.0  # One sparse site in one leap. Where the choice is close, most sites are sparse.
 _LEAP_COST = 20.0  # One leap, apart from its sites.
 
-_MANY = 64.0  # Uniformisation pays from this many agents, and this many events between two samples,
-_MAX_FRONT_SHARE = 0.1  # if few of the agents are on the front, where its fast loop does not apply.
+# Uniformisation pays if there are many agents and many events between two samples, and if few of the agents
+# are on the front, where its fast loop does not apply.
+_MANY = 64.0
+_MAX_FRONT_SHARE = 0.1
 _BEYOND_CACHE = 2.0**17  # With more agents it always pays, as Gillespie's method would wait for memory.
 
 

@@ -1,7 +1,7 @@
 """The leap engine: all the events of a short time at once, at a cost that does not grow with the population.
 
-This is tau-leaping (Gillespie, J. Chem. Phys. 115, 1716, 2001), made accurate to second order by `leap_moments`
-and `leap_noise`. Only births, deaths and entries are leapt over. The two ends of the lattice still move event
+This is tau-leaping (Gillespie, J. Chem. Phys. 115, 1716, 2001), made accurate to second order in leap_moments.py
+and leap_noise.py. Only births, deaths and entries are leapt over. The two ends of the lattice still move event
 by event, because a leap ends at each obsolescence and at each candidate innovation. Candidates come at a rate
 that bounds the innovation rate, and are accepted in proportion to the true rate at that moment.
 """

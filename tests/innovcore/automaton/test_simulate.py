@@ -154,6 +154,7 @@ def test_kernels_release_the_gil(monkeypatch):
     assert order[0] == "main"
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_an_endless_run():
     script = (
         "from innovcore import Params, simulate; p = Params(4, 0.395, 0.4, 0.5, 0.9); simulate(p, 1)\n"

@@ -14,17 +14,18 @@ from tests.slow_simulator import slow_run
 
 REFERENCE = pd.read_csv(Path(__file__).with_name("reference.csv"))
 ENGINES = ["exact", "leap", "auto", "fixed_step"]
+# Long runs in fixed steps take seconds.
+ENGINES_FOR_LONG_RUNS = ["exact", "leap", "auto", pytest.param("fixed_step", marks=pytest.mark.slow)]
 
 
-@pytest.mark.parametrize(
-    ("row", "engine"),
-    [
-        # Fixed steps on a long lattice are slow.
-        pytest.param(row, engine, marks=[pytest.mark.verify] * bool(engine == "fixed_step" and L > 9))
-        for row, L in enumerate(REFERENCE["L"])
-        for engine in ENGINES
-    ],
-)
+def reference_cases():
+    for row, L in enumerate(REFERENCE["L"]):
+        yield from [(row, "exact"), (row, "auto")]
+        yield pytest.param(row, "leap", marks=pytest.mark.slow if L > 9 else ())
+        yield pytest.param(row, "fixed_step", marks=pytest.mark.verify if L > 9 else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("row", "engine"), list(reference_cases()))
 def test_reference_values(row, engine):
     row = REFERENCE.iloc[row]
     p = Params(**row[["G", "r", "r_d", "r_o", "I", "alpha", "Q"]])
@@ -35,7 +36,7 @@ def test_reference_values(row, engine):
     assert_agree(ours, expected, slack=0.02 if engine == "leap" else 0)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ENGINES_FOR_LONG_RUNS)
 def test_one_site_is_poisson(engine):
     n0 = simulate(Params(G=2, r=0.3, r_d=0.5, r_o=1, I=0), 60_000, sample_every=20, seed=1, engine=engine).n0
     observed = np.bincount(np.minimum(n0[1:], 10).astype(int))
@@ -43,7 +44,7 @@ def test_one_site_is_poisson(engine):
     assert stats.chisquare(observed, expected * observed.sum()).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ENGINES_FOR_LONG_RUNS)
 @pytest.mark.parametrize("alpha", [0.5, 1, 2])
 def test_innovation_balances_obsolescence(engine, alpha):
     p, flows = Params(G=3, r=0.4, r_d=0.6, r_o=0.7, I=0.4, alpha=alpha), []
@@ -81,6 +82,7 @@ def test_leap_keeps_the_net_growth_rate():
     assert np.log(run.N[-1] / 1e20) / 1000 == pytest.approx(0.0004, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("p", "t_max"),
     [
@@ -95,6 +97,7 @@ def test_leap_agrees_with_exact(p, t_max):
     assert_agree(leap, exact, slack=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["exact", "leap"])
 def test_distributions_match_the_slow_simulator(engine):
     p, start = Params(G=3, r=0.8, r_d=0.45, r_o=0.5, I=0.4, alpha=1.3, Q=2.4, d=2), [2, 0, 7]
@@ -117,6 +120,7 @@ def test_leap_means_converge_at_second_order_or_better():
     assert errors[2] < 1e-3
 
 
+@pytest.mark.slow
 def test_leap_variances_converge():
     """With two sites and r = r_d, the front's var/mean is 5/4."""
     p = Params(G=2e4, r=1, r_d=1, r_o=0, I=0)

@@ -56,10 +56,12 @@ def final_lattices():
     return [simulate(p, 50, seed=0, engine="leap", initial=start).final.tolist() for p in params]
 
 
+@pytest.mark.slow
 def test_crowded_sites_run_in_vector_instructions():
     assert scalar_loops() == []
 
 
+@pytest.mark.slow
 def test_the_plainest_processor_vectorises_too_and_gives_the_same_run():
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     plain["PYTHONPATH"] = str(Path(__file__).parents[3])

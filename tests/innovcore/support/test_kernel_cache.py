@@ -1,7 +1,9 @@
 """The disk cache of compiled kernels, and what happens when numba's private names change."""
 
+import builtins
 import errno
 import importlib
+import inspect
 import json
 import os
 import shutil
@@ -218,10 +220,21 @@ def test_without_a_private_attribute_kernels_are_compiled_each_time(project, mon
     assert [project.call(), project.call()] == [COMPILED, COMPILED]
 
 
+def import_without(hidden):
+    """Return an `__import__` for which modules that start with `hidden` are gone, except to numba itself."""
+    real_import = builtins.__import__
+
+    def guarded(name, globals=None, *arguments, **keywords):
+        if name.startswith(hidden) and (globals or {}).get("__name__", "").startswith("innovcore"):
+            raise ImportError(name)
+        return real_import(name, globals, *arguments, **keywords)
+
+    return guarded
+
+
 @pytest.mark.parametrize("module", ["numba.core.compiler", "numba.core.serialize"])
 def test_without_a_private_module_kernels_are_compiled_each_time(project, monkeypatch, module):
-    jit.subroutine(lambda: 0)()  # Lets numba finish its own imports first.
-    monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setattr(builtins, "__import__", import_without(module))
     assert [project.call(), project.call()] == [COMPILED, COMPILED]
 
 
@@ -237,17 +250,16 @@ def test_cache_hooks_that_are_gone_or_are_called_differently_do_no_harm(project)
 
 def test_options_that_numba_lacks_are_left_out(monkeypatch):
     assert numba_internals.supported_options(_nrt=False, unheard_of=True) == {"_nrt": False}
-    monkeypatch.setitem(sys.modules, "numba.core.cpu", None)
+    monkeypatch.setattr(builtins, "__import__", import_without("numba.core.cpu"))
     assert numba_internals.supported_options(_nrt=False) == {}
 
 
 @pytest.mark.slow
 def test_with_all_private_names_gone_at_import_the_runs_are_the_same():
     script = f"""
-import sys, numba
-numba.njit(lambda: 0)()  # Lets numba finish its own imports first.
-for name in ("cpu", "compiler", "serialize", "caching", "dispatcher", "base"):
-    sys.modules["numba.core." + name] = None
+import builtins
+{inspect.getsource(import_without)}
+builtins.__import__ = import_without("numba.core")
 from innovcore import *
 print([simulate({EXAMPLE}, 200, seed=0, engine=engine).N.tolist() for engine in ("exact", "leap")])
 """
