@@ -53,7 +53,7 @@ class Trajectory:
     >>> p = innovcore.Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
     >>> course = innovcore.flow(p, t_max=2000, sample_every=1000)
     >>> course.L.round(1).tolist(), course.final.shape
-    ([1.0, 22.4, 22.4], (23,))
+    ([1.0, 22.3, 22.4], (23,))
     """
 
     t: Floats

@@ -48,9 +48,8 @@ def _cache_file(function: Callable[..., object], build: str) -> Path | None:
     every source file of both.
     """
     folder = _cache_folder()
-    if (
-        folder is None or "<locals>" in function.__qualname__
-    ):  # A nested function also depends on its closure.
+    is_nested = "<locals>" in function.__qualname__  # Then its code also depends on its closure.
+    if folder is None or is_nested:
         return None
     digest = hashlib.sha256(f"{function.__module__} {function.__qualname__} {build}".encode())
     for package in sorted({"innovcore", function.__module__.partition(".")[0]}):
@@ -71,7 +70,7 @@ def _cache_folder() -> Path | None:
     candidates = [Path(base, "idea-engines") for base in bases if base]
     with contextlib.suppress(RuntimeError):  # A batch job may have no home.
         candidates.append(Path.home() / ".cache" / "idea-engines")
-    with contextlib.suppress(OSError, AttributeError):  # There may be no such folder, and Windows has no getuid.
+    with contextlib.suppress(OSError, AttributeError):  # It may be missing. Windows has no getuid.
         candidates.append(Path(tempfile.gettempdir(), f"idea-engines-{os.getuid()}"))
     for folder in candidates:
         with contextlib.suppress(OSError):

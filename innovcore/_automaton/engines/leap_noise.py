@@ -21,9 +21,8 @@ from .leap_moments import CROWDED, NOISELESS, Leap
 
 _BLOCK = 128  # Sites that are skipped together if all of them are noiseless.
 STRIDE = 32  # Sites that the search for a sparse one compares at once.
-_ROUNDER = (
-    2.0**52
-)  # Adding and subtracting this rounds a float, in vector instructions that every processor has.
+# Adding and subtracting this rounds a float, in vector instructions that every processor has.
+_ROUNDER = 2.0**52
 
 _ONE, _SIXTH, _TWELFTH, _TWO = (np.float32(value) for value in (1, 1 / 6, 1 / 12, 2))
 
