@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from innovcore._meanfield import Modes, exact_modes, shape_from
-from innovcore._support import Floats, hot_kernel, kernel, subroutine
+from innovcore._support import Floats, kernel, subroutine
 
 from .search_box import STRETCH, Box, Parameters, ScaledCurve, max_sites, parameters_at
 
@@ -58,7 +58,7 @@ def _ramp_gains(modes: Modes, dz: float) -> tuple[float, float, float]:
     return gain * math.cos(theta * dz), gain * math.cos(theta * dz), gain * math.sin(theta * dz)
 
 
-@hot_kernel
+@subroutine
 def sample_profile(modes: Modes, L: float, start: float, step: float, t: Floats, out: Floats) -> float:
     """Put u(start + step t; L) in `out`, for rising `t`. Return the greatest value, and stop if that is inf."""
     k_fast, k_slow, theta, scale = modes
@@ -117,7 +117,7 @@ def sample_profile(modes: Modes, L: float, start: float, step: float, t: Floats,
     return highest
 
 
-@hot_kernel
+@kernel
 def peak_site(modes: Modes, L: float) -> float:
     """Return the x at which the profile has its one maximum, from du/dx = 0."""
     k_fast, k_slow, theta, _ = modes

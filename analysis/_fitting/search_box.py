@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from innovcore._support import Floats, hot_kernel
+from innovcore._support import Floats, kernel
 
 EXCESS, GROWTH, LENGTH, STRETCH = range(4)
 
@@ -86,7 +86,7 @@ class Parameters(NamedTuple):
     sites: float
 
 
-@hot_kernel
+@kernel
 def _growth_scale(excess: float, L: float) -> tuple[float, float, float]:
     """Return the unit in which GROWTH measures the growth rate, and the least and greatest asinh in that unit."""
     unit = (abs(excess) + 1 / L) / L
@@ -96,7 +96,7 @@ def _growth_scale(excess: float, L: float) -> tuple[float, float, float]:
     return unit, math.asinh(least / unit), math.asinh(most / unit)
 
 
-@hot_kernel
+@kernel
 def _max_length(box: Box, death: float, obsolescence: float) -> float:
     """Return the greatest L in the box that has a positive profile at these rates, or NaN if there is none."""
     if not (death > 0 and obsolescence > 0):
@@ -110,7 +110,7 @@ def _max_length(box: Box, death: float, obsolescence: float) -> float:
     return min(pole, box.max_length) if pole >= box.min_length else math.nan
 
 
-@hot_kernel
+@kernel
 def max_sites(curve: ScaledCurve, L: float) -> float:
     """Return the most sites that the curve may span on a lattice of length `L`."""
     room = L - (curve.offset if curve.is_reversed else 1.0)
@@ -118,7 +118,7 @@ def max_sites(curve: ScaledCurve, L: float) -> float:
     return min(sites, room / curve.horizon) if curve.horizon > 0 else sites
 
 
-@hot_kernel
+@kernel
 def parameters_at(curve: ScaledCurve, box: Box, point: Floats) -> Parameters:
     """Return the model at a point of the box."""
     excess = box.excess_centre + _EXCESS_UNIT * math.sinh(point[EXCESS])
