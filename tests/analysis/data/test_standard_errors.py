@@ -32,6 +32,7 @@ def test_an_empty_bin_has_the_error_of_one_firm():
     assert curve.sigma[1] == curve[2] == 1 / 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("normalisation", ["none", "references", "filings"])
 def test_a_citation_curves_errors_match_its_scatter(normalisation):
     # Each citing year is a sample. Documents differ in appeal, so Poisson errors would be 40% too small.

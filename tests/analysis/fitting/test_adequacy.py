@@ -28,6 +28,7 @@ def test_a_curve_that_the_model_misses_is_called_so(y, reason):
     assert reason in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_slow_wave_below_the_noise_of_a_long_curve_is_found():
     x, noise = np.linspace(0, 19, 1000), np.random.default_rng(0).normal(1, 0.05, 1000)
     plain, wavy = (curve_of(profile(x) * noise * (1 + size * np.sin(1.3 * x))) for size in (0, 0.015))

@@ -63,7 +63,7 @@ def test_states_beyond_the_papers_range_are_recovered(L, death, obsolescence):
     assert result.delta == pytest.approx((death + obsolescence - 2) / math.sqrt(2), rel=0.01)
 
 
-@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("even", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_long_curve_is_fitted_on_all_its_points(even):
     x = np.linspace(0, 22, 2000) if even else np.append(0, np.random.default_rng(0).uniform(0, 22, 1999))
     result = fit(curve_of(profile(x), x), orientation="forward")
