@@ -12,12 +12,8 @@ from pathlib import Path
 from typing import Any
 
 _ROOT = Path(__file__).resolve().parents[2]
-_WORKER_FOLDERS = (
-    "innovcore",
-    "sweeps",
-    "analysis/_store",
-    "analysis/_summaries",
-)  # The code that workers run.
+# The code that workers run.
+_WORKER_FOLDERS = ("innovcore", "sweeps", "analysis/_store", "analysis/_summaries")
 _PACKAGES = ("idea-engines", "numpy", "scipy", "numba", "zarr", "xarray", "dask", "distributed", "hydra-core")
 
 

@@ -36,9 +36,8 @@ from .leap_moments import Leap, add_survivors, expect_newcomers
 from .leap_noise import STRIDE, apply_noise, draw_crowded, draw_sparse
 from .switching import CHECK_EVERY, leaping_is_cheaper, longest_leap
 
-_MAX_CANDIDATES = (
-    2.0  # Candidate innovations that a step may expect. With more, its bound would be too loose.
-)
+# The candidate innovations that a step may expect. With more, the step's bound would be too loose.
+_MAX_CANDIDATES = 2.0
 
 
 class Workspace(NamedTuple):

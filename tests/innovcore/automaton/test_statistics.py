@@ -20,8 +20,9 @@ ENGINES_FOR_LONG_RUNS = ["exact", "leap", "auto", pytest.param("fixed_step", mar
 
 def reference_cases():
     for row, L in enumerate(REFERENCE["L"]):
-        yield from [(row, "exact"), (row, "auto")]
-        yield pytest.param(row, "leap", marks=pytest.mark.slow if L > 9 else ())
+        yield row, "auto"
+        for engine in ("exact", "leap"):
+            yield pytest.param(row, engine, marks=pytest.mark.slow if L > 9 else ())
         yield pytest.param(row, "fixed_step", marks=pytest.mark.verify if L > 9 else pytest.mark.slow)
 
 
@@ -54,7 +55,7 @@ def test_innovation_balances_obsolescence(engine, alpha):
     assert_agree(mean_and_error(flows), (0, 0))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ENGINES_FOR_LONG_RUNS)
 @pytest.mark.parametrize(("Q", "d"), [(2, 1), (2.5, 3)])
 def test_fixed_lattice_follows_its_linear_equation(engine, Q, d):
     p, start = Params(G=6, r=0.9, r_d=0.5, r_o=0, I=0, Q=Q, d=d), [3, 0, 8, 1, 20]
@@ -137,6 +138,7 @@ def test_leap_variances_converge():
     assert_agree(fine, (1.25, 0))
 
 
+@pytest.mark.slow
 def test_fixed_step_bias_is_first_order_as_predicted():
     """Death before replication makes the effective r smaller by the factor 1 - r_d dt."""
     p = Params(G=1, r=1, r_d=1, r_o=0, I=0)

@@ -68,6 +68,7 @@ def test_rescaling_time_changes_nothing_and_a_tree_maps_onto_the_line(method):
             np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_root_and_metastability_agree_with_a_scan():
     seen = set()
     lengths = np.geomspace(1, 1e9, 2500)

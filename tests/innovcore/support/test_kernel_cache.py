@@ -153,6 +153,7 @@ def test_a_damaged_file_is_replaced(project, kept):
     assert [project.call(), project.call()] == [COMPILED, LOADED]
 
 
+@pytest.mark.slow
 def test_writers_that_race_leave_one_sound_file(project):
     function, payload = project.load().py_func, bytes(100_000)
 
@@ -186,6 +187,7 @@ def test_each_processor_has_its_own_code(project, monkeypatch, part):
     assert project.call() == LOADED
 
 
+@pytest.mark.slow
 def test_a_new_process_loads_our_kernels():
     length = innovcore.flow(EXAMPLE, t_max=9).L[-1]
     script = (
