@@ -22,7 +22,7 @@ test-slow: $(VENV)/.test
 # The tests with every dependency at its lower bound, and then on the newest Python that we support.
 test-compat:
 	mkdir -p .venv-oldest
-	grep -o '[a-z0-9-]*\(\[[a-z]*\]\)\?>=[0-9.]*' pyproject.toml | sed 's/\[.*\]//; s/>=/==/; /^==/d' > .venv-oldest/bounds.txt
+	grep -o '[a-z0-9.-]*\(\[[a-z]*\]\)\?>=[0-9.]*' pyproject.toml | sed 's/\[.*\]//; s/>=/==/; /^==/d' > .venv-oldest/bounds.txt
 	$(MAKE) test test-slow VENV=.venv-oldest PIP_OPTIONS='--constraint .venv-oldest/bounds.txt'
 	$(MAKE) test test-slow VENV=.venv-newest PYTHON=$(NEWEST_PYTHON)
 

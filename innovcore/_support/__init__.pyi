@@ -8,7 +8,6 @@ from .checks import whole as whole
 from .console import as_program as as_program
 from .console import show as show
 from .formulas import Formula as Formula
-from .jit import hot_kernel as hot_kernel  # OLD NAME
 from .jit import inline as inline
 from .jit import kernel as kernel
 from .jit import subroutine as subroutine

@@ -35,6 +35,3 @@ def subroutine(function: F) -> F:
 def inline(function: F) -> F:
     """Like `subroutine`, for a helper in an inner loop. Its code is copied into its callers."""
     return cast(F, numba.njit(error_model="numpy", **_INLINE)(function))
-
-
-hot_kernel = kernel  # OLD NAME

@@ -47,6 +47,3 @@ def one_line_with_location(error: BaseException) -> str:
         if not frame.filename.startswith(libraries) and "-packages" not in frame.filename:
             return f"{one_line(error)} ({Path(frame.filename).name}, line {frame.lineno})"
     return one_line(error)
-
-
-located = one_line_with_location  # OLD NAME

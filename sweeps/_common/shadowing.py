@@ -21,6 +21,3 @@ def refuse_shadowed_packages() -> None:
             print(f"error: {message}", file=sys.stderr)
             raise SystemExit(2)
         raise ImportError(message)
-
-
-refuse_namesakes = refuse_shadowed_packages  # OLD NAME

@@ -6,10 +6,7 @@ from .declarations import Parameter as Parameter
 from .declarations import Variable as Variable
 from .results import WrongResult as WrongResult
 from .results import as_real_array as as_real_array
-from .results import as_real_array as numbers  # noqa: F401  OLD NAME
 from .results import check_result as check_result
-from .results import check_result as conformed  # noqa: F401  OLD NAME
-from .results import report_user_errors as blamed  # noqa: F401  OLD NAME
 from .results import report_user_errors as report_user_errors
 from .results import status_meanings as status_meanings
 from .solver import Cells as Cells

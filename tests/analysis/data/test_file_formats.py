@@ -14,6 +14,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import zstandard
 
 from analysis import citation_curves, firm_histogram, read_curve, tree_curve
 from innovcore import InputError
@@ -49,7 +50,7 @@ COMPRESSORS = {
     "gzip": gzip.compress,
     "bzip2": lambda data: bz2.compress(data, 1),
     "xz": lzma.compress,
-    "zstd": zstd.compress,
+    "zstd": zstandard.compress,  # Another library than the one that reads it.
     "zstd in two frames": lambda data: zstd.compress(data[:9]) + zstd.compress(data[9:]),
     "zip": lambda data: zipped({"a/": "", "a/b": data, "__MACOSX/a/._b": "junk", "a/README.txt": "About"}),
 }
