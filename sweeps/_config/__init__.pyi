@@ -5,6 +5,7 @@ from .clusters import Local as Local
 from .clusters import Tls as Tls
 from .clusters import dashboard_options as dashboard_options
 from .composing import CONF as CONF
+from .composing import CUSTOM as CUSTOM
 from .composing import compose as compose
 from .composing import options as options
 from .grid_builder import check_size as check_size
@@ -12,4 +13,3 @@ from .hydra_calls import instead_of_multirun as instead_of_multirun
 from .request import Command as Command
 from .request import Request as Request
 from .request import make_request as make_request
-from .solver_keys import CUSTOM as CUSTOM

@@ -24,8 +24,8 @@ from .._design import (
     sobol_columns,
     table_columns,
 )
+from .composing import key_of
 from .schema import MISSING
-from .solver_keys import key_of
 from .values import MAX_AXIS, check_number, check_values, out_of_range, read_formula, read_values
 
 MAX_RUNS = 10**9  # In one store. Their statuses alone then take a gigabyte.

@@ -139,6 +139,8 @@ def _explain(error: BaseException) -> str:
     """Return the root cause of an error. If Hydra changes its wording, its own first line is shown."""
     if unknown := re.search(r"Could not override '([^']+)'\.\s+To append", str(error)):
         return explain_unknown_key(unknown[1])
+    if existing := re.search(r"An item is already at '([^']+)'", str(error)):
+        return f"{existing[1]} exists already. Drop the + before it."
     cause = error
     while cause.__cause__ is not None and not isinstance(cause, yaml.YAMLError):
         cause = cause.__cause__

@@ -18,9 +18,9 @@ from .._contract import Solver, report_user_errors, settings_of
 from .._custom import source_digest
 from .._design import Columns, Grid, fill_in_formulas, flatten_settings, map_settings
 from .clusters import CLUSTERS, Cluster
+from .composing import CUSTOM, add_solver_defaults, as_recorded, choose_solver, default_settings, key_of
 from .grid_builder import GridBuilder
 from .schema import TOP_LEVEL_KEYS, Config, convert
-from .solver_keys import CUSTOM, add_solver_defaults, as_recorded, choose_solver, default_settings, key_of
 
 MAX_RUNS_PER_TASK = 2**24  # One float for each of them fills 128 MiB.
 

@@ -130,7 +130,7 @@ def explain_unknown_key(key: str, known: Collection[str] = (), custom_keys: Coll
     if custom_keys and key in ("solver.replicates", "solver.series"):
         return f"{key} needs a stochastic solver: a function with an argument rng, or a class that says so."
     group, _, name = key.rpartition(".")
-    all_keys = sorted({*_common_keys(), *(custom_keys or _keys_of_our_solvers())})
+    all_keys = _all_keys(custom_keys)
     if key in all_keys and name not in known:
         return (
             f"{key} is not a setting of the chosen {group}. Remove it, or choose another with {group}=NAME."
@@ -147,13 +147,6 @@ def explain_unknown_key(key: str, known: Collection[str] = (), custom_keys: Coll
     return f"There is no config key {key}. {hint}"
 
 
-def _common_keys() -> Iterator[str]:
-    """Yield the keys that do not depend on the solver."""
-    yield from _keys_of_dataclass("", Config)
-    for cluster in CLUSTERS.values():
-        yield from _keys_of_dataclass("cluster.", cluster)
-
-
 def _keys_of_dataclass(prefix: str, schema: Any) -> Iterator[str]:
     for field in dataclasses.fields(schema):
         yield prefix + field.name
@@ -161,6 +154,13 @@ def _keys_of_dataclass(prefix: str, schema: Any) -> Iterator[str]:
             yield from _keys_of_dataclass(f"{prefix}{field.name}.", field.type)
 
 
-def _keys_of_our_solvers() -> list[str]:
-    settings = [name for solver in SOLVERS.values() for name in settings_of(solver())]
-    return [f"model.{name}" for name in MODEL] + [f"solver.{name}" for name in ("target", *settings)]
+def _all_keys(custom_keys: Collection[str]) -> list[str]:
+    """Return every key, sorted. Those of our solvers are left out if there are `custom_keys`."""
+    keys = {*custom_keys, *_keys_of_dataclass("", Config)}
+    for cluster in CLUSTERS.values():
+        keys.update(_keys_of_dataclass("cluster.", cluster))
+    if not custom_keys:
+        keys.update(f"model.{name}" for name in MODEL)
+        for solver in SOLVERS.values():
+            keys.update(f"solver.{name}" for name in ("target", *settings_of(solver())))
+    return sorted(keys)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from innovcore._support import InputError
 
 from .._common import say
-from .tied_values import round_significant
+from .grid import round_significant
 
 Columns = dict[str, NDArray[Any]]
 """One array for each parameter or label, with an entry for each point."""
