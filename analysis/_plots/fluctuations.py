@@ -12,9 +12,8 @@ from matplotlib.lines import Line2D
 from innovcore import InputError
 
 from .._dataset import cell_positions, flag_meaning, has_flag, provenance, runs_that_count
-from .parts.house_style import COLOURS
 from .parts.labels import cell_label, shorten, symbol
-from .parts.panels import add_legend, axes_or_new, finish_figure, legend_entry, new_panels
+from .parts.panels import COLOURS, add_legend, axes_or_new, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, tidy_ticks, use_log_if_wide
 from .parts.selection import first_runs
 
@@ -50,7 +49,22 @@ def plot_order_parameter(
     if len(order.dims) != 1:
         raise InputError("plot_order_parameter needs one axis. Select values of the others with .sel().")
     ax = axes_or_new(ax)
-    _draw_order_parameter(ax, order, critical)
+    (along,) = order.dims
+    at = order[along].values
+    fano, low, high = (drawable(order[name]) for name in ("fano", "fano_low", "fano_high"))
+    for steady, face, kind in ((True, "black", "steady"), (False, "white", runaway_or_capped(critical))):
+        shown = (order["steady"].values == steady) & np.isfinite(fano)
+        if shown.any():
+            ax.plot(at[shown], fano[shown], "o", color="black", mfc=face, label=f"{kind} runs", zorder=3)
+    # A cell with runs of both kinds gets a marker for each.
+    ax.plot(at, drawable(order["fano_runaway"].where(order["steady"])), "o", color="black", mfc="white")
+    if (fano > 0).any():
+        ax.set_yscale("log")
+        low = np.maximum(low, fano[fano > 0].min() / 3)  # An interval may reach 0.
+    ax.vlines(at, low, high, color="black", lw=0.8)
+    if critical is not None:
+        mark_critical_point(ax, critical, str(along))
+    ax.set(xlabel=symbol(along), ylabel=f"var / mean of {symbol(order.attrs['variable'])}")
     tidy_ticks(ax)
     add_legend(ax)
     return ax
@@ -67,7 +81,17 @@ def plot_survival(curves: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     2
     """
     ax = axes_or_new(ax)
-    _draw_survival(ax, curves)
+    positions = cell_positions(curves, list(map(str, curves["steady"].dims)))
+    if len(positions) > len(COLOURS):  # The colours would repeat.
+        ax.set_prop_cycle(color=mpl.colormaps["viridis"](np.linspace(0, 0.95, len(positions))))
+    for position in positions:
+        cell = curves.isel(position)
+        share = cell["survival"].where(cell["survival"] > 0)
+        label = cell_label(curves, position) or None
+        ax.plot(cell["duration"], share, "-" if cell["steady"] else "--", label=label)
+    if (curves["survival"] > 0).any():
+        ax.set(xscale="log", yscale="log")
+    ax.set(xlabel=r"duration $\Delta t$ of a flourishing period", ylabel=r"share lasting beyond $\Delta t$")
     tidy_ticks(ax)
     add_legend(ax)
     return ax
@@ -114,10 +138,10 @@ def draw_critical(
         _draw_run(panel["L"], panel["n0"], run, colours[cell])
     if runs:
         use_log_if_wide(panel["n0"], 100)
-    _draw_order_parameter(panel["order"], order, critical)
+    plot_order_parameter(order, critical=critical, ax=panel["order"])
     entries += panel["order"].get_legend_handles_labels()[0]
     if curves is not None:
-        _draw_survival(panel["survival"], curves)
+        plot_survival(curves, ax=panel["survival"])
         if tail is not None:
             entries += _draw_power_law(panel["survival"], curves.isel({along: -1}), tail)
     return finish_figure(figure, panels, order.assign_attrs(provenance(ds)), entries)
@@ -142,39 +166,6 @@ def mark_critical_point(ax: Axes, critical: xr.Dataset, along: str) -> None:
         ax.axvline(value, color="0.3", lw=0.8, ls="-.", zorder=1, label=f"{symbol(along)}$^*$ = {value:.4g}")
 
 
-def _draw_order_parameter(ax: Axes, order: xr.Dataset, critical: xr.Dataset | None) -> None:
-    (along,) = order.dims
-    at = order[along].values
-    fano, low, high = (drawable(order[name]) for name in ("fano", "fano_low", "fano_high"))
-    for steady, face, kind in ((True, "black", "steady"), (False, "white", runaway_or_capped(critical))):
-        shown = (order["steady"].values == steady) & np.isfinite(fano)
-        if shown.any():
-            ax.plot(at[shown], fano[shown], "o", color="black", mfc=face, label=f"{kind} runs", zorder=3)
-    # A cell with runs of both kinds gets a marker for each.
-    ax.plot(at, drawable(order["fano_runaway"].where(order["steady"])), "o", color="black", mfc="white")
-    if (fano > 0).any():
-        ax.set_yscale("log")
-        low = np.maximum(low, fano[fano > 0].min() / 3)  # An interval may reach 0.
-    ax.vlines(at, low, high, color="black", lw=0.8)
-    if critical is not None:
-        mark_critical_point(ax, critical, str(along))
-    ax.set(xlabel=symbol(along), ylabel=f"var / mean of {symbol(order.attrs['variable'])}")
-
-
-def _draw_survival(ax: Axes, curves: xr.Dataset) -> None:
-    positions = cell_positions(curves, list(map(str, curves["steady"].dims)))
-    if len(positions) > len(COLOURS):  # The colours would repeat.
-        ax.set_prop_cycle(color=mpl.colormaps["viridis"](np.linspace(0, 0.95, len(positions))))
-    for position in positions:
-        cell = curves.isel(position)
-        share = cell["survival"].where(cell["survival"] > 0)
-        label = cell_label(curves, position) or None
-        ax.plot(cell["duration"], share, "-" if cell["steady"] else "--", label=label)
-    if (curves["survival"] > 0).any():
-        ax.set(xscale="log", yscale="log")
-    ax.set(xlabel=r"duration $\Delta t$ of a flourishing period", ylabel=r"share lasting beyond $\Delta t$")
-
-
 def _example_run(cell: xr.Dataset) -> xr.Dataset | None:
     """Return L and n0 of the first run that counts for the cell's estimates and has its series."""
     counts, _ = runs_that_count(cell["status"])
@@ -187,12 +178,10 @@ def _example_run(cell: xr.Dataset) -> xr.Dataset | None:
 def _draw_run(length_panel: Axes, front_panel: Axes, run: xr.Dataset, colour: str) -> None:
     """Draw one run as means over blocks of time, with the range within each block behind them."""
     size = 1 + min(run.sizes["time"] // _MOST_BLOCKS, int(run["L"].count()) // _FEWEST_BLOCKS)
-
-    def blocks(name: str) -> np.ndarray:
-        return drawable(run[name].values[: run.sizes["time"] // size * size].reshape(-1, size))
-
-    times = blocks("time").mean(axis=1)
-    for ax, values in ((length_panel, blocks("L")), (front_panel, blocks("n0"))):
+    blocks = run.coarsen(time=size, boundary="trim").construct(time=("block", "sample"))
+    times = blocks["time"].mean("sample")
+    for ax, name in ((length_panel, "L"), (front_panel, "n0")):
+        values = drawable(blocks[name])
         ax.fill_between(times, values.min(axis=1), values.max(axis=1), color=colour, alpha=0.13, lw=0)
         ax.plot(times, values.mean(axis=1), color=colour, lw=0.8)
         ax.set(xlabel="time $t$", xlim=(0, run["time"][-1].item() or 1))

@@ -1,5 +1,10 @@
-"""The regimes over one axis or two: collapsed, balanced or runaway."""
+"""The regimes over one axis or two (collapsed, balanced or runaway), and the boundaries that theory gives.
 
+The axes may be free ones, on which the parameters depend through any formulas. So we evaluate each theory on
+a fine grid over the plane, and draw the contour at which its answer changes.
+"""
+
+import graphlib
 from typing import Any
 
 import numpy as np
@@ -10,29 +15,32 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
+from scipy import ndimage
 
 from innovcore import InputError
-from innovcore._meanfield import METHODS
+from innovcore._meanfield import METHODS, REGIMES
+from innovcore._support import Floats, Formula
 
 from .._dataset import (
     FEW_CELLS,
     Labelled,
     axes_of,
     cell_positions,
+    final_parameters,
     has_closed_form,
     has_flag,
     holds_model,
     numeric_axis,
+    provenance,
     requests_long_start,
     swept_axes,
 )
-from .._estimators import REGIME_MEANINGS, regimes
-from . import boundary_lines
-from .parts.house_style import COLOURS, MOST_MARKERS, REGIME_FILLS
+from .._estimators import REGIME_MEANINGS, closed_form, regimes, runaway_distance
 from .parts.labels import axis_label, cell_label
-from .parts.panels import axes_or_new, finish_figure, legend_entry, new_figure, new_panels
+from .parts.panels import COLOURS, REGIME_FILLS, axes_or_new, finish_figure, legend_entry, new_panels
 from .parts.scales import cell_edges, drawable, scale_for, tidy_ticks, use_log_if_wide
-from .parts.selection import squeeze_axes, thin_axes
+from .parts.selection import MOST_MARKERS, squeeze_axes, thin_axes
 
 _REGIME_COLOURS: dict[str, Any] = {
     "cmap": ListedColormap([REGIME_FILLS[name] for name in REGIME_MEANINGS]),
@@ -48,6 +56,20 @@ _HATCH_STYLE: dict[str, Any] = {"edgecolor": "0.25", "linewidth": 0, "hatch_line
 _MOST_MAPS = 12  # As many as stay legible on a page.
 _MAP_HEIGHTS = {1: 3.3, 2: 2.6, 3: 1.9, 4: 1.75}  # In inches, by the number of maps in a row.
 _MOST_POINTS = 2000  # In one line: more than a page has pixels across.
+
+LINE_STYLES: dict[str, dict[str, Any]] = {
+    "true runaway boundary": {"color": "black", "linestyle": "-", "linewidth": 1.6},
+    "runaway is certain beyond": {"color": "black", "linestyle": (0, (3, 0.7)), "linewidth": 1.6},
+    "runaway, exact mean field": {"color": "#6A2C91", "linestyle": (0, (6, 1.5, 1, 1.5)), "linewidth": 1.1},
+    "collapse, exact mean field": {"color": "#6A2C91", "linestyle": (0, (8, 2)), "linewidth": 0.9},
+    "runaway, linear": {"color": "0.15", "linestyle": (0, (3, 2)), "linewidth": 0.9},
+    "collapse, linear": {"color": "0.15", "linestyle": (0, (1, 1.5)), "linewidth": 1.0},
+}
+"""The style of each kind of line, by its label."""
+
+_FINE_STEPS = 400  # Along each axis: about one for each pixel of a panel.
+_SMOOTHING_STEPS = 1.2  # The width of the blur that takes the grid's steps out of a region's edge.
+_NEIGHBOUR_STEPS = 9  # The width of a window that reaches across that blurred edge.
 
 
 def plot_regimes(
@@ -86,12 +108,12 @@ def plot_regimes(
     ax.set(xscale=scale_for(codes[x].values), yscale=scale_for(codes[y].values))
     ax.set(xlabel=axis_label(codes, x), ylabel=axis_label(codes, y), xlim=ax.get_xlim(), ylim=ax.get_ylim())
     if boundaries and holds_model(codes):
-        plane = boundary_lines.fine_grid(codes, y, x)
-        boundary_lines.draw_linear_boundaries(ax, plane, x, y)
+        plane = fine_grid(codes, y, x)
+        _draw_linear_boundaries(ax, plane, x, y)
         if "method" not in codes.coords:  # With solver.method, the colours show the mean field's regimes.
-            boundary_lines.draw_mean_field_boundaries(ax, plane, x, y)
+            _draw_mean_field_boundaries(ax, plane, x, y)
         if has_closed_form(codes):
-            bistable = boundary_lines.draw_true_boundary(ax, plane, x, y)
+            bistable = _draw_true_boundary(ax, plane, x, y)
             stayed_short = codes.notnull() & ~has_flag(codes, "runaway") & ~requests_long_start(codes)
             stayed_short = stayed_short.sel({x: plane[x].values, y: plane[y].values}, method="nearest")
             _hatch(ax, plane[x], plane[y], bistable & stayed_short.values, "bistable")
@@ -118,7 +140,7 @@ def theory_entries(panels: list[Axes]) -> list[Artist]:
     lines = {line.get_label() for ax in panels for line in ax.lines}
     return [
         *(Patch(label=name, hatch=_HATCH, facecolor="none", **_HATCH_STYLE) for name in sorted(regions)),
-        *(legend_entry(name, **style) for name, style in boundary_lines.LINE_STYLES.items() if name in lines),
+        *(legend_entry(name, **style) for name, style in LINE_STYLES.items() if name in lines),
     ]
 
 
@@ -185,10 +207,9 @@ def draw_lines(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     positions = cell_positions(cells, others)
     names = [name for name in ("L", "n0") if np.isfinite(cells[name]).any()]
     heights = [1] * len(names) + [0.1 + 0.04 * len(positions)]
-    figure, grid = new_figure(
+    figure, (*panels, strip) = new_panels(
         len(heights), 1, height=1.5 if names else 0.9, sharex=True, height_ratios=heights
     )
-    *panels, strip = grid[:, 0]
     steady = has_flag(cells["regime"], "collapsed", "balanced")
     for name, ax in zip(names, panels, strict=True):
         for colour, position in zip(COLOURS, positions, strict=False):
@@ -220,3 +241,90 @@ def _draw_regime_strip(ax: Axes, cells: xr.Dataset, x: str, positions: list[dict
     ax.invert_yaxis()
     for dash, colour in zip(ax.get_yticklabels(), COLOURS, strict=False):
         dash.set_color(colour)
+
+
+def closed_form_label(exact: bool) -> str:
+    """Return the label of the closed form's line. Where founders push the front, it is only a bound."""
+    return "true runaway boundary" if exact else "runaway is certain beyond"
+
+
+def fine_grid(data: xr.DataArray, *axes: str) -> xr.Dataset:
+    """Return the coordinates of `data`, with many more values along `axes`. Tied ones are worked out anew."""
+    coords: dict[Any, Any] = {
+        name: each.variable for name, each in data.coords.items() if not set(each.dims) & set(axes)
+    }
+    for axis in axes:
+        values = data[axis].values
+        spaced = np.geomspace if scale_for(values) == "log" else np.linspace
+        coords[axis] = spaced(values.min(), values.max(), _FINE_STEPS)
+    fine = xr.Dataset(coords=coords, attrs=provenance(data))
+    formulas = {name: Formula(text) for name, text in data.attrs.get("formulas", {}).items()}
+    uses = {name: formula.names for name, formula in formulas.items()}
+    for name in graphlib.TopologicalSorter(uses).static_order():
+        if name not in fine.coords:
+            inputs = xr.broadcast(*(fine[used] for used in uses[name]))
+            result = formulas[name].evaluate(dict(zip(uses[name], inputs, strict=True)))
+            fine.coords[name] = (inputs[0].dims, result)
+    return fine
+
+
+def balancing_front(data: xr.Dataset) -> xr.DataArray:
+    """Return the n0 at which innovation keeps pace with obsolescence, after any shocks."""
+    p = final_parameters(data)
+    with np.errstate(all="ignore"):
+        return ((p["r_o"] / (p["r"] * p["I"])) ** (1 / p["alpha"])).compute()
+
+
+def _draw_linear_boundaries(ax: Axes, plane: xr.Dataset, x: str, y: str) -> None:
+    """Draw the boundaries of the paper's linear approximation, over a `fine_grid`."""
+    p = final_parameters(plane)
+    # The linear length is L = G / (r n0 excess). It is infinite at runaway, and 1 at collapse.
+    excess = runaway_distance(plane) * 2**0.5
+    inverse_length = _on_plane(balancing_front(plane) * excess * p["r"] / p["G"], plane, x, y)
+    _draw_zero_line(ax, plane[x], plane[y], _on_plane(excess, plane, x, y), "runaway, linear")
+    _draw_zero_line(ax, plane[x], plane[y], np.clip(inverse_length - 1, -10, 10), "collapse, linear")
+
+
+def _draw_mean_field_boundaries(ax: Axes, plane: xr.Dataset, x: str, y: str) -> None:
+    """Draw the boundaries of the exact mean field, over a `fine_grid`."""
+    from innovcore._meanfield import solve_block  # It loads numba.
+
+    p = {name: _on_plane(value, plane, x, y).ravel() for name, value in final_parameters(plane).items()}
+    codes = solve_block(p, "exact")["regime"].reshape(plane.sizes[y], plane.sizes[x])
+    for regime, label in (
+        ("runaway", "runaway, exact mean field"),
+        ("collapsed", "collapse, exact mean field"),
+    ):
+        _draw_zero_line(ax, plane[x], plane[y], _smooth_sign(codes == REGIMES.index(regime)), label)
+
+
+def _draw_true_boundary(ax: Axes, plane: xr.Dataset, x: str, y: str) -> NDArray[np.bool_]:
+    """Draw the automaton's runaway boundary over a `fine_grid`. Return where it is bistable, of shape (y, x)."""
+    theory = {name: _on_plane(values, plane, x, y) for name, values in closed_form(plane).items()}
+    # The line is only a bound next to places where founders may push the front into runaway.
+    may_be_pushed = theory["possible"] & ~theory["runaway"] & ~theory["exact"]
+    is_exact = ~ndimage.maximum_filter(may_be_pushed, _NEIGHBOUR_STEPS)
+    for exact in (True, False):
+        field = np.where(is_exact == exact, _smooth_sign(theory["runaway"]), np.nan)
+        _draw_zero_line(ax, plane[x], plane[y], field, closed_form_label(exact))
+    return theory["bistable"]
+
+
+def _on_plane(values: xr.DataArray, plane: xr.Dataset, x: str, y: str) -> Any:
+    """Return `values` at every point of the plane, with shape (y, x)."""
+    return values.variable.set_dims({y: plane.sizes[y], x: plane.sizes[x]}).values
+
+
+def _smooth_sign(inside: NDArray[np.bool_]) -> Floats:
+    """Return a smooth field that is positive inside a region and negative outside it."""
+    return ndimage.gaussian_filter(inside - 0.5, _SMOOTHING_STEPS, mode="nearest")
+
+
+def _draw_zero_line(ax: Axes, x: xr.DataArray, y: xr.DataArray, field: Floats, label: str) -> None:
+    """Draw where `field`, of shape (y, x), changes sign. It becomes one plain line, which a legend can list."""
+    if (field > 0).any() and (field < 0).any():
+        contour = ax.contour(x.values, y.values, field, levels=[0])
+        pieces = [np.vstack([piece, [np.nan, np.nan]]) for piece in contour.allsegs[0] if len(piece)]
+        contour.remove()
+        if pieces:
+            ax.plot(*np.vstack(pieces).T, label=label, zorder=3, **LINE_STYLES[label])

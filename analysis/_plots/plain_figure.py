@@ -17,11 +17,10 @@ from matplotlib.figure import Figure
 
 from .._dataset import FEW_CELLS, axes_of, cell_positions, flag_codes, flag_meaning
 from .parts import labels
-from .parts.house_style import COLOURS, MOST_MARKERS, REGIME_FILLS
 from .parts.labels import axis_label, cell_label, is_numeric, join_parts, shorten, symbol
-from .parts.panels import explain_empty_panel, finish_figure, legend_entry, new_panels
+from .parts.panels import COLOURS, REGIME_FILLS, explain_empty_panel, finish_figure, legend_entry, new_panels
 from .parts.scales import cell_edges, drawable, name_ticks, scale_for, use_log_if_wide
-from .parts.selection import finished_runs, load_samples, thin_axes
+from .parts.selection import MOST_MARKERS, finished_runs, load_samples, thin_axes
 
 DrawPanel = Callable[[Axes], None]
 

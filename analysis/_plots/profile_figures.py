@@ -14,9 +14,9 @@ from innovcore._support import Floats
 
 from .._dataset import REPORT_BURN_IN, flag_meaning, has_flag, holds_steady_states, params_of, setting
 from .._estimators import mean_profile, profile_sites, rescaled_profile
-from .parts.house_style import COLOURS
 from .parts.labels import cell_label, join_parts
 from .parts.panels import (
+    COLOURS,
     add_legend,
     axes_or_new,
     explain_empty_panel,

@@ -16,7 +16,6 @@ from innovcore._model import long_lattice
 
 from .._dataset import (
     REPORT_BURN_IN,
-    final_parameters,
     flag_meaning,
     holds_flow,
     params_of,
@@ -26,9 +25,8 @@ from .._dataset import (
     swept_axes,
 )
 from .._estimators import is_at_rest, mean_profile
-from .parts.house_style import COLOURS
 from .parts.labels import axis_label, cell_label, join_parts, shorten, symbol
-from .parts.panels import finish_figure, legend_entry, new_figure, new_panels
+from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, scale_for, use_log_if_wide
 from .parts.selection import (
     MOST_SAMPLES,
@@ -38,6 +36,7 @@ from .parts.selection import (
     load_samples,
     squeeze_axes,
 )
+from .phase_diagrams import balancing_front
 from .plain_figure import draw_mean_and_band
 
 _MOST_SHOCK_LINES = 5  # More shocks are marked by ticks, since their lines would hide the data.
@@ -53,7 +52,8 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     is_flow = holds_flow(ds)
     length_rules = np.atleast_1d(ds["length"]).tolist() if is_flow else ["free"]
     window = 1 if is_flow else math.ceil(ds.sizes["time"] / _FRONT_MEANS)
-    figure, grid = new_figure(len(length_rules), 3, height=2.0)
+    figure, panels = new_panels(3 * len(length_rules), height=2.0)
+    grid = np.array(panels).reshape(-1, 3)
     colours: dict[str, str] = {}
     for position in positions:
         label = cell_label(ds, {axis: index for axis, index in position.items() if axis != "length"})
@@ -71,7 +71,7 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
         front = load_samples(run["n0"].coarsen(time=window, boundary="trim").reduce(np.mean))
         for ax, series in ((size_panel, size), (front_panel, front)):
             ax.plot(series["time"], drawable(series), color=colour, lw=1.2 if is_flow else 0.7)
-        if 1e-40 < (n0 := float(_balancing_front(cell))) < 1e40:  # Others could not be seen anyway.
+        if 1e-40 < (n0 := float(balancing_front(cell))) < 1e40:  # Others could not be seen anyway.
             front_panel.axhline(n0, color=colour, ls="--", lw=0.9, zorder=3)
         if is_flow:
             profile_panel.plot(cell["x"], drawable(cell["profile"]), color=colour)
@@ -100,7 +100,7 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
         # Runaway lattices are far longer, so the steady ones set the width.
         if steady := [line.get_ydata() for line in profile_panel.lines if line.get_linestyle() == "-"]:
             profile_panel.set_xlim(-1, max(10, *(np.isfinite(n).sum() for n in steady)))
-    return finish_figure(figure, grid.flat, cells, entries)
+    return finish_figure(figure, panels, cells, entries)
 
 
 def draw_ensembles(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
@@ -133,9 +133,8 @@ def draw_approximations(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> 
         raise InputError("It needs one numeric axis, and solver.length as another.")
     (x,) = swept_axes(cells)
     cells = squeeze_axes(cells.assign(at_rest=is_at_rest(ds).compute()), x, "length")
-    balancing = _balancing_front(cells).broadcast_like(cells[x])
-    with np.errstate(all="ignore"):
-        cells["ratio"] = cells["n0"] / balancing
+    balancing = balancing_front(cells).broadcast_like(cells[x])
+    cells["ratio"] = cells["n0"] / balancing
     figure, panels = new_panels(3, height=2.1)
     entries = []
     for colour, method in zip(COLOURS, cells["length"].values, strict=False):
@@ -155,13 +154,6 @@ def draw_approximations(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> 
         ax.set(xlabel=axis_label(cells, x), xscale=scale_for(cells[x].values), ylabel=label)
         use_log_if_wide(ax, 4 if ax is panels[0] else 15)
     return finish_figure(figure, panels, cells, entries)
-
-
-def _balancing_front(data: xr.Dataset) -> xr.DataArray:
-    """Return the n0 at which innovation keeps pace with obsolescence, after any shocks."""
-    p = final_parameters(data)
-    with np.errstate(all="ignore"):
-        return ((p["r_o"] / (p["r"] * p["I"])) ** (1 / p["alpha"])).compute()
 
 
 def _solve_flow(cell: xr.Dataset) -> "innovcore.Trajectory":

@@ -9,14 +9,19 @@ from matplotlib.figure import Figure
 
 from .._dataset import FEW_CELLS, axes_of, cell_positions, final_parameters, has_flag, swept_axes
 from .._estimators import closed_form, runaway_boundary
-from .boundary_lines import LINE_STYLES, closed_form_label, fine_grid
 from .fluctuations import mark_critical_point
-from .parts.house_style import COLOURS
 from .parts.labels import axis_label, cell_label, naming_coordinates, symbol
-from .parts.panels import finish_figure, legend_entry, new_panels
+from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, name_ticks, scale_for
 from .parts.selection import thin_axes
-from .phase_diagrams import plot_regimes, regime_entries, theory_entries
+from .phase_diagrams import (
+    LINE_STYLES,
+    closed_form_label,
+    fine_grid,
+    plot_regimes,
+    regime_entries,
+    theory_entries,
+)
 
 
 def draw_critical_line(line: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:

@@ -26,11 +26,19 @@ from .._dataset import (
 )
 from .._estimators import critical_point, order_parameter, remedy, runaway_boundary
 from .._summaries import PREFIX
-from .cell_tables import list_cells, make_table, name_cell
-from .draft import Draft, Source
+from .drafting import (
+    Draft,
+    Source,
+    fixed_step_warning,
+    list_cells,
+    make_table,
+    name_cell,
+    split_flags,
+    tally,
+    thin_large_sweep,
+)
 from .next_command import rerun_command
 from .regime_report import regime_report
-from .sweep_statistics import fixed_step_warning, split_flags, tally, thin_large_sweep
 
 _WITH_INTERVAL = ("", "_low", "_high")  # The endings of the names of an estimate and its interval.
 _MOST_BYTES_LOADED = 2**28  # More than these 256 MiB stay on disk, and are read by each estimator.
@@ -105,11 +113,10 @@ def _describe_tail(tail: xr.Dataset) -> str:
 
 def hysteresis_report(source: Source) -> Draft:
     """Return the report on how fast lattices grow from each start, and how long a short one waits to escape."""
-    ds = _load_for_estimators(_without_single_axes(source.ds))
+    ds = _without_single_axes(source.ds)
     if len(swept_axes(ds)) != 1 or set(axes_of(ds)) - {"start"} != set(swept_axes(ds)):
         raise InputError("It needs one numeric axis, and no other but solver.start.")
-    if not is_finished(ds["status"]).any():
-        raise InputError("It needs runs that have finished.")
+    ds = _load_for_estimators(ds)
     (along,) = swept_axes(ds)
     if "start" not in ds.coords:  # The store is older than this option.
         ds = ds.assign_coords(start="empty")
@@ -160,8 +167,6 @@ def critical_line_report(source: Source) -> Draft:
     along = "r" if "r" in numeric else numeric[0]
     whole = _without_single_axes(thin_large_sweep(source.ds, source.notes))
     ds = _load_for_estimators(whole)
-    if not is_finished(ds["status"]).any():
-        raise InputError("It needs runs that have finished.")
     line = critical_point(ds, along).compute().assign_attrs(provenance(ds) | {"along": along})
     theory = runaway_boundary(ds, along).compute()
     for name, values in (("closed_form", theory), ("closed_form_exact", theory["exact"])):
@@ -226,9 +231,10 @@ def _load_for_estimators(ds: xr.Dataset) -> xr.Dataset:
     """Return what the estimators read, in memory if it fits: the summaries, or an old store's series."""
     names = [name for name in ds.data_vars if str(name).startswith(PREFIX)] or ["L", "n0", "N"]
     runs = ds.drop_vars(ds.data_vars.keys() - {*names, "status", "saturated", "t_end"})
-    return (
-        runs.compute() if runs.nbytes < _MOST_BYTES_LOADED else runs.assign(status=runs["status"].compute())
-    )
+    runs["status"] = runs["status"].compute()
+    if not is_finished(runs["status"]).any():
+        raise InputError("It needs runs that have finished.")
+    return runs.compute() if runs.nbytes < _MOST_BYTES_LOADED else runs
 
 
 def _count_runs(ds: xr.Dataset) -> str:

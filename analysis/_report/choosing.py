@@ -22,10 +22,9 @@ from .._dataset import (
 )
 from .._estimators import closed_form
 from .boundary_reports import critical_line_report, critical_report, hysteresis_report
-from .draft import Draft, Source
+from .drafting import Draft, Source, count_cells
 from .plain_report import plain_report
 from .regime_report import DrawFigure, regime_report
-from .sweep_statistics import count_cells
 
 MakeReport = Callable[[Source], Draft]
 """If the sweep does not suit it, it raises an `InputError` that says what it needs."""
@@ -81,9 +80,8 @@ def _report_if_boundary_is_sought(source: Source) -> Draft:
         theory = closed_form(ds["status"].isel(replicate=0, drop=True).to_dataset()).compute()
         runaway = theory["runaway"].broadcast_like(ds["r"])
         crosses = runaway.any("r") & ~runaway.all("r")
-        may_be_pushed = (
-            ~theory["exact"] & ~theory["runaway"]
-        )  # Only the runs can tell where that boundary is.
+        # Where founders may push the front, only the runs can tell where the boundary is.
+        may_be_pushed = ~theory["exact"] & ~theory["runaway"]
         if crosses.any() or may_be_pushed.any():
             return _boundary_report(source)
     raise InputError("It needs a transition.")

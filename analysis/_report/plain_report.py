@@ -17,9 +17,18 @@ from .._dataset import (
     run_moments,
 )
 from .._summaries import MOMENTS, PREFIX
-from .cell_tables import format_with_error, list_cells, make_table
-from .draft import Draft, Source
-from .sweep_statistics import count_cells, mean_and_error, split_flags, tally, thin_large_sweep
+from .drafting import (
+    Draft,
+    Source,
+    count_cells,
+    format_with_error,
+    list_cells,
+    make_table,
+    mean_and_error,
+    split_flags,
+    tally,
+    thin_large_sweep,
+)
 
 _NOT_OUTPUTS = ("status", "solver_version")
 _MOST_LISTED = 12  # Outputs in the summary, which is to stay short.

@@ -25,9 +25,18 @@ from .._dataset import (
 )
 from .._estimators import pseudogap, regimes, runaway_distance
 from .._plots import Figure
-from .cell_tables import format_with_error, list_cells, make_table
-from .draft import Draft, Source
-from .sweep_statistics import fixed_step_warning, mean_and_error, split_flags, tally, thin_large_sweep
+from .drafting import (
+    Draft,
+    Source,
+    fixed_step_warning,
+    format_with_error,
+    list_cells,
+    make_table,
+    mean_and_error,
+    split_flags,
+    tally,
+    thin_large_sweep,
+)
 
 DrawFigure = Callable[[xr.Dataset, xr.Dataset, list[str]], Figure]
 """Takes the sweep, the values of its cells, and the list of notes."""

@@ -1,10 +1,7 @@
 """`report`: a figure, a table and a short summary, from a store alone."""
 
-import contextlib
 import os
-import tempfile
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,9 +14,8 @@ from innovcore._support import choice
 
 from .._plots import save_figure, style
 from .._store import StoreError, open_sweep
-from .cell_tables import save_table
 from .choosing import reports_to_try
-from .draft import Draft, Source
+from .drafting import Draft, Source, save_table
 from .figure_names import FIGURES
 
 # The sweep has been computed by now, so after any fault a plainer report is better than none. Tests empty this.
@@ -80,7 +76,9 @@ def report(
     if figure is not None:
         choice("figure", figure, FIGURES)
     ds = open_sweep(store)
-    figure = figure or _recorded_figure(ds)
+    if figure is None and ds.attrs.get("runs"):
+        figure = ds.attrs["runs"][-1]["config"].get("figure")
+    figure = figure if figure in FIGURES else "auto"
     stem = output_stem(store, out, ds)
     remarks = []
     for attempt, make_report in enumerate(reports_to_try(ds, figure)):
@@ -114,13 +112,8 @@ def report(
     return Report("\n".join([*remarks, "No report could be made. The store is whole: see open_sweep."]), [])
 
 
-def _recorded_figure(ds: xr.Dataset) -> str:
-    name = ds.attrs["runs"][-1]["config"].get("figure") if ds.attrs.get("runs") else None
-    return name if name in FIGURES else "auto"
-
-
 def output_stem(store: str | os.PathLike[str], out: str | os.PathLike[str] | None, ds: xr.Dataset) -> Path:
-    """Return the path of the report's files without an ending, and make sure that its folder can be written."""
+    """Return the path of the report's files without an ending."""
     path = Path(store).expanduser()
     if path.name in ("", ".."):
         path = path.resolve()
@@ -130,32 +123,22 @@ def output_stem(store: str | os.PathLike[str], out: str | os.PathLike[str] | Non
         if os.fspath(out).endswith(("/", os.sep)) or (given.suffix != ".zarr" and os.path.isdir(given)):
             stem = given / stem.name
         else:
-            stem = (
-                given.with_suffix("") if given.suffix.lower() in (".zarr", ".png", ".pdf", ".csv") else given
-            )
+            has_ending = given.suffix.lower() in (".zarr", ".png", ".pdf", ".csv")
+            stem = given.with_suffix("") if has_ending else given
     # Users often name a store after its table of points, which the report's table must not replace.
     tables = [(request["config"].get("points") or {}).get("table") for request in ds.attrs.get("runs", ())]
     if f"{stem.name}.csv".lower() in [Path(str(table)).name.lower() for table in tables if table]:
         stem = stem.with_name(f"{stem.name}_report")
-    with _explain_write_errors(stem):
-        stem.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=stem.parent).close()
     return stem
 
 
 def _write_files(draft: Draft, stem: Path) -> list[Path]:
-    with _explain_write_errors(stem):
+    try:
         figures = [] if draft.figure is None else save_figure(draft.figure, stem)
         tables = [save_table(table, stem.with_name(stem.name + end)) for end, table in draft.tables.items()]
-    return figures + tables
-
-
-@contextlib.contextmanager
-def _explain_write_errors(stem: Path) -> Iterator[None]:
-    try:
-        yield
     except OSError as error:
         raise StoreError(
             f"Cannot write the report to {stem.parent.absolute()}: {error.strerror or error}. "
             "Give another folder with --out FOLDER/ (in Python, out=)."
         ) from None
+    return figures + tables

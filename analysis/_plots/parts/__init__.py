@@ -1,1 +1,1 @@
-"""What all figures are made with: the house style, labels, panels, scales, and the choice of what to show."""
+"""What all figures are made with: panels in the house style, labels, scales, and the choice of what to show."""

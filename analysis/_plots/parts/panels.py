@@ -1,4 +1,4 @@
-"""Figures of several panels, and legends.
+"""What all figures share: colours and fonts, panels, legends, and how they are saved.
 
 matplotlib's constrained layout places everything. We only choose a legend's columns, and move a legend that
 would cover data, since matplotlib does neither.
@@ -6,26 +6,64 @@ would cover data, since matplotlib does neither.
 
 import math
 import string
-from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 
 from .labels import heading
 from .scales import tidy_ticks
 
+# The Okabe-Ito colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+REGIME_FILLS = {"collapsed": "#9ECAE8", "balanced": "#F7F0CE", "runaway": "#E8906B", "undecided": "#C4C4C4"}
+
+_STYLE: Any = {
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 9,
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,  # TrueType, so that the text in a PDF can be edited.
+    "text.usetex": False,
+}
+
 # In inches.
-PAGE_WIDTH = 7.2
-ONE_PANEL_WIDTH = 4.6
+_PAGE_WIDTH = 7.2
+_ONE_PANEL_WIDTH = 4.6
 _MARGINS_HEIGHT = 0.7  # For the heading, and a legend of one row.
 _LEGEND_ROW_HEIGHT = 0.16
 _SLANTED_LABELS_HEIGHT = 0.7
 
 _MOST_LEGEND_ROWS = 14  # As many as fit beside a plot of the default size.
+
+
+def style() -> AbstractContextManager[None]:
+    """Return a context in which figures are drawn and saved in the house style."""
+    return mpl.rc_context(_STYLE)
+
+
+def save_figure(figure: Figure, stem: Path) -> list[Path]:
+    """Write `stem`.png and `stem`.pdf, and return their paths."""
+    paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf")]
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    for path in paths:
+        figure.savefig(path, dpi=200)
+    return paths
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -37,18 +75,15 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def new_figure(rows: int, columns: int, *, height: float = 2.3, **options: Any) -> tuple[Figure, Any]:
-    """Return a figure with rows of `height` inches, and its axes in an array of shape (rows, columns)."""
-    figure = Figure(
-        figsize=(ONE_PANEL_WIDTH if columns == 1 else PAGE_WIDTH, _MARGINS_HEIGHT + height * rows)
-    )
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
-
-
-def new_panels(count: int, columns: int | None = None, **options: Any) -> tuple[Figure, list[Axes]]:
-    """Return a figure and a list of `count` panels. By default its rows are even, and hold three at most."""
+def new_panels(
+    count: int, columns: int | None = None, *, height: float = 2.3, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its `count` panels, in rows of `height` inches that by default hold three at most."""
     columns = columns or math.ceil(count / math.ceil(count / 3))
-    figure, grid = new_figure(math.ceil(count / columns), columns, **options)
+    rows = math.ceil(count / columns)
+    width = _ONE_PANEL_WIDTH if columns == 1 else _PAGE_WIDTH
+    figure = Figure(figsize=(width, _MARGINS_HEIGHT + height * rows))
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
     for ax in grid.flat[count:]:
         ax.remove()
     panels = list(grid.flat[:count])
@@ -57,13 +92,17 @@ def new_panels(count: int, columns: int | None = None, **options: Any) -> tuple[
     return figure, panels
 
 
-def finish_figure(figure: Figure, panels: Iterable[Axes], data: xr.Dataset, entries: list[Any]) -> Figure:
-    """Letter the panels, state above them what all cells of `data` share, and put a legend of `entries` below."""
-    panels = list(panels)
+def finish_figure(figure: Figure, panels: list[Axes], data: xr.Dataset, entries: list[Any]) -> Figure:
+    """Letter the panels, and state above them what all cells of `data` share.
+
+    One legend of `entries`, below the panels, replaces any of their own.
+    """
     if len(panels) > 1:
         for letter, ax in zip(string.ascii_lowercase, panels, strict=False):
             ax.set_title(f"({letter}) {ax.get_title('left')}")
     for ax in panels:
+        if own_legend := ax.get_legend():
+            own_legend.remove()
         if not ax.texts and not _has_finite_data(ax):
             explain_empty_panel(ax, "no finite values")
     for ax in figure.axes:

@@ -10,6 +10,7 @@ from innovcore import InputError
 
 from ..._dataset import FEW_CELLS, axes_of, cell_positions, is_finished, replicates_with_series
 
+MOST_MARKERS = 60  # A line with more points than this is drawn without markers, which would merge.
 MOST_SAMPLES = 1500  # In one line: about one for each pixel across a page.
 _MOST_RUNS = 128  # Of one cell. More would hardly change a mean or a band.
 _MOST_VALUES = 20_000_000  # Read for one cell, which take 160 MB.

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import analysis
 import sweeps
-from analysis._plots.boundary_lines import LINE_STYLES
+from analysis._plots.phase_diagrams import LINE_STYLES
 from analysis._report.next_command import rerun_command
 from sweeps._config import compose
 

@@ -1,10 +1,10 @@
 """Where a report's files go."""
 
 import errno
-import tempfile
 
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 from analysis._cli import main
 from analysis._report.reporting import output_stem
@@ -27,14 +27,14 @@ def test_a_table_of_points_is_never_replaced(tmp_path):
 
 @pytest.mark.slow
 def test_a_read_only_store_names_out(store, tmp_path, monkeypatch, capsys):
-    path, make = store("solver=meanfield"), tempfile.TemporaryFile
+    path, save = store("solver=meanfield"), Figure.savefig
 
-    def refuse(dir):  # Permissions would not stop root.
-        if dir == tmp_path:
+    def refuse(figure, file, **options):  # Permissions would not stop root.
+        if file.parent == tmp_path:
             raise OSError(errno.EROFS, "Read-only file system")
-        return make(dir=dir)
+        return save(figure, file, **options)
 
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    monkeypatch.setattr(Figure, "savefig", refuse)
     capsys.readouterr()
     assert main(["report", str(path)]) == 2
     (line,) = capsys.readouterr().err.splitlines()

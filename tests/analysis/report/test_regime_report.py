@@ -6,7 +6,7 @@ import pytest
 import zarr
 
 import analysis
-from analysis._report import sweep_statistics
+from analysis._report import drafting
 from innovcore import InputError, Params, stationary
 
 pytestmark = pytest.mark.usefixtures("drawn")
@@ -69,7 +69,7 @@ def test_automaton_means_leave_out_runaway_runs_and_count_them(store):
 
 
 def test_a_large_sweep_is_thinned_and_says_so(store, monkeypatch):
-    monkeypatch.setattr(sweep_statistics, "_MOST_CELLS", 40)
+    monkeypatch.setattr(drafting, "_MOST_CELLS", 40)
     made = analysis.report(store(f"solver=meanfield {PLANE}"))
     assert "The store has 108 cells" in made.summary
     assert len(pd.read_csv(made.files[2])) == 30
