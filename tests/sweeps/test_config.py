@@ -26,6 +26,7 @@ def _in_empty_folder(tmp_path, monkeypatch):
     [
         ("model.rd=1", "no config key model.rd. Did you mean model.r_d?"),
         ("+model.rd=1", "Did you mean model.r_d?"),
+        ("+foo=1 +foo=2", "foo exists already. Drop the + before it."),
         ("++solver.tmax=1", "Did you mean solver.t_max?"),
         ("+sead=1", "Did you mean seed?"),
         ("t_max=1", "Did you mean solver.t_max?"),
