@@ -70,7 +70,7 @@ def time_front(
             params, times[-1], seed=seed, founder=founder, max_length=cap, initial=initial
         )
         L = np.append(run.L, np.full(times.size - run.L.size, np.nan))
-        summaries.append(GROWTH.compute(L, times, {}))
+        summaries.append(GROWTH.compute(L, times))
     growth = Growth(*np.transpose(summaries))
     speed = growth.change.sum() / growth.span.sum()
     error = np.std(growth.change - speed * growth.span, ddof=1) / growth.span.mean() / math.sqrt(runs)

@@ -14,6 +14,7 @@ from .chunkwise import labelled_dataset as labelled_dataset
 from .contents import Labelled as Labelled
 from .contents import has_closed_form as has_closed_form
 from .contents import holds_flow as holds_flow
+from .contents import holds_mean_field_regimes as holds_mean_field_regimes
 from .contents import holds_model as holds_model
 from .contents import holds_runs as holds_runs
 from .contents import holds_steady_states as holds_steady_states

@@ -9,7 +9,7 @@ from .._summaries import SERIES
 from .axes import axes_of
 from .contents import Labelled
 
-Inputs = Mapping[str, tuple[xr.DataArray, list[str]]]
+Inputs = dict[str, tuple[xr.DataArray, list[str]]]
 """Arrays by name, each with the dimensions that a function needs whole. These come last, in this order."""
 
 

@@ -5,10 +5,10 @@ A dataset declares what it holds by naming the solver that made it, in ``status.
 selecting, ``to_zarr``, and ``drop_attrs(deep=False)`` before ``to_netcdf``. An estimator's result has no
 ``status``, and names the solver in its own attributes (see `provenance`).
 
-`_contents` alone interprets the declaration. All other code asks the ``holds_*`` functions.
+`_comes_from` alone interprets the declaration. All other code asks the ``holds_*`` functions.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 
@@ -19,55 +19,47 @@ from .._summaries import SERIES
 Labelled = xr.Dataset | xr.DataArray
 
 
-class _Contents(NamedTuple):
-    """The kinds of result that get a treatment of their own."""
-
-    steady_states: bool = False  # Of the mean field, each with its regime.
-    flows: bool = False  # The mean field's dynamics.
-    closed_form: bool = False  # Runs of the very model that the closed form of the front's speed describes.
-
-
-_CONTENTS_BY_SOLVER = {
-    "meanfield": _Contents(steady_states=True),
-    "flow": _Contents(flows=True),
-    "automaton": _Contents(closed_form=True),
-}
-
-
 def _declared_solver(data: Labelled) -> str | None:
     """Return the name of the solver that made the data, if they give it."""
     status_attrs = data["status"].attrs if isinstance(data, xr.Dataset) and "status" in data else {}
     return status_attrs.get("solver", data.attrs.get("solver"))
 
 
-def _contents(data: Labelled) -> _Contents:
-    return _CONTENTS_BY_SOLVER.get(str(_declared_solver(data))) or _guess_contents(data)
+def _comes_from(data: Labelled, solver: str) -> bool:
+    declared = _declared_solver(data)
+    return declared == solver if declared in ("automaton", "flow", "meanfield") else _looks_like(data, solver)
 
 
-def _guess_contents(data: Labelled) -> _Contents:
-    """Recognise our solvers' results by their names, in data that do not declare one of our solvers.
+def _looks_like(data: Labelled, solver: str) -> bool:
+    """Recognise a solver's results by their names, in data that do not declare one of our solvers.
 
     This is the only guess. It serves datasets made by hand, netCDF copies from releases that declared
     nothing, and users' solvers, which may be subclasses of ours and have no way yet to say what they compute.
     """
-    variables = data.data_vars if isinstance(data, xr.Dataset) else {}
-    statuses = data["status"].attrs.get("flag_meanings", "").split() if "status" in variables else []
-    has_length_option = "length" in data.coords and data["length"].dtype.kind in "OTU"
-    return _Contents(
-        steady_states="regime" in variables and "flag_meanings" in data["regime"].attrs,
-        flows=has_length_option or "no_length" in statuses,
-        closed_form="engine" in data.coords and "founder" in data.coords,
-    )
+    if solver == "automaton":
+        return "engine" in data.coords and "founder" in data.coords
+    if isinstance(data, xr.DataArray):  # The result of `regimes`.
+        return solver == "meanfield" and "method" in data.coords
+    if solver == "meanfield":
+        return "regime" in data.data_vars and "flag_meanings" in data["regime"].attrs
+    statuses = data["status"].attrs.get("flag_meanings", "").split() if "status" in data else []
+    return "no_length" in statuses or ("length" in data.coords and data["length"].dtype.kind in "OTU")
+
+
+def holds_mean_field_regimes(codes: xr.DataArray) -> bool:
+    """Return whether a result of `regimes` comes from steady states of the mean field."""
+    return _comes_from(codes, "meanfield")
 
 
 def holds_steady_states(ds: xr.Dataset) -> bool:
     """Return whether these are steady states of the mean field, and their regime and L were kept."""
-    return _contents(ds).steady_states and {"regime", "L"} <= ds.data_vars.keys()
+    return _comes_from(ds, "meanfield") and {"regime", "L"} <= ds.data_vars.keys()
 
 
 def holds_flow(ds: xr.Dataset) -> bool:
     """Return whether these are flows of the mean field, one a cell, and their L, n0 and status were kept."""
-    return _contents(ds).flows and "replicate" not in ds.dims and {"L", "n0", "status"} <= ds.data_vars.keys()
+    is_whole = {"L", "n0", "status"} <= ds.data_vars.keys()
+    return _comes_from(ds, "flow") and "replicate" not in ds.dims and is_whole
 
 
 def holds_runs(ds: xr.Dataset, *names: str) -> bool:
@@ -88,7 +80,7 @@ def has_closed_form(data: Labelled) -> bool:
     """
     has_coordinates = holds_model(data) and "engine" in data.coords and "founder" in data.coords
     further_parameters = set(data.attrs.get("parameters", ())) - PARAMETERS.keys()
-    return _contents(data).closed_form and has_coordinates and not further_parameters
+    return _comes_from(data, "automaton") and has_coordinates and not further_parameters
 
 
 def requests_long_start(data: Labelled) -> xr.DataArray:

@@ -9,7 +9,7 @@ Otherwise the summaries are computed afresh, or the question is refused for lack
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask
 import numpy as np
@@ -17,21 +17,13 @@ import xarray as xr
 
 from innovcore._support import Floats, InputError
 
-from .._summaries import GRID, MOMENTS, SERIES, TENTHS, Summary, grid_labels
+from .._summaries import GRID, MOMENTS, SERIES, TENTHS, Moments, Summary, after_shock, grid_labels
 from .chunkwise import apply_by_chunk
 from .runs import check_burn_in, lacks_series, replicates_with_series, require_series
-from .shocks import end_time, last_shock_time
+from .shocks import last_shock_time
 
 # Dask's names for the steps that pick or arrange values and change none. See `_is_unedited`.
 _SELECTING_STEPS = ("getitem", "shuffle", "rechunk", "transpose", "broadcast_to")
-
-
-class Moments(NamedTuple):
-    """The number, mean and standard deviation of each run's samples."""
-
-    samples: xr.DataArray
-    mean: xr.DataArray
-    spread: xr.DataArray
 
 
 def summary_of(
@@ -97,16 +89,16 @@ def apply_by_run(
     for name in names:
         if "replicate" not in ds[name].dims:
             raise InputError(f"{name} has no dimension replicate. Give it for each run, not their average.")
-    times, t_max = sample_times(ds), end_time(ds)
+    times = sample_times(ds)
 
     def apply_to_chunk(shock_times: Floats, **series: Floats) -> dict[str, Floats]:
-        shape = np.broadcast_shapes(np.shape(shock_times), *(each.shape[:-1] for each in series.values()))
-        shock_times = np.broadcast_to(shock_times, shape)
-        arrays = [np.broadcast_to(each, (*shape, times.size)) for each in series.values()]
-        found = np.empty((*shape, *sizes.values()))
-        for run in np.ndindex(shape):
-            settings = {"t_max": t_max, "shocks": [{"t": float(shock_times[run])}]}
-            found[run] = function(*(np.asarray(array[run], float) for array in arrays), times, settings)
+        shock_times, *arrays = np.broadcast_arrays(np.expand_dims(shock_times, -1), *series.values())
+        runs = shock_times.shape[:-1]
+        found = np.empty((*runs, *sizes.values()))
+        for run in np.ndindex(runs):
+            found[run] = function(
+                *(after_shock(each[run], times, shock_times[run][0]) for each in arrays), times
+            )
         return {"found": found}
 
     inputs = {f"series {name}": (ds[name], ["time"]) for name in names}

@@ -17,9 +17,9 @@ from .._dataset import (
     last_shock_time,
     sample_times,
 )
-from .._summaries import GROWTH, Growth
-from .front_theory import Mask, may_run_away, model_inputs
-from .growth_rates import has_escaped, mean_over_runs, split_fields, sum_over_runs, summary_input
+from .._summaries import Growth
+from .front_theory import Mask, may_run_away
+from .growth_rates import growth_inputs, mean_over_runs, split_fields, sum_over_runs
 
 _LONG_NAMES = {
     "time": "mean time to runaway",
@@ -61,16 +61,12 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     ([0, 8], inf)
     """
     ds = as_ensemble(ds, "L")
-    summary, dims = summary_input(ds, GROWTH)
-    ends = ds["t_end"] if "t_end" in ds else summary.sel(summary_growth_field="last", drop=True)
+    inputs = growth_inputs(ds)
+    growth, _ = inputs["growth"]
+    ends = ds["t_end"] if "t_end" in ds else growth.sel(summary_growth_field="last", drop=True)
     durations = ends - last_shock_time(ds).clip(min=min(0, sample_times(ds)[0]))
+    inputs["durations"] = (durations.where(is_finished(ds["status"])), ["replicate"])
     estimate = functools.partial(_estimate_escape, confidence=probability("confidence", confidence))
-    inputs = {
-        "summary": (summary, dims),
-        "durations": (durations.where(is_finished(ds["status"])), ["replicate"]),
-        "escaped": (has_escaped(ds["status"]), ["replicate"]),
-        **model_inputs(ds),
-    }
     found = apply_by_chunk(estimate, inputs, _LONG_NAMES)
     found |= {name: found[name].astype(int) for name in ("escaped", "runs", "caveat")}
     results = {name: (found[name], text) for name, text in _LONG_NAMES.items()}
@@ -80,7 +76,7 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
 
 
 def _estimate_escape(
-    summary: Floats, durations: Floats, escaped: Mask, confidence: float, **p: Floats
+    growth: Floats, durations: Floats, escaped: Mask, confidence: float, **p: Floats
 ) -> dict[str, Floats]:
     used = durations > 0  # A run that ended before the last shock says nothing of what follows.
     escaped = escaped & used
@@ -90,17 +86,17 @@ def _estimate_escape(
     tail = (1 - confidence) / 2
 
     # The time to grow, and its interval.
-    growth_times = np.minimum(np.nan_to_num(Growth(*split_fields(summary)).travel), durations)
-    growth = np.nan_to_num(mean_over_runs(growth_times, escaped))
+    times_to_grow = np.minimum(np.nan_to_num(Growth(*split_fields(growth)).travel), durations)
+    growth_time = np.nan_to_num(mean_over_runs(times_to_grow, escaped))
     freedom = np.where(escapes > 1, escapes - 1, np.nan)
-    scatter = sum_over_runs((growth_times - growth[..., None]) ** 2, escaped) / freedom
+    scatter = sum_over_runs((times_to_grow - growth_time[..., None]) ** 2, escaped) / freedom
     half_width = special.stdtrit(freedom, 1 - tail) * np.sqrt(scatter / escapes_or_nan)
     # One escape shows no scatter, so its growth gets the interval of a single exponential wait.
-    growth_below = np.where(escapes > 1, half_width, growth * abs(1 + 1 / np.log(tail)))
-    growth_above = np.where(escapes > 1, half_width, growth * abs(1 + 1 / np.log(1 - tail)))
+    growth_below = np.where(escapes > 1, half_width, growth_time * abs(1 + 1 / np.log(tail)))
+    growth_above = np.where(escapes > 1, half_width, growth_time * abs(1 + 1 / np.log(1 - tail)))
 
     # The wait. In a run that did not escape, an escape that began too late to reach max_length went unseen.
-    waits = np.where(escaped, durations - growth_times, np.maximum(durations - growth[..., None], 0))
+    waits = np.where(escaped, durations - times_to_grow, np.maximum(durations - growth_time[..., None], 0))
     total_wait = sum_over_runs(waits, used)
     wait = total_wait / escapes_or_nan
     # The total wait over the mean wait has a gamma distribution. This shape is exact if no run is censored.
@@ -109,7 +105,7 @@ def _estimate_escape(
     wait_low = total_wait / special.gammaincinv(shape, 1 - tail)
     wait_high = total_wait / special.gammaincinv(shape, tail)
 
-    time = growth + wait
+    time = growth_time + wait
     low = np.maximum(time - np.hypot(wait - wait_low, growth_below), 0)
     high = time + np.hypot(wait_high - wait, growth_above)
     cases = [escapes > 0, runs > 0]

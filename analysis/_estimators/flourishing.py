@@ -23,7 +23,7 @@ from .._dataset import (
     share_of_runs,
     summary_of,
 )
-from .._summaries import SPELLS, SPELLS_BURN_IN, TAIL_START, Settings, find_spells
+from .._summaries import SPELLS, SPELLS_BURN_IN, TAIL_START, find_spells
 
 _LEAST_TAIL_SPELLS = 20  # With fewer, the likelihood's curvature is a poor guide to the error.
 
@@ -63,14 +63,14 @@ def flourishing_periods(ds: xr.Dataset, *, burn_in: float = 0.2) -> xr.Dataset:
     if "L" not in ds:
         raise InputError("The summaries cannot give each spell. Keep L in the dataset.")
 
-    def count_spells(L: Floats, times: Floats, settings: Settings) -> int:
-        durations, _ = find_spells(L, times, settings, burn_in=burn_in)
+    def count_spells(L: Floats, times: Floats) -> int:
+        durations, _ = find_spells(L, burn_in)
         return durations.size
 
     most = max(1, int(apply_by_run(ds, count_spells, ["L"], {}).max()))
 
-    def padded_spells(L: Floats, times: Floats, settings: Settings) -> Floats:
-        spells = np.array(find_spells(L, times, settings, burn_in=burn_in), float)
+    def padded_spells(L: Floats, times: Floats) -> Floats:
+        spells = np.array(find_spells(L, burn_in), float)
         return np.pad(spells, ((0, 0), (0, most - spells.shape[1])), constant_values=np.nan)
 
     spells = apply_by_run(ds, padded_spells, ["L"], {"spell_field": 2, "spell": most})
@@ -207,9 +207,8 @@ def _fit_tail(ended: Floats, at_risk: Floats, edges: Floats) -> dict[str, float]
         best = optimize.minimize(cost, [0.5, 0.5], method="TNC", jac=True, bounds=bounds, tol=1e-12).x
         curvature = counts / (2 * np.sinh(design @ best / 2)) ** 2
     hessian = (design.T * curvature) @ design
-    information = (
-        hessian[0, 0] - hessian[0, 1] ** 2 / hessian[1, 1]
-    )  # About the exponent, with the cutoff free.
+    # The information about the exponent, with the cutoff left free.
+    information = hessian[0, 0] - hessian[0, 1] ** 2 / hessian[1, 1]
     exponent, inverse_cutoff = best
     return {
         "exponent": exponent,

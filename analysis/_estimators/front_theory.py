@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from innovcore._model import PARAMETERS, exceeds, pulled_speed
 from innovcore._support import Floats
 
-from .._dataset import Inputs, Labelled, final_parameters, has_closed_form, labelled_dataset
+from .._dataset import Labelled, final_parameters, labelled_dataset
 
 Mask = NDArray[np.bool_]
 Model = dict[str, Floats]
@@ -72,27 +72,17 @@ def model_arrays(data: Labelled) -> dict[str, xr.DataArray]:
     return {name: final_parameters(data, [name])[name] for name in PARAMETERS} | {"founder": founder}
 
 
-def model_inputs(data: Labelled) -> Inputs:
-    """Return the `Model` as inputs of `apply_by_chunk`, for a function that collects them with ``**p``.
-
-    This is the only way by which the closed form reaches a measured value.
-    """
-    return {name: (array, []) for name, array in model_arrays(data).items()} if has_closed_form(data) else {}
-
-
 def closed_form(data: Labelled) -> xr.Dataset:
     """Return what the closed form says about each cell of anything that has the parameters as coordinates."""
     arrays = model_arrays(data)
     arrays = dict(zip(arrays, xr.broadcast(*arrays.values()), strict=True))
     p = {name: array.values for name, array in arrays.items()}
+    is_exact = is_pulled(p) | ~front_survives(p)
     found = {
         "speed": (closed_form_speed(p), "pulled speed of the front"),
         "runaway": (runs_away(p), "whether the pulled front outruns obsolescence"),
         "possible": (may_run_away(p), "whether runaway is not ruled out"),
-        "exact": (
-            is_pulled(p) | ~front_survives(p),
-            "whether the speed is exact, and not only a lower bound",
-        ),
+        "exact": (is_exact, "whether the speed is exact, and not only a lower bound"),
         "bistable": (runs_away(p) & is_abrupt(p), "whether this lies past an abrupt transition"),
     }
     return labelled_dataset(

@@ -14,9 +14,9 @@ import xarray as xr
 from innovcore._model import pulled_speed
 from innovcore._support import Floats
 
-from .._dataset import has_flag, is_finished, summary_of
-from .._summaries import Growth, Population, Summary
-from .front_theory import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled
+from .._dataset import Inputs, has_closed_form, has_flag, is_finished, summary_of
+from .._summaries import GROWTH, Growth, Population, Summary
+from .front_theory import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled, model_arrays
 
 # These three are the output of ``python -m benchmarks.calibration``, which measures them in simulations.
 LAG_ERROR = 0.45  # The relative error of `front_lag`, whose formula is exact only for long times.
@@ -39,9 +39,19 @@ class Rate(NamedTuple):
     above: Floats
 
 
-def has_escaped(status: xr.DataArray) -> xr.DataArray:
-    """Return which runs ended at ``max_length``, or before it with a population that no float can hold."""
-    return has_flag(status, "runaway", "overflow")
+def growth_inputs(ds: xr.Dataset) -> Inputs:
+    """Return the inputs of `apply_by_chunk` that every estimator of runaway needs.
+
+    ``growth`` is each run's summary of that name. ``escaped`` marks the runs that ended at ``max_length``, or before
+    it with a population that no float can hold. The others are the `Model`, for a function that collects them with
+    ``**p``. This is the only way by which the closed form reaches a measured value.
+    """
+    model = model_arrays(ds) if has_closed_form(ds) else {}
+    return {
+        "growth": summary_input(ds, GROWTH),
+        "escaped": (has_flag(ds["status"], "runaway", "overflow"), ["replicate"]),
+        **{name: (array, []) for name, array in model.items()},
+    }
 
 
 def summary_input(ds: xr.Dataset, summary: Summary) -> tuple[xr.DataArray, list[str]]:

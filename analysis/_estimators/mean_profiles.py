@@ -130,7 +130,7 @@ def _sum_lattices(
     """Sum each run's `lattices`, of shape (..., snapshots, sites), over those that are used and near `length`."""
     L = np.isfinite(lattices).sum(axis=-1).astype(float)
     kept = np.logical_and(used, (L > 0) & (np.abs(L - np.asarray(length)[..., None]) <= within))
-    agents = np.nan_to_num(reverse_lattices(lattices) if reverse else lattices)
+    agents = np.nan_to_num(_reverse_lattices(lattices) if reverse else lattices)
     return {
         "agents": np.where(kept[..., None], agents, 0.0).sum(axis=-2),
         "count": kept.sum(axis=-1).astype(float),
@@ -139,7 +139,7 @@ def _sum_lattices(
     }
 
 
-def reverse_lattices(lattices: Floats) -> Floats:
+def _reverse_lattices(lattices: Floats) -> Floats:
     """Reverse each lattice along the last dimension, and leave its padding of NaN at the end."""
     x = np.arange(lattices.shape[-1])
     source = np.isfinite(lattices).sum(axis=-1, keepdims=True) - 1 - x
@@ -174,14 +174,13 @@ def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
     """
     if not isinstance(profiles, xr.Dataset) or "lattices" not in profiles:
         raise InputError("rescaled_profile takes the result of analysis.mean_profile.")
-    x = profiles["x"].values.astype(float)
-    arrays = {"lengths": profiles["L"], **final_parameters(profiles, _MEAN_FIELD_PARAMETERS)}
+    arrays = {"L": profiles["L"], **final_parameters(profiles, _MEAN_FIELD_PARAMETERS)}
     found = apply_by_chunk(
-        functools.partial(_mean_field_at_lengths, x=x, mirrored=setting(profiles, "mirrored")),
-        {name: (array, []) for name, array in arrays.items()},
+        functools.partial(_mean_field_at_length, mirrored=setting(profiles, "mirrored")),
+        {"x": (profiles["x"].astype(float), ["x"]), **{name: (array, []) for name, array in arrays.items()}},
         ["unscaled", "scale"],
         output_core_dims=[["x"], []],
-        dask_gufunc_kwargs={"output_sizes": {"x": x.size}},
+        vectorize=True,
     )
     results = {
         "profile": (found["unscaled"] * found["scale"], "agents on each site in the rescaled mean field"),
@@ -191,21 +190,18 @@ def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
     return labelled_dataset(results, profiles, **provenance(profiles))
 
 
-def _mean_field_at_lengths(lengths: Floats, x: Floats, mirrored: bool, **p: Floats) -> dict[str, Floats]:
+def _mean_field_at_length(L: float, x: Floats, mirrored: bool, **p: float) -> dict[str, Floats | float]:
+    """Return one cell's unscaled profile at the sites `x`, and its factor c."""
     from innovcore._meanfield import rescale, shape  # They load numba, which is slow, so not at the top.
 
-    lengths, *values = np.broadcast_arrays(lengths, *p.values())
-    profiles = np.full((*lengths.shape, x.size), np.nan)
-    scales = np.full(lengths.shape, np.nan)
-    for cell in map(tuple, np.argwhere(np.isfinite(lengths))):
-        L = float(lengths[cell])
-        point = {name: float(value[cell]) for name, value in zip(p, values, strict=True)}
+    profile, scale = np.full(x.size, np.nan), math.nan
+    if math.isfinite(L):
         # G, r_d and r_o in units of r; 1 / (Q - 1); and the occupancy that keeps the front up with obsolescence.
-        g, delta, v, q, steady_n0 = rescale(tuple(point.values()))  # type: ignore[arg-type]
+        g, delta, v, q, steady_n0 = rescale(tuple(map(float, p.values())))  # type: ignore[arg-type]
         n0 = g / L * shape(0.0, L, delta, v, q)
         if 0 < n0 < math.inf and 0 < steady_n0 < math.inf:
             # The factor c multiplies n0 by c, and its steady value by c^(-1/alpha). The two must meet.
-            scales[cell] = (steady_n0 / n0) ** (point["alpha"] / (1 + point["alpha"]))
+            scale = (steady_n0 / n0) ** (p["alpha"] / (1 + p["alpha"]))
             sites = L - 1 - x[x < L] if mirrored else x[x < L]
-            profiles[cell][x < L] = [g / L * shape(site, L, delta, v, q) for site in sites]
-    return {"unscaled": profiles, "scale": scales}
+            profile[x < L] = [g / L * shape(site, L, delta, v, q) for site in sites]
+    return {"unscaled": profile, "scale": scale}

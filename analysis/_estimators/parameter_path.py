@@ -1,6 +1,6 @@
 """The model's parameters as one parameter or free axis moves, also between and beyond the swept values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -11,7 +11,7 @@ from innovcore import InputError
 from innovcore._model import PARAMETERS
 from innovcore._support import Floats, Formula, choice
 
-from .._dataset import Inputs, Labelled, apply_by_chunk, apply_shocks, end_time, labelled_array, listed_shocks
+from .._dataset import Labelled, apply_shocks, end_time, labelled_array, listed_shocks
 from .front_theory import Mask, Model
 
 Condition = Callable[[Model], Mask]
@@ -30,7 +30,7 @@ class ParameterPath:
     tied
         The formulas of all that moves with `along`, shocks included, in the order in which to evaluate them.
     fixed
-        The coordinates that stay as they are.
+        The coordinates that stay as they are, as arrays that broadcast over `dims`.
     """
 
     def __init__(self, data: Labelled, along: str) -> None:
@@ -57,15 +57,17 @@ class ParameterPath:
 
         needed = [*PARAMETERS, "founder", *(name for formula in self.tied.values() for name in formula.names)]
         needed += [value for shock in self.shocks for value in shock.values() if isinstance(value, str)]
-        self.fixed = {
-            name: xr.DataArray(data[name].variable.astype(float))
+        fixed = {
+            name: data[name].variable.astype(float)
             for name in needed
             if name in data.coords and name != along and name not in self.tied
         }
+        self.dims = list(dict.fromkeys(dim for variable in fixed.values() for dim in variable.dims))
+        self.fixed = {name: variable.set_dims(self.dims).values for name, variable in fixed.items()}
 
-    def at(self, position: ArrayLike, fixed: Mapping[str, ArrayLike] | None = None) -> Model:
-        """Return the parameters where `along` is `position`. `fixed` replaces `self.fixed`, as for one chunk."""
-        given = {"founder": 1.0, self.along: position, **(fixed or self.fixed)}
+    def at(self, position: ArrayLike) -> Model:
+        """Return the parameters where `along` is `position`."""
+        given = {"founder": 1.0, self.along: position, **self.fixed}
         known = {name: np.asarray(value, float) for name, value in given.items()}
         for name, formula in self.tied.items():
             known[name] = formula.evaluate(known)
@@ -83,31 +85,24 @@ class ParameterPath:
         Of several changes this is the lowest among the swept values, or else the nearest to them. Where there
         is none the results are NaN, and whether `check` holds on the whole path.
         """
+        with np.errstate(all="ignore"):
+            position, checked = self._find_change(condition, check or condition)
+        return self._labelled(position), self._labelled(checked)
 
-        def solve_chunk(**fixed: Floats) -> dict[str, Floats]:
-            with np.errstate(all="ignore"):
-                return self._find_change(condition, check or condition, fixed)
+    def _labelled(self, values: ArrayLike) -> xr.DataArray:
+        array = labelled_array(xr.DataArray(values, dims=self.dims), self.data)
+        return array.drop_vars([self.along, *self.tied], errors="ignore")
 
-        inputs: Inputs = {name: (array, []) for name, array in self.fixed.items()}
-        found = apply_by_chunk(solve_chunk, inputs, ["position", "checked"])
-        position, checked = (
-            labelled_array(array, self.data).drop_vars([self.along, *self.tied], errors="ignore")
-            for array in found.values()
-        )
-        return position, checked.astype(bool)
-
-    def _find_change(
-        self, condition: Condition, check: Condition, fixed: dict[str, Floats]
-    ) -> dict[str, Floats]:
+    def _find_change(self, condition: Condition, check: Condition) -> tuple[Floats, Mask]:
         """Scan and bisect in all cells at once. SciPy's root finders need a continuous function, and ours jump."""
 
         def side(position: ArrayLike) -> Floats:
             """Return 1 where the condition holds, 0 where it does not, and NaN where a parameter is out of range."""
-            p = self.at(position, fixed)
+            p = self.at(position)
             return np.where(_is_in_range(p), condition(p), np.nan)
 
         scan, distances = self._scan()
-        shape = np.broadcast_shapes(*(array.shape for array in fixed.values()))
+        shape = np.broadcast_shapes(*(array.shape for array in self.fixed.values()))
         low, high = np.full(shape, np.nan), np.full(shape, np.nan)
         least_distance = np.full(shape, np.inf)
         always_checked = np.ones(shape, bool)
@@ -116,7 +111,7 @@ class ParameterPath:
             after = side(end)
             nearer = (np.abs(after - before) == 1) & (distance < least_distance)
             low[nearer], high[nearer], least_distance[nearer] = start, end, distance
-            always_checked &= check(self.at(end, fixed)) | np.isnan(after)
+            always_checked &= check(self.at(end)) | np.isnan(after)
             before = after
 
         low_side = side(low)
@@ -125,11 +120,8 @@ class ParameterPath:
             middle = np.where(low * high > 0, np.sign(low) * np.sqrt(low * high), (low + high) / 2)
             passed = side(middle) != low_side
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)
-        checked_beside = check(self.at(low, fixed)) & check(self.at(high, fixed))
-        return {
-            "position": low,
-            "checked": np.where(np.isnan(low), always_checked, checked_beside).astype(float),
-        }
+        checked_beside = check(self.at(low)) & check(self.at(high))
+        return low, np.where(np.isnan(low), always_checked, checked_beside)
 
     def _scan(self) -> tuple[Floats, Floats]:
         """Return the positions to scan, and the distance of each gap between them from the swept values."""

@@ -12,6 +12,7 @@ from innovcore._support import Floats, choice, whole
 
 from .._dataset import (
     Labelled,
+    along_axis,
     apply_by_chunk,
     final_parameters,
     flag_codes,
@@ -55,16 +56,14 @@ def phase_boundary(data: Labelled, *, along: str, regime: str = "runaway", cross
     codes = data if isinstance(data, xr.DataArray) else regimes(data)
     if "flag_meanings" not in codes.attrs:
         raise InputError("Pass a sweep, or the result of analysis.regimes.")
-    along = numeric_axis(codes, along)
+    codes = along_axis(codes, numeric_axis(codes, along))
     flags = flag_codes(codes)
     wanted = flags[choice("regime", regime, REGIMES)]
     whole("crossing", crossing, low=-codes.sizes[along])
-    if not codes.indexes[along].is_monotonic_increasing:
-        codes = codes.sortby(along)
     decided = codes.isin([flags[name] for name in REGIMES])
     inside = (codes == wanted).astype(float).where(decided)
     find = functools.partial(_bracket_edge, axis=codes[along].values.astype(float), crossing=int(crossing))
-    edge = apply_by_chunk(find, {"inside": (inside, [along])}, ["low", "high", "crossings"])
+    edge = apply_by_chunk(find, {"inside": (inside, [along])}, ["low", "high", "crossings"], vectorize=True)
     results = {
         "value": ((edge["low"] + edge["high"]) / 2, f"{along} at the edge of {regime}"),
         "low": (edge["low"], "nearest decided cell below"),
@@ -74,22 +73,14 @@ def phase_boundary(data: Labelled, *, along: str, regime: str = "runaway", cross
     return labelled_dataset(results, codes)
 
 
-def _bracket_edge(inside: Floats, axis: Floats, crossing: int) -> dict[str, Floats]:
-    """Find an edge along the last dimension of `inside`, which holds 1, 0, or NaN for an undecided cell."""
-    latest_decided = np.maximum.accumulate(np.where(np.isnan(inside), 0, np.arange(axis.size)), axis=-1)
-    previous = np.concatenate([latest_decided[..., :1], latest_decided[..., :-1]], axis=-1)
-    # A cell follows an edge if it differs from the previous decided cell.
-    follows_edge = np.abs(inside - np.take_along_axis(inside, previous, axis=-1)) == 1
-    count = follows_edge.sum(axis=-1, keepdims=True)
-    edges_to_skip = crossing if crossing >= 0 else count + crossing
-    chosen = follows_edge & (follows_edge.cumsum(axis=-1) == 1 + edges_to_skip)
-    after = chosen.argmax(axis=-1, keepdims=True)
-    before = np.take_along_axis(previous, after, axis=-1)
-    return {
-        "low": np.where(chosen.any(axis=-1), axis[before[..., 0]], np.nan),
-        "high": np.where(chosen.any(axis=-1), axis[after[..., 0]], np.nan),
-        "crossings": count[..., 0].astype(float),
-    }
+def _bracket_edge(inside: Floats, axis: Floats, crossing: int) -> dict[str, float]:
+    """Find an edge on one line of cells. `inside` holds 1, 0, or NaN for an undecided cell."""
+    decided = ~np.isnan(inside)
+    edges = np.flatnonzero(np.diff(inside[decided]))
+    if not -edges.size <= crossing < edges.size:
+        return {"low": math.nan, "high": math.nan, "crossings": edges.size}
+    low, high = axis[decided][edges[crossing] : edges[crossing] + 2]
+    return {"low": low, "high": high, "crossings": edges.size}
 
 
 def paper_boundaries(data: Labelled, *, along: str = "r_o") -> xr.Dataset:

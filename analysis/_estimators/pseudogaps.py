@@ -21,7 +21,7 @@ from .._dataset import (
     provenance,
     setting,
 )
-from .mean_profiles import average_lattices, reverse_lattices
+from .mean_profiles import average_lattices
 from .regime import is_at_rest, regimes
 
 SHAPES = ("sublinear", "none", "superlinear")
@@ -31,9 +31,7 @@ _MEASURES = {
     "height": "agents at the peak",
     "width": "width of the pseudogap at half height, in sites",
 }
-_SITES_SAMPLED = (
-    2000  # A long mean-field lattice is measured at so many sites near each end, and as many between.
-)
+_SITES_SAMPLED = 2000  # Of a long mean-field lattice: so many near each end, and as many between.
 _FLAT_TOP = 1e-9  # Sites within this share of the greatest occupancy are equally full.
 _ROUND_OFF = 1e-14
 
@@ -88,11 +86,11 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
         )
     elif holds_flow(ds):
         balanced = is_at_rest(ds) & (ds["L"].isel(time=-1, drop=True) > 1)
-        measure = functools.partial(_measure_lattices, reverse=mirrored)
-        found = apply_by_chunk(measure, {"profiles": (ds["profile"], ["x"])}, _MEASURES)
+        measure = functools.partial(_measure_lattice, reverse=mirrored)
+        found = apply_by_chunk(measure, {"n": (ds["profile"], ["x"])}, _MEASURES, vectorize=True)
     else:
         profiles = average_lattices(ds, None, math.inf, burn_in, reverse=mirrored)["profile"]
-        found = apply_by_chunk(_measure_lattices, {"profiles": (profiles, ["x"])}, _MEASURES)
+        found = apply_by_chunk(_measure_lattice, {"n": (profiles, ["x"])}, _MEASURES, vectorize=True)
 
     results = {"shape": (shape.where(balanced), "shape of the pseudogap")}
     results |= {name: (found[name].where(balanced), text) for name, text in _MEASURES.items()}
@@ -112,12 +110,10 @@ def _measure_profile(x: Floats, n: Floats) -> tuple[float, float, float]:
     return x[np.argmax(n >= height * (1 - _FLAT_TOP))], height, width
 
 
-def _measure_lattices(profiles: Floats, reverse: bool = False) -> dict[str, Floats]:
-    profiles = reverse_lattices(profiles) if reverse else profiles
-    found = np.empty((len(_MEASURES), *profiles.shape[:-1]))
-    for cell in np.ndindex(profiles.shape[:-1]):
-        n = profiles[cell][~np.isnan(profiles[cell])]
-        found[:, *cell] = _measure_profile(np.arange(n.size, dtype=float), n)
+def _measure_lattice(n: Floats, reverse: bool = False) -> dict[str, float]:
+    """Measure one profile that has a value for every site, and is padded with NaN."""
+    n = n[~np.isnan(n)]
+    found = _measure_profile(np.arange(n.size, dtype=float), n[::-1] if reverse else n)
     return dict(zip(_MEASURES, found, strict=True))
 
 

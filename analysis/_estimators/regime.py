@@ -1,7 +1,5 @@
 """The regime of each cell of a sweep."""
 
-from typing import NamedTuple
-
 import numpy as np
 import xarray as xr
 
@@ -27,9 +25,15 @@ from .._dataset import (
     series_names,
     summary_of,
 )
-from .._summaries import GROWTH, MOMENTS, Growth
-from .front_theory import Mask, Model, is_certain, may_run_away, model_inputs
-from .growth_rates import has_escaped, lattice_rate, mean_over_runs, runs_to_time, split_fields, summary_input
+from .._summaries import MOMENTS, Growth, Moments
+from .front_theory import Mask, Model, is_certain, may_run_away
+from .growth_rates import (
+    growth_inputs,
+    lattice_rate,
+    mean_over_runs,
+    runs_to_time,
+    split_fields,
+)
 
 REGIME_MEANINGS = (*REGIMES, "undecided")
 COLLAPSED, BALANCED, RUNAWAY, UNDECIDED = 0.0, 1.0, 2.0, 3.0  # Floats, since an unfinished cell is NaN.
@@ -131,22 +135,12 @@ def regimes_of_runs(ds: xr.Dataset) -> xr.DataArray:
     inputs = {
         "finished": (is_finished(status), ["replicate"]),
         "done": (has_flag(status, "done"), ["replicate"]),
-        "escaped": (has_escaped(status), ["replicate"]),
         "L": (lengths, ["replicate", "summary_tenth", "summary_moment"]),
         "n0": (fronts, ["replicate", "summary_tenth", "summary_moment"]),
-        "growth": summary_input(ds, GROWTH),
         "duration": (times[-1] - last_shock_time(ds).clip(min=times[0]), []),
-        **model_inputs(ds),
+        **growth_inputs(ds),
     }
     return apply_by_chunk(_classify_runs, inputs, ["regime"])["regime"]
-
-
-class _Tenths(NamedTuple):
-    """The moments of each tenth of a series, each of shape (..., runs, tenths)."""
-
-    samples: Floats
-    mean: Floats
-    spread: Floats
 
 
 def _classify_runs(
@@ -162,7 +156,7 @@ def _classify_runs(
     runs = Growth(*split_fields(growth))
     surely_finite = ~may_run_away(p) if p else np.array(False)
     stationary = (done == finished).all(axis=-1)
-    stationary &= _is_stationary(_Tenths(*split_fields(L)), _Tenths(*split_fields(n0)), done, surely_finite)
+    stationary &= _is_stationary(Moments(*split_fields(L)), Moments(*split_fields(n0)), done, surely_finite)
     followed = finished & ~np.isnan(runs.last)  # Not the runs that ended before the last shock.
     runaway = 2 * (escaped & followed).sum(axis=-1) > followed.sum(axis=-1)
     if p:
@@ -173,8 +167,8 @@ def _classify_runs(
     return {"regime": np.select([runaway, ~stationary, collapsed], [RUNAWAY, UNDECIDED, COLLAPSED], BALANCED)}
 
 
-def _is_stationary(L: _Tenths, n0: _Tenths, used: Mask, surely_finite: Mask) -> Mask:
-    """Return where the later tenths have enough samples, and show no drift."""
+def _is_stationary(L: Moments, n0: Moments, used: Mask, surely_finite: Mask) -> Mask:
+    """Return where the later tenths have enough samples and no drift. Moments have the shape (..., runs, tenths)."""
     most_between = np.where(surely_finite, _MOST_BETWEEN_LOOSE, _MOST_BETWEEN_STRICT)
     most_growth = np.where(surely_finite, _MOST_GROWTH_LOOSE, _MOST_GROWTH_STRICT)
     samples = mean_over_runs(L.samples[..., _LATER_TENTHS].sum(axis=-1), used)
@@ -185,7 +179,7 @@ def _is_stationary(L: _Tenths, n0: _Tenths, used: Mask, surely_finite: Mask) -> 
     return (samples >= _LEAST_SAMPLES) & level & well_mixed
 
 
-def _is_well_mixed(series: _Tenths, used: Mask, most_between: Floats) -> Mask:
+def _is_well_mixed(series: Moments, used: Mask, most_between: Floats) -> Mask:
     """Return where the later tenths of all runs differ little from each other, beside the variance within them."""
     means = np.minimum(series.mean[..., _LATER_TENTHS], 1e150)  # The limit keeps squares finite.
     spreads = np.minimum(series.spread[..., _LATER_TENTHS], 1e150)

@@ -9,19 +9,18 @@ from scipy import special
 from innovcore._support import Floats, probability
 
 from .._dataset import apply_by_chunk, as_ensemble, final_parameters, labelled_dataset
-from .._summaries import GROWTH, Growth
-from .front_theory import Mask, front_survives, model_inputs
+from .._summaries import Growth
+from .front_theory import Mask, front_survives
 from .growth_rates import (
     LAG_ERROR,
     entry_allowance,
     front_lag,
-    has_escaped,
+    growth_inputs,
     lag_correction,
     ratio_of_sums,
     runs_to_time,
     split_fields,
     sum_over_runs,
-    summary_input,
 )
 
 _LONG_NAMES = {
@@ -73,12 +72,7 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     """
     ds = as_ensemble(ds, "L")
     measure = functools.partial(_measure_speed, confidence=probability("confidence", confidence))
-    inputs = {
-        "summary": summary_input(ds, GROWTH),
-        "escaped": (has_escaped(ds["status"]), ["replicate"]),
-        "obsolescence_rate": (final_parameters(ds, ["r_o"])["r_o"], []),
-        **model_inputs(ds),
-    }
+    inputs = {"obsolescence_rate": (final_parameters(ds, ["r_o"])["r_o"], []), **growth_inputs(ds)}
     found = apply_by_chunk(measure, inputs, _LONG_NAMES)
     found["runs"] = found["runs"].astype(int)
     results = {name: (found[name], text) for name, text in _LONG_NAMES.items()}
@@ -86,19 +80,19 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
 
 
 def _measure_speed(
-    summary: Floats, escaped: Mask, obsolescence_rate: Floats, confidence: float, **p: Floats
+    growth: Floats, escaped: Mask, obsolescence_rate: Floats, confidence: float, **p: Floats
 ) -> dict[str, Floats]:
-    runs = Growth(*split_fields(summary))
+    runs = Growth(*split_fields(growth))
     used = runs_to_time(runs, escaped)
     count = used.sum(axis=-1).astype(float)
-    growth = ratio_of_sums(runs.change, runs.span, used)
+    rate = ratio_of_sums(runs.change, runs.span, used)
     # A lattice of one site loses none, so obsolescence acts only for part of the time.
     obsolescence = obsolescence_rate * ratio_of_sums(runs.ageing * runs.span, runs.span, used)
 
     # The variance of each run's change is proportional to its span.
     spans = np.where(used, runs.span, np.nan)
     freedom = np.where(count > 1, count - 1, np.nan)
-    scatter = sum_over_runs((runs.change - growth[..., None] * spans) ** 2 / spans, used) / freedom
+    scatter = sum_over_runs((runs.change - rate[..., None] * spans) ** 2 / spans, used) / freedom
     level = (1 + confidence) / 2
     error = np.sqrt(scatter / np.maximum(sum_over_runs(spans, used), 1e-300))
     half_width = special.stdtrit(freedom, level) * error
@@ -108,17 +102,14 @@ def _measure_speed(
         # A short lattice that stays short has no lag, and entry is part of its true speed.
         is_long = runs.starts_long | escaped | (runs.change > runs.length / 2)
         all_long = (is_long | ~used).all(axis=-1)
-        lag = np.where(all_long, lag_correction(front_lag(runs, used, p), growth + obsolescence, p), 0.0)
-        growth = growth + lag
+        lag = np.where(all_long, lag_correction(front_lag(runs, used, p), rate + obsolescence, p), 0.0)
+        rate = rate + lag
         half_width = np.hypot(half_width, special.ndtri(level) * LAG_ERROR * lag)
         entry = np.where(all_long & front_survives(p), entry_allowance(runs, used, p), 0.0)
 
     found = {"runs": count}
-    for suffix, value in {
-        "": growth,
-        "_low": growth - half_width - entry,
-        "_high": growth + half_width,
-    }.items():
+    values = {"": rate, "_low": rate - half_width - entry, "_high": rate + half_width}
+    for suffix, value in values.items():
         found[f"growth{suffix}"] = value
         found[f"speed{suffix}"] = np.maximum(value + obsolescence, 0)
     return found

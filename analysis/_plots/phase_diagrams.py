@@ -30,6 +30,7 @@ from .._dataset import (
     final_parameters,
     has_closed_form,
     has_flag,
+    holds_mean_field_regimes,
     holds_model,
     numeric_axis,
     provenance,
@@ -110,7 +111,7 @@ def plot_regimes(
     if boundaries and holds_model(codes):
         plane = fine_grid(codes, y, x)
         _draw_linear_boundaries(ax, plane, x, y)
-        if "method" not in codes.coords:  # With solver.method, the colours show the mean field's regimes.
+        if not holds_mean_field_regimes(codes):  # Otherwise the colours show these boundaries already.
             _draw_mean_field_boundaries(ax, plane, x, y)
         if has_closed_form(codes):
             bistable = _draw_true_boundary(ax, plane, x, y)

@@ -10,6 +10,7 @@ from .growth import Growth as Growth
 from .growth import Population as Population
 from .moments import MOMENTS as MOMENTS
 from .moments import TENTHS as TENTHS
+from .moments import Moments as Moments
 from .spells import SPELLS as SPELLS
 from .spells import SPELLS_BURN_IN as SPELLS_BURN_IN
 from .spells import TAIL_START as TAIL_START
@@ -20,5 +21,5 @@ from .storage import SERIES as SERIES
 from .storage import grid_labels as grid_labels
 from .storage import summarise_run as summarise_run
 from .storage import summary_layout as summary_layout
-from .summary import Settings as Settings
 from .summary import Summary as Summary
+from .summary import after_shock as after_shock

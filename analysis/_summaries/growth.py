@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from innovcore._support import Floats
 
-from .summary import Settings, Summary, burn_in_samples, first_sample_after_shocks
+from .summary import Summary, burn_in_samples
 
 _LONG_START_SITES = 10  # A run starts long if it begins with so many sites, and no shock follows.
 _BURN_IN = 0.2
@@ -47,7 +47,7 @@ class Growth(NamedTuple):
 
     @property
     def starts_long(self) -> NDArray[np.bool_]:
-        """Which runs had a long start. `_after_shocks` decides that, for every estimator."""
+        """Which runs had a long start. `_known_samples` decides that, for every estimator."""
         return self.start > 0
 
 
@@ -70,15 +70,14 @@ class _Run(NamedTuple):
     stopped: bool  # Before the last sample time.
 
 
-def _after_shocks(L: Floats, N: Floats, times: Floats, settings: Settings) -> _Run:
+def _known_samples(L: Floats, N: Floats, times: Floats) -> _Run:
     kept = np.isfinite(L) & np.isfinite(N)
-    kept[: first_sample_after_shocks(times, settings)] = False
     starts_long = bool(kept[0] and L[0] >= _LONG_START_SITES)
     return _Run(times[kept], L[kept], N[kept], starts_long, stopped=not kept[-1])
 
 
-def _lattice_growth(L: Floats, times: Floats, settings: Settings) -> Floats:
-    run = _after_shocks(L, np.zeros_like(L), times, settings)  # N plays no part here.
+def _lattice_growth(L: Floats, times: Floats) -> Floats:
+    run = _known_samples(L, np.zeros_like(L), times)  # N plays no part here.
     t, L = run.t, run.L
     if not t.size:
         return np.full(len(Growth._fields), np.nan)
@@ -109,8 +108,8 @@ def _lattice_growth(L: Floats, times: Floats, settings: Settings) -> Floats:
     return np.array([fields[name] for name in Growth._fields])
 
 
-def _population_growth(L: Floats, N: Floats, times: Floats, settings: Settings) -> Floats:
-    run = _after_shocks(L, N, times, settings)
+def _population_growth(L: Floats, N: Floats, times: Floats) -> Floats:
+    run = _known_samples(L, N, times)
     if not run.t.size:
         return np.full(len(Population._fields), np.nan)
     begin, end = _window(run)

@@ -3,27 +3,36 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from innovcore._support import Floats
 
-from .summary import Coordinates, Settings, Summary, burn_in_samples, drop_missing, first_sample_after_shocks
+from .summary import Coordinates, Summary, burn_in_samples
 
 TENTHS = tuple(tenth / 10 for tenth in range(10))
+
+
+class Moments(NamedTuple):
+    """The number, mean and standard deviation of samples, as arrays. The field names are labels in the store."""
+
+    samples: Any
+    mean: Any
+    spread: Any
 
 
 def _coordinates(times: Floats, starts: Sequence[float] = TENTHS) -> Coordinates:
     long_name = "where the part starts, as a share of the run after its last shock"
     return {
         "summary_tenth": (long_name, np.array(starts)),
-        "summary_moment": ("number, mean or standard deviation", np.array(["samples", "mean", "spread"])),
+        "summary_moment": ("number, mean or standard deviation", np.array(Moments._fields)),
     }
 
 
-def _moments(series: Floats, times: Floats, settings: Settings, starts: Sequence[float] = TENTHS) -> Floats:
+def _moments(series: Floats, times: Floats, starts: Sequence[float] = TENTHS) -> Floats:
     """Return the number, mean and standard deviation of the samples in each part, with the shape (parts, 3)."""
-    samples = drop_missing(series[first_sample_after_shocks(times, settings) :])
+    samples = series[~np.isnan(series)]
     cuts = [*(burn_in_samples(samples.size, start) for start in starts), samples.size]
     parts = [samples[first:last] for first, last in pairwise(cuts)]
     with np.errstate(invalid="ignore", over="ignore"):  # An infinite sample gives NaN.

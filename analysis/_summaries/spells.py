@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from innovcore._support import Floats
 
-from .summary import Coordinates, Settings, Summary, burn_in_samples, drop_missing, first_sample_after_shocks
+from .summary import Coordinates, Summary, burn_in_samples
 
 SPELLS_BURN_IN = 0.2
 """The burn-in of the stored counts. Any other needs the series."""
@@ -17,20 +17,17 @@ TAIL_START = 10
 _BINS = 80  # At most. They are spaced logarithmically, and none is narrower than one sample.
 
 
-def find_spells(
-    L: Floats, times: Floats, settings: Settings, *, burn_in: float
-) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+def find_spells(L: Floats, burn_in: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Return the number of samples in each spell, and whether it is censored, which means that its end was not seen.
 
     A spell whose start was not seen is left out, since a long spell is likelier to be caught under way.
     """
-    L = L[first_sample_after_shocks(times, settings) :]
-    samples = drop_missing(L)
+    missing = np.isnan(L)
+    samples = L[~missing]
     left_out = burn_in_samples(samples.size, burn_in)
     if left_out == samples.size:
         return np.zeros(0, np.int64), np.zeros(0, bool)
-    missing = np.isnan(L)
-    first = np.flatnonzero(~missing)[left_out] if missing[: left_out + 1].any() else left_out
+    first = np.flatnonzero(~missing)[left_out]
     # An unseen sample is added at each end, so that every spell has a sample before it and one after it.
     above = np.concatenate([[False], L[first:] > samples[left_out:].mean(), [False]])
     unseen = np.concatenate([[True], missing[first:], [True]])
@@ -51,9 +48,9 @@ def _coordinates(times: Floats, burn_in: float = SPELLS_BURN_IN) -> Coordinates:
     }
 
 
-def _count_spells(L: Floats, times: Floats, settings: Settings, burn_in: float = SPELLS_BURN_IN) -> Floats:
+def _count_spells(L: Floats, times: Floats, burn_in: float = SPELLS_BURN_IN) -> Floats:
     """Return the histograms of the spells that ended and of the censored ones, with the shape (2, bins)."""
-    durations, censored = find_spells(L, times, settings, burn_in=burn_in)
+    durations, censored = find_spells(L, burn_in)
     edges = _bin_edges(times.size)
     bins = np.searchsorted(edges, durations)
     return np.array([np.bincount(bins[kind], minlength=edges.size) for kind in (~censored, censored)], float)

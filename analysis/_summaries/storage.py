@@ -1,6 +1,7 @@
 """All the summaries of a solver's runs, as a store holds them."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +11,7 @@ from innovcore._support import Floats
 from .growth import GROWTH, POPULATION
 from .moments import MOMENTS
 from .spells import SPELLS
-from .summary import Coordinates, Settings, Summary
+from .summary import Coordinates, Summary, after_shock
 
 PREFIX = "summary_"
 """Starts the name of every array and dimension of the summaries."""
@@ -39,21 +40,26 @@ def summary_layout(
     return variables, coordinates
 
 
-def summarise_run(series: Mapping[str, ArrayLike], times: ArrayLike, settings: Settings) -> dict[str, Floats]:
+def summarise_run(
+    series: Mapping[str, ArrayLike], times: ArrayLike, settings: Mapping[str, Any]
+) -> dict[str, Floats]:
     """Return one run's summaries, in the shapes that `summary_layout` gives.
 
     Each series has the shape of `times`, with NaN after the run's end. `settings` are those of the run's
-    cell, with numbers in place of formulas.
+    cell, with numbers in place of formulas. Only ``shocks`` and ``t_max`` are read, and either may be absent.
     """
     times = np.asarray(times, float)
-    arrays = {name: np.asarray(series[name], float) for name in sorted(series)}
+    end = settings.get("t_max") or times[-1]
+    last_shock = max(
+        (shock["t"] for shock in settings.get("shocks") or () if shock["t"] < end), default=-np.inf
+    )
+    arrays = {name: after_shock(series[name], times, last_shock) for name in sorted(series)}
     found = {}
     for summary in _summaries_from(arrays):
         if summary.needs:
-            found[summary.name] = summary.compute(*(arrays[name] for name in summary.needs), times, settings)
+            found[summary.name] = summary.compute(*(arrays[name] for name in summary.needs), times)
         else:
-            parts = [summary.compute(array, times, settings) for array in arrays.values()]
-            found[summary.name] = np.stack(parts)
+            found[summary.name] = np.stack([summary.compute(array, times) for array in arrays.values()])
     return found
 
 

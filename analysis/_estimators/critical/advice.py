@@ -13,14 +13,7 @@ from ..._dataset import end_time, flag_meaning, has_closed_form, last_shock_time
 from ..front_theory import Model, birth_rate, front_survives, is_certain, is_pulled, model_arrays, runs_away
 from ..growth_rates import entry_share
 from ..parameter_path import ParameterPath
-
-_CAUSES = {
-    "cap": "max_length is too small to tell a long lattice from one that runs away",
-    "metastable": "past the boundary, short lattices are metastable and may wait longer than the runs last",
-    "short_runs": "the runs are too short to tell the two sides apart",
-    "no_transition": "no transition to runaway lies within these values of {along}",
-    "step": "the time step of the fixed-step engine moves the boundary",
-}
+from .caveats import CAVEATS
 
 # The sweep that is proposed. These are chosen, and tests/verify/test_boundaries.py checks that they suffice.
 _DURATION = 2000  # Of a run, in units of 1 / b.
@@ -36,18 +29,14 @@ class Remedy(NamedTuple):
     """Why a critical point has a caveat, and what to change."""
 
     cause: str  # Empty if there is no caveat.
-    overrides: list[
-        str
-    ]  # Of the sweep. There are none for a variant of the model, or if there is no boundary.
+    overrides: list[str]  # Of the sweep. Empty for a variant of the model, or if there is no boundary.
 
 
 def remedy(line: xr.Dataset, found: xr.Dataset, along: str) -> Remedy:
     """Return the remedy for one line of a sweep, given its `critical_point` as `found`."""
     caveat = flag_meaning(found["caveat"])
-    if caveat == "none":
-        return Remedy("", [])
-    cause = _CAUSES[caveat].format(along=along)
-    if not has_closed_form(line):
+    cause = CAVEATS[caveat].format(along=along)
+    if caveat == "none" or not has_closed_form(line):
         return Remedy(cause, [])
 
     axis = str(line[along].dims[0])  # A tied parameter moves with its axis.

@@ -5,7 +5,15 @@ import numpy as np
 from ..front_theory import Mask, Model, is_abrupt, is_certain, runs_away
 from .crossing import Crossing, Line
 
-CAVEATS = ("none", "cap", "metastable", "short_runs", "no_transition", "step")
+# Each caveat with its cause. Its code in a result is its position here.
+CAVEATS = {
+    "none": "",
+    "cap": "max_length is too small to tell a long lattice from one that runs away",
+    "metastable": "past the boundary, short lattices are metastable and may wait longer than the runs last",
+    "short_runs": "the runs are too short to tell the two sides apart",
+    "no_transition": "no transition to runaway lies within these values of {along}",
+    "step": "the time step of the fixed-step engine moves the boundary",
+}
 
 # Margins, as relative changes of the birth rate.
 _ROUND_OFF = 1e-9

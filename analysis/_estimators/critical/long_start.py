@@ -22,9 +22,7 @@ _MOST_CELLS_FITTED = 64
 _MOST_TERMS = 3  # A parabola.
 _TERM_PENALTY = 4  # A further term must lower chi-squared by this much, which is two standard errors.
 _LEAST_P_VALUE = 0.05  # Of a fit that is accepted.
-_ALLOWANCE_SHARE = (
-    0.25  # So much of a rate's possible bias counts as noise, so that bias does not reject a fit.
-)
+_ALLOWANCE_SHARE = 0.25  # So much of a rate's possible bias counts as noise, lest the bias reject a fit.
 _MOST_ENTRY_SHARE = 0.03  # If entry may do more than this relative rise in b, the cap is too small.
 
 

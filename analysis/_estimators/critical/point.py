@@ -20,9 +20,9 @@ from ..._dataset import (
     run_moments,
     series_names,
 )
-from ..._summaries import GROWTH, POPULATION, Growth, Population
-from ..front_theory import Mask, model_inputs
-from ..growth_rates import has_escaped, split_fields, summary_input
+from ..._summaries import POPULATION, Growth, Population
+from ..front_theory import Mask
+from ..growth_rates import growth_inputs, split_fields, summary_input
 from ..regime import BALANCED, regimes_of_runs
 from .caveats import CAVEATS, caveat_of_crossing, caveat_without_crossing
 from .crossing import Line
@@ -96,7 +96,7 @@ def critical_point(
         "caveat": (found["caveat"].astype(np.uint8), "why the value is not the model's boundary"),
     }
     dataset = labelled_dataset(results, ds, along=along, confidence=confidence)
-    dataset["caveat"].attrs |= flag_attrs(CAVEATS)
+    dataset["caveat"].attrs |= flag_attrs(list(CAVEATS))
     return dataset
 
 
@@ -112,13 +112,11 @@ def _cell_inputs(ds: xr.Dataset, burn_in: float) -> Inputs:
     return {
         "fixed_step": (ds["engine"] == "fixed_step" if "engine" in ds.coords else xr.DataArray(False), []),
         "done": (has_flag(ds["status"], "done"), ["replicate"]),
-        "escaped": (has_escaped(ds["status"]), ["replicate"]),
         "steady": (regimes_of_runs(ds) <= BALANCED, []),
         "samples": (lengths.samples, ["replicate"]),
         "mean_length": (lengths.mean, ["replicate"]),
-        "growth": summary_input(ds, GROWTH),
         "population": population,
-        **model_inputs(ds),
+        **growth_inputs(ds),
     }
 
 
@@ -164,8 +162,10 @@ def _locate_on_line(
         crossing = find_crossing_from_short_start(measured, confidence, seed)
 
     if crossing is None:
+        value = low = high = math.nan
         caveat = caveat_without_crossing(line, long_start)
-        return {"value": math.nan, "low": math.nan, "high": math.nan, "caveat": CAVEATS.index(caveat)}
-    low, high = sorted(crossing.line.axis[[crossing.low, crossing.high]])
-    caveat = caveat_of_crossing(crossing, long_start, bool(fixed_step[0]))
-    return {"value": crossing.value, "low": low, "high": high, "caveat": CAVEATS.index(caveat)}
+    else:
+        value = crossing.value
+        low, high = sorted(crossing.line.axis[[crossing.low, crossing.high]])
+        caveat = caveat_of_crossing(crossing, long_start, bool(fixed_step[0]))
+    return {"value": value, "low": low, "high": high, "caveat": list(CAVEATS).index(caveat)}

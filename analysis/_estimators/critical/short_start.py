@@ -16,9 +16,7 @@ _LEAST_DIVERGENCE = 1.3  # A pole is fitted only to values that rise by this fac
 # An escaping lattice is timed while it triples. If entry alone feeds the population, ln N then gains ln 3 = 1.1
 # at most. A gain above this limit, which leaves room for noise, shows exponential growth.
 _EXPONENTIAL_GAIN = 1.5
-_EXTRAPOLATION_ERROR = (
-    0.2  # Of a rate that is extrapolated along a straight line, as a share of the nearest rate.
-)
+_EXTRAPOLATION_ERROR = 0.2  # Of a rate extrapolated along a straight line, as a share of the nearest rate.
 
 
 def find_crossing_from_short_start(line: Line, confidence: float, seed: int) -> Crossing | None:

@@ -8,6 +8,7 @@ from analysis._dataset import (
     contents,
     has_closed_form,
     holds_flow,
+    holds_mean_field_regimes,
     holds_steady_states,
     requests_long_start,
 )
@@ -27,7 +28,7 @@ def recognised(ds):
 
 @pytest.fixture
 def no_guessing(monkeypatch):
-    monkeypatch.delattr(contents, "_guess_contents")
+    monkeypatch.delattr(contents, "_looks_like")
 
 
 @pytest.mark.slow
@@ -61,6 +62,13 @@ def test_data_that_declare_none_of_our_solvers_are_recognised_by_their_names(swe
     ds = sweep(SWEEPS[solver]).drop_attrs(deep=False).copy()
     del ds["status"].attrs["solver"]
     assert recognised(ds) == recognised(ds.assign_attrs(solver="custom")) == [solver]
+
+
+@pytest.mark.parametrize("solver", SWEEPS)
+def test_regimes_say_whether_they_are_those_of_steady_states(sweep, solver):
+    codes = analysis.regimes(sweep(SWEEPS[solver]))
+    for each in (codes, codes.reset_coords(drop=True), codes.drop_attrs(deep=False)):
+        assert holds_mean_field_regimes(each) == (solver == "meanfield")
 
 
 def test_the_long_start_option_is_read_as_an_axis_or_pinned_or_absent(sweep):
