@@ -1,4 +1,4 @@
-"""Measure the three constants of the boundary's estimators that come from simulations.
+"""Measure the constants of the boundary's estimators that come from simulations.
 
 ``python -m benchmarks.calibration`` prints them, before and after rounding. They belong at the top of
 analysis/_estimators/growth_rates.py, and tests/verify/test_boundaries.py fails if the two disagree.
@@ -110,21 +110,33 @@ def calibrate_lag(rng: np.random.Generator) -> dict[str, Constant]:
 
 
 def calibrate_entry(rng: np.random.Generator) -> dict[str, Constant]:
-    """Return ENTRY_DIVISOR: the largest with which no front exceeds its allowance by over two standard errors."""
+    """Return the constants of the allowance for entry.
+
+    The divisor is the largest with which no front exceeds its allowance by over two standard errors. The most
+    strength, with founders and without, is the largest that any front needs to account for its rise in speed.
+    """
     shares_used = []
+    strengths: dict[bool, list[float]] = {True: [], False: []}
     for r_d, I, founder in itertools.product(DEATH_RATES, ENTRY_INNOVATIVENESS, (True, False)):
         without, *with_entry = (
             time_front(G=G, r_d=r_d, I=I, founder=founder, cap=ENTRY_CAP, runs=ENTRY_RUNS, rng=rng)
             for G in (0, *ENTRY_RATES)
         )
         for front in with_entry:
-            least_rise = front.speed - without.speed - 2 * math.hypot(front.error, without.error)
-            shares_used.append(
-                least_rise / float(growth_rates.entry_allowance(front.runs, front.used, front.p))
-            )
+            rise = front.speed - without.speed
+            allowance = float(growth_rates.entry_allowance(front.runs, front.used, front.p))
+            shares_used.append((rise - 2 * math.hypot(front.error, without.error)) / allowance)
+            # The allowance goes as strength², so the most strength that is now in the code cancels out.
+            strength = float(growth_rates.entry_strength(front.p))
+            strengths[founder].append(strength * math.sqrt(max(rise, 0) / allowance))
     # The allowance goes as 1 / divisor², so the divisor that is now in the code cancels out.
     divisor = growth_rates.ENTRY_DIVISOR / math.sqrt(max(shares_used))
-    return {"ENTRY_DIVISOR": Constant(divisor, math.floor(divisor))}
+    founded, plain = max(strengths[True]), max(strengths[False])
+    return {
+        "ENTRY_DIVISOR": Constant(divisor, math.floor(divisor)),
+        "MOST_STRENGTH_WITH_FOUNDERS": Constant(founded, math.ceil(2 * founded) / 2),
+        "MOST_STRENGTH_WITHOUT_FOUNDERS": Constant(plain, math.ceil(2 * plain) / 2),
+    }
 
 
 def calibrate() -> dict[str, Constant]:

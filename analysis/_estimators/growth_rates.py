@@ -18,14 +18,14 @@ from .._dataset import Inputs, has_closed_form, has_flag, is_finished, summary_o
 from .._summaries import GROWTH, Growth, Population, Summary
 from .front_theory import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled, model_arrays
 
-# These three are the output of ``python -m benchmarks.calibration``, which measures them in simulations.
+# These are the output of ``python -m benchmarks.calibration``, which measures them in simulations.
 LAG_ERROR = 0.45  # The relative error of `front_lag`, whose formula is exact only for long times.
 LAG_DELAY_SITES = 25  # Where founders almost push the front, it lags as if it had already moved so far.
 ENTRY_DIVISOR = 3  # Sets the size of `entry_share`.
+MOST_STRENGTH_WITH_FOUNDERS = 3.5  # Where `entry_strength` stops rising.
+MOST_STRENGTH_WITHOUT_FOUNDERS = 1.5
 
-# These are chosen. The first two say where the effect of entry stops rising with `_innovation_strength`.
-_MOST_STRENGTH_WITH_FOUNDERS = 3.6
-_MOST_STRENGTH_WITHOUT_FOUNDERS = 1.5
+# These are chosen.
 _TRANSIENT_SITES = 10  # A variant's transient is unknown. It is allowed to move the front by so many sites.
 _MOST_SHARE_LOST = 0.97  # Of the first agents, to obsolescence. They spread out, so some are always left.
 
@@ -163,9 +163,13 @@ def entry_share(length: Floats, p: Model) -> Floats:
 
     Each site gets G / L entrants in a unit of time. They count for more, the fewer agents the front needs.
     """
-    most = np.where(p["founder"] > 0, _MOST_STRENGTH_WITH_FOUNDERS, _MOST_STRENGTH_WITHOUT_FOUNDERS)
-    strength = np.minimum(_innovation_strength(p), most)
-    return (strength / ENTRY_DIVISOR) ** 2 * p["G"] / length / birth_rate(p)
+    return (entry_strength(p) / ENTRY_DIVISOR) ** 2 * p["G"] / length / birth_rate(p)
+
+
+def entry_strength(p: Model) -> Floats:
+    """Return the `_innovation_strength`, up to the level beyond which entry has no greater effect."""
+    most = np.where(p["founder"] > 0, MOST_STRENGTH_WITH_FOUNDERS, MOST_STRENGTH_WITHOUT_FOUNDERS)
+    return np.minimum(_innovation_strength(p), most)
 
 
 def _innovation_strength(p: Model) -> Floats:

@@ -182,9 +182,8 @@ def test_the_automatons_escape_time_is_covered(tmp_path):
 @pytest.mark.timeout(3600)
 def test_the_calibrated_constants_are_the_scripts_output():
     found = {name: constant.rounded for name, constant in calibrate().items()}
-    assert found == {
-        name: getattr(growth_rates, name) for name in ("LAG_DELAY_SITES", "LAG_ERROR", "ENTRY_DIVISOR")
-    }
+    assert found == {name: getattr(growth_rates, name) for name in found}
+    assert len(found) == 5
 
 
 def test_few_copies_of_the_default_cell_are_undecided(tmp_path):
