@@ -2,9 +2,10 @@
 
 import itertools
 import os
+import re
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,7 @@ import xarray as xr
 
 from innovcore._support import InputError, show
 
-from .. import _example
-from .._data import mutation_jump, uncompressed_name
+from .. import _data, _example
 from .._fitting import FitResult, fit, fit_each, group_names, rank_cells, tabulate
 from .._plots import (
     COLOURS,
@@ -31,18 +31,40 @@ from .._plots import (
 )
 from .._report import save_table
 from .._store import open_sweep
-from .fit_input import given_options, read_input, refuse_options
-from .fit_options import FIT_OPTIONS
+from .fit_options import FIT_OPTIONS, READER_OPTIONS
 
 _OUTPUT_ENDINGS = (".csv", ".png", ".pdf", "_curve.csv", "_cells.csv", "_distances.png", "_distances.pdf")
 _CELLS_SAVED = 100
 _CELLS_PRINTED = 5
 _CURVES_PER_PANEL = 4
 
+_READERS: dict[str, Callable[..., xr.DataArray]] = {
+    "curve": _data.read_curve,
+    "firms": _data.firm_histogram,
+    "citations": _data.citation_curves,
+    "tree": _data.tree_curve,
+    "generations": _data.mutations_by_generation,
+}
+_REQUIRED_OPTION = {"firms": "value", "citations": "cohort"}
+# The options that show which kind of file is meant, in the order in which they are consulted.
+_TELLTALE_OPTIONS = {
+    "firms": ("value", "bins", "limits"),
+    "citations": ("cohort", "papers", "citing", "cited"),
+    "generations": ("pattern",),
+    "curve": ("x", "y"),
+    "tree": ("sequence_length", "tree"),
+}
+_CITATION_COLUMNS = re.compile(
+    rb'"(publication_year|referenced_works|citing)"\s*:|citing(_doi)?,cited|FromNodeId'
+)
+_TREE_SUFFIXES = {".nwk", ".newick", ".nh", ".nhx", ".tre", ".tree", ".trees", ".treefile", ".nex", ".nexus"}
+# After any code fence: Nexus, Auspice's JSON, or Newick, which starts as "[&R]", "((" or "(a:1,".
+_TREE_START = re.compile(rb"\s*(```\w*\s*)?(#NEXUS|\{|\[&|\(\s*\(|\([^()\n]*:\s*[\d.]+\s*,)", re.IGNORECASE)
+
 
 def run_fit(options: Namespace) -> int:
     """Read, fit, print and write. Return 1 if some group could not be fitted, and otherwise 0."""
-    name = "example" if options.example else uncompressed_name(options.file).stem
+    name = "example" if options.example else _data.uncompressed_name(options.file).stem
     files = _OutputFiles(options.out, name, inputs=filter(None, [options.file, options.papers]))
     with style():
         exit_code = _fit_example(options, files) if options.example else _fit_file(options, files)
@@ -94,8 +116,54 @@ def _to_frame(table: xr.Dataset) -> pd.DataFrame:
     return rows[[name for name in rows if name not in table.data_vars] + list(table.data_vars)]
 
 
+def _given_options(options: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the named options that the user gave."""
+    values = {name: getattr(options, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None and value is not False}
+
+
+def _refuse_options(options: Namespace, names: Iterable[str], mode: str) -> None:
+    """Raise if one of the named options was given, since it would have no effect in this `mode`."""
+    if given := _given_options(options, names):
+        raise InputError(f"--{min(given).replace('_', '-')} does not apply to {mode}. See fit --help.")
+
+
+def _read_input(options: Namespace) -> tuple[str, xr.DataArray]:
+    """Return the kind of the file, and its curve or curves."""
+    kind = options.kind or _guess_kind(options)
+    mode = f"--kind {kind}"
+    all_reader_options = {name for names in READER_OPTIONS.values() for name in names}
+    _refuse_options(options, all_reader_options - set(READER_OPTIONS[kind]), mode)
+    if kind == "generations":
+        _refuse_options(options, [*FIT_OPTIONS, "sweep"], mode)
+    arguments = _given_options(options, [*READER_OPTIONS[kind], "encoding"])
+    if kind in _REQUIRED_OPTION and _REQUIRED_OPTION[kind] not in arguments:
+        raise InputError(f"{mode} needs --{_REQUIRED_OPTION[kind]}. See fit --help.")
+    if kind == "tree":
+        _refuse_options(options, ["sigma"], mode)
+    elif kind == "curve" and options.sigma is not None:
+        arguments["sigma"] = "sigma" if options.sigma is True else options.sigma
+    elif options.sigma is not None and options.sigma is not True:
+        raise InputError(f"{mode} works out its own standard errors. Give --sigma without a column.")
+    return kind, _READERS[kind](options.file, **arguments)
+
+
+def _guess_kind(options: Namespace) -> str:
+    """Guess from the options, or else from the file's first bytes and its name."""
+    for kind, names in _TELLTALE_OPTIONS.items():
+        if _given_options(options, names):
+            return kind
+    with _data.open_bytes(_data.existing_path(options.file)) as stream:
+        # Without zeros and a byte-order mark, UTF-16 looks like ASCII.
+        start = stream.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
+    if _CITATION_COLUMNS.search(start):
+        return "citations"
+    suffix = _data.uncompressed_name(options.file).suffix.lower()
+    return "tree" if suffix in _TREE_SUFFIXES or _TREE_START.match(start) else "curve"
+
+
 def _fit_file(options: Namespace, files: _OutputFiles) -> int:
-    kind, curves = read_input(options)
+    kind, curves = _read_input(options)
     for note in curves.attrs["notes"]:
         show(note)
     if options.curve_only:
@@ -104,7 +172,7 @@ def _fit_file(options: Namespace, files: _OutputFiles) -> int:
             show("To fit the saved curve, give its columns and", *flags)
         return 0
     if kind == "generations":
-        rate_jump = mutation_jump(curves)
+        rate_jump = _data.mutation_jump(curves)
         show(_describe_jump(curves, rate_jump))
         files.write_curves(curves)
         files.write_table(_to_frame(rate_jump))
@@ -116,7 +184,7 @@ def _fit_file(options: Namespace, files: _OutputFiles) -> int:
 def _fit_curves(curves: xr.DataArray, options: Namespace, files: _OutputFiles) -> int:
     sweep = None if options.sweep is None else open_sweep(options.sweep)
     # The reader has put any standard errors in the coordinate sigma.
-    settings = given_options(options, FIT_OPTIONS) | {"sigma": options.sigma is not None}
+    settings = _given_options(options, FIT_OPTIONS) | {"sigma": options.sigma is not None}
     outcomes, groups = fit_each(curves, None, settings)
     by_name = dict(zip(group_names(groups), outcomes, strict=True))
     rankings = []
@@ -191,7 +259,7 @@ def _describe_jump(mutations: xr.DataArray, rate_jump: xr.Dataset) -> str:
 
 
 def _fit_example(options: Namespace, files: _OutputFiles) -> int:
-    refuse_options(options, set(vars(options)) - {"example", "out"}, "--example")
+    _refuse_options(options, set(vars(options)) - {"example", "out"}, "--example")
     show(_example.CREDITS)
     results, panels = {}, []
     for letter, example in zip("abcde", _example.EXAMPLES, strict=True):
@@ -205,7 +273,7 @@ def _fit_example(options: Namespace, files: _OutputFiles) -> int:
     burst = f"{tips.sum():.0f} tips. A sudden burst is no steady state, so it is drawn without a fit."
     _print_section("Delta clade", burst)
     mutations = _example.read_mutator()
-    rate_jump = mutation_jump(mutations)
+    rate_jump = _data.mutation_jump(mutations)
     _print_section("E. coli mutator", _describe_jump(mutations, rate_jump))
     show()
     table = tabulate(list(results.values()), xr.DataArray(range(len(results)), {"system": list(results)}))

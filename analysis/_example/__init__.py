@@ -85,9 +85,7 @@ def read_curves(example: Example) -> Iterator[tuple[str, xr.DataArray, dict[str,
         return
     for curve in curves:
         label = curve[example.group].item()
-        if (
-            example.name == "India"
-        ):  # Its groups have different positions, so their gaps are not missing data.
+        if example.name == "India":  # Its groups have different positions, so gaps are not missing data.
             curve = curve.dropna(x_name)
         yield label, curve, example.settings | _GROUP_SETTINGS.get((example.name, label), {})
 

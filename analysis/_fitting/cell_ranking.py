@@ -4,9 +4,10 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -14,15 +15,17 @@ from innovcore._support import Floats, InputError, counted, whole
 
 from .fit_problem import Problem
 from .fit_result import ModelCurve
-from .fixed_parameters import PARAMETERS, format_fixed
-from .global_search import local_optimum
+from .global_search import THOROUGH
+from .levenberg_marquardt import descend
 from .orientations import Window, choose_orientation, list_candidates
 from .residuals import best_stretches
 from .search_box import (
     MAX_DISTANCE,
     MAX_LENGTH,
     MIN_LENGTH,
+    PARAMETERS,
     distance_at,
+    format_fixed,
     max_sites,
     nearest_point,
     stretch_quantiles,
@@ -31,30 +34,7 @@ from .search_box import (
 MAX_CELLS = 2_000_000
 _CELLS_PER_CALL = 2000  # Compiled code cannot be interrupted, so each call is kept short.
 _STRETCHES_SCANNED = 40
-
-
-class _Cells(NamedTuple):
-    """Steady states, as arrays of shape (cells,). The rates are in units of r q. `coords` are the sweep's own."""
-
-    death: Floats
-    obsolescence: Floats
-    L: Floats
-    q: Floats
-    coords: dict[str, Any]
-
-    def select(self, index: Any) -> "_Cells":
-        """Return some of the cells."""
-        coords = {name: values[index] for name, values in self.coords.items()}
-        return _Cells(self.death[index], self.obsolescence[index], self.L[index], self.q[index], coords)
-
-    def as_reported(self) -> dict[str, Floats]:
-        """Return the cells' parameters under the names, and in the units, of `FitResult`."""
-        return {
-            "delta": self.q * (self.death + self.obsolescence - 2).round(14) / math.sqrt(2),
-            "r_o_over_r": self.q * self.obsolescence,
-            "r_d_over_r": self.q * self.death,
-            "L": self.L,
-        }
+_REPORTED = ("delta", "r_o_over_r", "r_d_over_r", "L")
 
 
 def rank_cells(
@@ -110,10 +90,11 @@ def rank_cells(
     """
     best = whole("best", best, low=1)
     settings = {"orientation": orientation, "loss": loss, "offset": offset, "horizon": horizon}
-    candidates = list_candidates(curve, **settings, window=window, Q=Q, fixed=fixed, sigma=sigma)
-    problem = candidates.equals[0]  # All have the same fixed values and Q.
+    candidates, _ = list_candidates(curve, **settings, window=window, Q=Q, fixed=fixed, sigma=sigma)
+    problem = candidates[0]  # All have the same fixed values and Q.
     common_q = problem.q if Q is not None or "Q" in curve.attrs else None
-    cells, notes = _cells_in_range(sweep, problem.fixed, common_q)
+    lengths, sweep_coords = _read_sweep(sweep)
+    cells, notes = _cells_in_range(lengths, sweep_coords, problem.fixed, common_q)
 
     scan = functools.cache(lambda each: _fit_scales(each, cells))
     problem = choose_orientation(
@@ -128,12 +109,13 @@ def rank_cells(
         raise InputError("No cell of the sweep has a profile that reaches the curve's points.")
     if unusable := squares.size - order.size:
         notes.append(f"Left out {counted(unusable, 'cell')} without a finite, positive profile.")
-    cells, stretches = cells.select(order), stretches[order]
+    cells, stretches = cells.iloc[order], stretches[order]
 
     sites = np.array([max_sites(problem.scaled_curve, L) for L in cells.L]) * np.exp(stretches)
-    columns = {"rms": problem.rms(squares[order]), **cells.as_reported(), "a": sites / problem.span}
+    reported = {name: cells[name].to_numpy(copy=True) for name in _REPORTED}
+    columns = {"rms": problem.rms(squares[order]), **reported, "a": sites / problem.span}
     for n in range(min(best, order.size)):
-        for name, value in _refine(problem, cells.select(n), stretches[n], columns["a"][n]).items():
+        for name, value in _refine(problem, cells.iloc[n], stretches[n], columns["a"][n]).items():
             columns.setdefault(name, np.full(order.size, np.nan))[n] = value
     top = columns["delta"][:best]
     spread = {
@@ -142,33 +124,33 @@ def rank_cells(
         "delta_std": top.std(ddof=1) if len(top) > 1 else 0.0,
     }
     coords: dict[str, Any] = {"rank": np.arange(1, order.size + 1)}
-    for name, values in cells.coords.items():
+    for name, values in sweep_coords.items():
         is_taken = name in ("rank", *columns, *spread)
-        coords[f"{name}_sweep" if is_taken else name] = ("rank", values)
+        coords[f"{name}_sweep" if is_taken else name] = ("rank", values[cells.index])
     attrs = {"orientation": problem.orientation, "loss": problem.loss, "notes": [*notes, *problem.notes]}
     return xr.Dataset({name: ("rank", values) for name, values in columns.items()} | spread, coords, attrs)
 
 
 def _cells_in_range(
-    sweep: xr.Dataset, fixed: Mapping[str, float], common_q: float | None
-) -> tuple[_Cells, list[str]]:
-    """Return the cells that lie in the fit's search range and have the fixed values, and a note on the others."""
-    lengths = _stored_lengths(sweep)
-    coords = {
-        str(name): lengths[name].variable.set_dims(dict(lengths.sizes)).values.ravel()
-        for name in lengths.coords
-    }
-    L = lengths.values.ravel().astype(float)
+    L: Floats, coords: dict[str, Any], fixed: Mapping[str, float], common_q: float | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the cells that lie in the fit's search range and have the fixed values, and a note on the others.
+
+    Each cell is a row, with its place in `L` as the index. Death and obsolescence are in units of r q.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):  # A user's solver may take any rates.
         q = 1 / (coords.get("Q", np.full(L.size, 2.0)) - 1)
         death = coords["r_d"] / coords["r"] / q
         obsolescence = coords["r_o"] / coords["r"] / q
-        cells = _Cells(death, obsolescence, L, q if common_q is None else np.full(L.size, common_q), coords)
-        reported = cells.as_reported()
-    in_range = (death > 0) & (obsolescence > 0) & (reported["delta"] <= MAX_DISTANCE * cells.q)
+        q = q if common_q is None else np.full(L.size, common_q)
+        cells = pd.DataFrame({"death": death, "obsolescence": obsolescence, "L": L, "q": q})
+        cells["delta"] = q * (death + obsolescence - 2).round(14) / math.sqrt(2)
+        cells["r_o_over_r"] = q * obsolescence
+        cells["r_d_over_r"] = q * death
+    in_range = (death > 0) & (obsolescence > 0) & (cells["delta"].to_numpy() <= MAX_DISTANCE * q)
     in_range &= (L >= MIN_LENGTH) & (L <= MAX_LENGTH)
-    for name in fixed.keys() & reported.keys():
-        in_range &= np.isclose(reported[name], fixed[name], rtol=1e-6, atol=1e-12)
+    for name in fixed.keys() & _REPORTED:
+        in_range &= np.isclose(cells[name], fixed[name], rtol=1e-6, atol=1e-12)
     balanced = np.isfinite(L) & (L > 1)
     note = (
         f"Of the sweep's {counted(L.size, 'cell')}, {in_range.sum():,} lie in the search range; left out "
@@ -178,10 +160,11 @@ def _cells_in_range(
     if not in_range.any():
         also = f", with {format_fixed(fixed)}" if fixed else ""
         raise InputError(f"{note} It takes 5 <= L <= 1e4, rates above 0 and Delta <= 100 q{also}.")
-    return cells.select(in_range), [note]
+    return cells[in_range], [note]
 
 
-def _stored_lengths(sweep: xr.Dataset) -> xr.DataArray:
+def _read_sweep(sweep: xr.Dataset) -> tuple[Floats, dict[str, Any]]:
+    """Return the lengths and the coordinates, each with shape (cells,)."""
     L = sweep.data_vars.get("L") if isinstance(sweep, xr.Dataset) else None
     if (
         L is None
@@ -194,37 +177,39 @@ def _stored_lengths(sweep: xr.Dataset) -> xr.DataArray:
         )
     if L.size > MAX_CELLS:
         raise InputError(f"The sweep has {L.size:,} cells, and the limit is {MAX_CELLS:,}. Select a part.")
-    return L.compute()
+    coords = {str(name): L[name].variable.set_dims(dict(L.sizes)).values.ravel() for name in L.coords}
+    return L.values.ravel().astype(float), coords
 
 
-def _fit_scales(problem: Problem, cells: _Cells) -> tuple[Floats, Floats]:
+def _fit_scales(problem: Problem, cells: pd.DataFrame) -> tuple[Floats, Floats]:
     """Fit only a and b. Return each cell's least sum of squares, and the STRETCH at which it is reached."""
-    squares, stretches = np.empty((2, cells.L.size))
+    death, obsolescence, L = cells[["death", "obsolescence", "L"]].to_numpy().T
+    squares, stretches = np.empty((2, len(cells)))
     grid = stretch_quantiles(problem.scaled_curve, np.linspace(0, 1, _STRETCHES_SCANNED))
     # The box depends on q only through a fixed height. Without one, all cells can share a box.
-    box_q = cells.q if "b" in problem.fixed else np.full(cells.L.size, problem.q)
+    box_q = cells.q.to_numpy() if "b" in problem.fixed else np.full(len(cells), problem.q)
     for q in np.unique(box_q):
         box = replace(problem, Q=1 + 1 / q).box
         rows = np.flatnonzero(box_q == q)
         for block in np.array_split(rows, math.ceil(len(rows) / _CELLS_PER_CALL)):
             squares[block], stretches[block] = best_stretches(
-                problem.scaled_curve, box, cells.death[block], cells.obsolescence[block], cells.L[block], grid
+                problem.scaled_curve, box, death[block], obsolescence[block], L[block], grid
             )
     squares[stretches > 0] = np.inf  # A fixed a is too large for these cells' lattices.
     return squares, stretches
 
 
-def _refine(problem: Problem, cell: _Cells, stretch: float, a: float) -> dict[str, Any]:
+def _refine(problem: Problem, cell: pd.Series, stretch: float, a: float) -> dict[str, Any]:
     """Return one cell's best height b, and the local optimum that a descent from the cell leads to."""
     q, L = float(cell.q), float(cell.L)
     death, obsolescence = float(cell.death), float(cell.obsolescence)
     problem = replace(problem, Q=1 + 1 / q)
     start = nearest_point(problem.box, death, obsolescence, L, stretch)
-    optimum = local_optimum(problem.scaled_curve, problem.box, start)
-    refined = ModelCurve.at(problem, optimum.point)
+    squares, point = descend(problem.scaled_curve, problem.box, start, *THOROUGH, keep_distance=False)
+    refined = ModelCurve.at(problem, point)
     return {
         "b": ModelCurve(problem, q * death, q * obsolescence, L, a).with_best_height().b,
-        "refined_rms": problem.rms(optimum.squares),
-        "refined_delta": q * distance_at(problem.box, optimum.point),
+        "refined_rms": problem.rms(squares),
+        "refined_delta": q * distance_at(problem.box, point),
         **{f"refined_{name}": getattr(refined, name) for name in PARAMETERS},
     }

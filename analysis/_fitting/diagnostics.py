@@ -11,7 +11,6 @@ from innovcore._support import Floats, listed
 
 from .fit_problem import Problem
 from .fit_result import ModelCurve
-from .global_search import Search
 from .search_box import EXCESS, GROWTH, LENGTH, MAX_LENGTH, MIN_LENGTH, STRETCH, parameters_at
 
 # Δ is not determined if the ends of its interval differ by more than this factor.
@@ -208,7 +207,7 @@ def _check_scatter(model: ModelCurve) -> list[str]:
         return []
     if not problem.weighted:  # Only the weighted optimum follows the χ² distribution.
         problem = replace(problem, weighted=True)
-        model = ModelCurve.at(problem, Search(problem.scaled_curve, problem.box).best.point)
+        model = ModelCurve.at(problem, problem.search.best.point)
     errors = problem.errors
     if problem.loss == "linear":
         # An error that comes from a count is too small where the count fell short of the model by chance.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,8 @@ from scipy.special import fdtri
 
 from innovcore._support import Floats, InputError, counted, listed
 
-from .fixed_parameters import PARAMETERS, build_box
-from .search_box import Box, ScaledCurve
+from .global_search import Search
+from .search_box import PARAMETERS, Box, ScaledCurve, build_box
 
 MAX_POINTS = 5000
 # Residuals below this, on a curve of height 1 or in logarithms, are within the optimiser's own error.
@@ -41,6 +41,9 @@ class Problem:
     Q: float
     fixed: dict[str, float]
     notes: tuple[str, ...]
+    # The best "contender" is normally chosen. A "challenger", which only the positions suggest, has to beat the
+    # contenders clearly. The third kind is never chosen, but may widen the interval.
+    role: Literal["contender", "challenger", "interval only"] = "contender"
 
     @property
     def q(self) -> float:
@@ -112,6 +115,11 @@ class Problem:
     def box(self) -> Box:
         """The models to search."""
         return build_box(self.fixed, self.scaled_curve, self.q, self.span, self.unit)
+
+    @cached_property
+    def search(self) -> Search:
+        """The best models in the box, which are found on first use."""
+        return Search(self.scaled_curve, self.box)
 
     def from_origin(self, s: Any) -> Any:
         """Return how far `s` lies from the origin, toward the lattice's other end."""

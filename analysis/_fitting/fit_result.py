@@ -12,9 +12,8 @@ from innovcore._meanfield import exact_modes, shape
 from innovcore._support import Floats
 
 from .fit_problem import Problem
-from .fixed_parameters import format_fixed
 from .residuals import peak_site
-from .search_box import parameters_at
+from .search_box import format_fixed, parameters_at
 
 
 @dataclass(frozen=True)

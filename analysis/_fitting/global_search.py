@@ -55,17 +55,10 @@ _MAX_BISECTIONS = 30
 # How often a bisection may resume, after finding that a rejected distance fits after all.
 _MAX_RESUMPTIONS = 8
 
-
-class Effort(NamedTuple):
-    """The arguments `steps` and `tolerance` of `descend`."""
-
-    steps: int
-    tolerance: float
-
-
-_ROUGH = Effort(30, 1e-3)
-_USUAL = Effort(60, 1e-5)
-_THOROUGH = Effort(400, 1e-8)
+# The effort of a descent: the arguments `steps` and `tolerance` of `descend`.
+_ROUGH = (30, 1e-3)
+_USUAL = (60, 1e-5)
+THOROUGH = (400, 1e-8)
 
 
 class Optimum(NamedTuple):
@@ -80,14 +73,6 @@ class Optimum(NamedTuple):
         return self.point[EXCESS]
 
 
-def local_optimum(
-    curve: ScaledCurve, box: Box, start: Floats, effort: Effort = _THOROUGH, *, keep_distance: bool = False
-) -> Optimum:
-    """Return the optimum that a descent from `start` leads to."""
-    point = start.copy()
-    return Optimum(descend(curve, box, point, keep_distance, effort.steps, effort.tolerance), point)
-
-
 class Search:
     """The search for one curve, which runs when it is created. `optima` are the results, in order of distance."""
 
@@ -96,9 +81,7 @@ class Search:
         self._curve = _bin_curve(curve, _COARSE_BINS)
         self.optima, off_grid = self._descend_from_samples()
         self._follow_valleys()
-        self._descend_freely(
-            off_grid
-        )  # A valley can be so narrow that it lies between two distances of the grid.
+        self._descend_freely(off_grid)  # A narrow valley can lie between two distances of the grid.
         self._descend_freely(self.optima)
         if len(curve.t) > _COARSE_BINS:
             self._curve = _bin_curve(curve, _FINE_BINS)
@@ -110,7 +93,7 @@ class Search:
             points = np.array([each.point for each in self.optima])
             self.optima = list(map(Optimum, squares_at_each(curve, box, points), points))
             self._descend_freely(self.optima)
-        self._add([self._descend(self.best.point, _THOROUGH)])
+        self._add([self._descend(self.best.point, THOROUGH)])
 
     @property
     def best(self) -> Optimum:
@@ -143,9 +126,8 @@ class Search:
     def _bisect(self, inside: Optimum, outside: Optimum, limit: float) -> tuple[Optimum, Optimum]:
         best_excess = self.best.excess
         for _ in range(_MAX_BISECTIONS):
-            if abs(outside.excess - inside.excess) <= _END_PRECISION * min(
-                abs(outside.excess - best_excess), 1.0
-            ):
+            precision = _END_PRECISION * min(abs(outside.excess - best_excess), 1.0)
+            if abs(outside.excess - inside.excess) <= precision:
                 break
             middle = self._best_at((inside.excess + outside.excess) / 2, [inside])
             if middle.squares <= limit:
@@ -203,11 +185,13 @@ class Search:
         moved = [np.array([excess, *each.point[1:]]) for each in starts]
         return _best_first(self._descend(point, keep_distance=True) for point in moved)[0]
 
-    def _descend(self, start: Floats, effort: Effort = _USUAL, *, keep_distance: bool = False) -> Optimum:
+    def _descend(
+        self, start: Floats, effort: tuple[int, float] = _USUAL, *, keep_distance: bool = False
+    ) -> Optimum:
+        steps, tolerance = effort
         # On a long curve, a given share of the sum of squares is large enough to move the interval's ends.
-        tolerance = effort.tolerance * min(1.0, _FINE_BINS / len(self._curve.t))
-        effort = Effort(effort.steps, tolerance)
-        return local_optimum(self._curve, self._box, start, effort, keep_distance=keep_distance)
+        tolerance *= min(1.0, _FINE_BINS / len(self._curve.t))
+        return Optimum(*descend(self._curve, self._box, start, steps, tolerance, keep_distance))
 
 
 def _best_first(optima: Iterable[Optimum]) -> list[Optimum]:

@@ -11,7 +11,7 @@ from innovcore._support import InputError
 
 from .fit_problem import asks_for_weights, standard_errors
 from .fit_result import FitResult
-from .fixed_parameters import format_fixed
+from .search_box import format_fixed
 from .single_fit import fit
 
 Outcome = FitResult | InputError

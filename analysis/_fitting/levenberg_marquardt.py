@@ -24,30 +24,28 @@ _MAX_TRIES = 12
 
 @kernel
 def descend(
-    curve: ScaledCurve, box: Box, point: Floats, keep_distance: bool, steps: int, tolerance: float
-) -> float:
-    """Move `point` to a local optimum, in place, and return its sum of squares.
+    curve: ScaledCurve, box: Box, point: Floats, steps: int, tolerance: float, keep_distance: bool
+) -> tuple[float, Floats]:
+    """Go from `point` to a local optimum, and return its sum of squares and its place.
 
-    With `keep_distance`, the coordinate EXCESS stays as it is. At most `steps` steps are taken. A step is idle
-    if it lowers the sum of squares by less than the share `tolerance`.
+    At most `steps` steps are taken. A step is idle if it lowers the sum of squares by less than the share
+    `tolerance`. With `keep_distance`, the coordinate EXCESS stays as it is.
     """
     n = len(curve.t) + 1
-    residuals, trial_residuals = np.empty(n), np.empty(n)
-    jacobian, normal = np.empty((4, n)), np.empty((4, 4))
-    trial, system = np.empty(4), np.empty((4, 5))
+    residuals, trial_residuals, jacobian = np.empty(n), np.empty(n), np.empty((4, n))
     squares = squares_at(curve, box, point, residuals)
     damping = squares * min(1.0, 30 / n)  # The misfit of a few dozen points, however many there are.
     idle_steps = 0
     for _ in range(steps):
         if idle_steps == _MAX_IDLE_STEPS or not _PERFECT_FIT < squares < math.inf:
             break
-        _fill_jacobian(curve, box, point, residuals, keep_distance, jacobian, normal)
+        _fill_jacobian(curve, box, point, residuals, keep_distance, jacobian)
         for _ in range(_MAX_TRIES):
-            _take_step(box, jacobian, normal, damping, residuals, point, trial, system)
+            trial = _take_step(box, jacobian, damping, residuals, point)
             trial_squares = squares_at(curve, box, trial, trial_residuals)
             if squares <= trial_squares < math.inf:
                 # The valleys are curved: a step along one leaves its floor, and a second step returns to it.
-                _take_step(box, jacobian, normal, damping, trial_residuals, trial, trial, system)
+                trial = _take_step(box, jacobian, damping, trial_residuals, trial)
                 trial_squares = squares_at(curve, box, trial, trial_residuals)
             if trial_squares < squares:
                 break
@@ -55,25 +53,17 @@ def descend(
         else:
             break
         idle_steps = idle_steps + 1 if trial_squares > squares * (1 - tolerance) else 0
-        for j in range(4):
-            point[j] = trial[j]
-        squares = trial_squares
+        squares, point = trial_squares, trial
         residuals, trial_residuals = trial_residuals, residuals
         damping /= 5
-    return squares
+    return squares, point
 
 
 @subroutine
 def _fill_jacobian(
-    curve: ScaledCurve,
-    box: Box,
-    point: Floats,
-    residuals: Floats,
-    keep_distance: bool,
-    jacobian: Floats,
-    normal: Floats,
+    curve: ScaledCurve, box: Box, point: Floats, residuals: Floats, keep_distance: bool, jacobian: Floats
 ) -> None:
-    """Fill `jacobian`, of shape (4, residuals), by finite differences, and `normal` with J Jᵀ.
+    """Fill `jacobian`, of shape (4, residuals), by finite differences.
 
     A coordinate gets zeros if it is fixed, or if it is on a wall of the box and the descent leads outward.
     """
@@ -94,29 +84,17 @@ def _fill_jacobian(
         if not is_free:
             for i in range(len(residuals)):
                 jacobian[j, i] = 0.0
-        for k in range(j + 1):
-            normal[j, k] = normal[k, j] = dot(jacobian[j], jacobian[k]) if is_free else 0.0
 
 
-@subroutine
-def _take_step(
-    box: Box,
-    jacobian: Floats,
-    normal: Floats,
-    damping: float,
-    residuals: Floats,
-    start: Floats,
-    end: Floats,
-    system: Floats,
-) -> None:
-    """Solve (J Jᵀ + damping) step = -J residuals, and put start + step in `end`, clipped to the box.
-
-    `system` is work space of shape (4, 5), for Gauss-Jordan elimination.
-    """
+@kernel
+def _take_step(box: Box, jacobian: Floats, damping: float, residuals: Floats, start: Floats) -> Floats:
+    """Solve (J Jᵀ + damping) step = -J residuals by Gauss-Jordan elimination. Return start + step, in the box."""
+    system, end = np.empty((4, 5)), np.empty(4)
     for j in range(4):
-        for k in range(4):
-            system[j, k] = normal[j, k] + (damping if j == k else 0.0)
-        system[j, 4] = -dot(jacobian[j], residuals) if normal[j, j] > 0 else 0.0
+        for k in range(j + 1):
+            system[j, k] = system[k, j] = dot(jacobian[j], jacobian[k])
+        system[j, 4] = -dot(jacobian[j], residuals) if system[j, j] > 0 else 0.0
+        system[j, j] += damping
     for j in range(4):
         for row in range(4):
             if row != j:
@@ -126,3 +104,4 @@ def _take_step(
     for j in range(4):
         step = system[j, 4] / system[j, j]
         end[j] = min(max(start[j] + step, box.low[j]), box.high[j])
+    return end

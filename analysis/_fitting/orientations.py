@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,30 +11,17 @@ import xarray as xr
 from innovcore._support import Floats, InputError, choice, counted, listed, number
 
 from .fit_problem import RESOLUTION, Problem, asks_for_weights, curve_arrays
-from .fixed_parameters import check_fixed
-from .search_box import MIN_LENGTH
+from .search_box import MIN_LENGTH, check_fixed
 
 _ORIENTATIONS = ("forward", "mirrored", "reversed", "auto")
 
 Window = float | tuple[float | None, float | None]
 
 
-class Candidates(NamedTuple):
-    """One problem for each orientation that is to be tried."""
-
-    equals: list[Problem]  # The best of these is normally chosen.
-    challenger: Problem | None  # A reversed fit that only the positions suggest. It has to beat them clearly.
-    interval_only: list[Problem]  # These are never chosen, but may widen the interval.
-    notes: list[str]
-
-    def all(self) -> list[Problem]:
-        """Return every problem."""
-        challengers = [] if self.challenger is None else [self.challenger]
-        return [*self.equals, *challengers, *self.interval_only]
-
-
-def list_candidates(curve: xr.DataArray, *, fixed: Any, sigma: Any, **arguments: Any) -> Candidates:
-    """Check the arguments of a fit, and return the orientations to try.
+def list_candidates(
+    curve: xr.DataArray, *, fixed: Any, sigma: Any, **arguments: Any
+) -> tuple[list[Problem], list[str]]:
+    """Check the arguments of a fit, and return one problem for each orientation to try, and notes on the others.
 
     Where one of the `arguments`, from orientation to Q, is None, the curve's attribute of that name is used.
     """
@@ -103,23 +90,20 @@ def list_candidates(curve: xr.DataArray, *, fixed: Any, sigma: Any, **arguments:
     }
     if orientation != "auto":
         problems[orientation].check()
-        return Candidates([problems[orientation]], None, [], [])
+        return [problems[orientation]], []
     if "offset" in settings:  # An offset says that s counts from 0, so the lattice runs that way.
-        return _drop_unfittable([problems["reversed"], problems["forward"]], None, [])
-    equals = [problems["forward"], problems["mirrored"]]
+        return _drop_unfittable([problems["reversed"], problems["forward"]])
+    contenders = [problems["forward"], problems["mirrored"]]
     gap = _gap_to_zero(positions)
     if gap is None:
-        candidates = _drop_unfittable(equals, None, [])
-        candidates.notes.append(
-            f"If {x_name} counts from the oldest idea, as an age does, set orientation to reversed."
-        )
-        return candidates
+        contenders, notes = _drop_unfittable(contenders)
+        hint = f"If {x_name} counts from the oldest idea, as an age does, set orientation to reversed."
+        return contenders, [*notes, hint]
     # Whatever is tried on the curve is tried on its mirror image too, or the two would get different intervals.
     upward = make_problem("reversed", positions[0] - gap, 1)
     downward = make_problem("reversed", positions[-1] + gap, -1)
-    if upward.origin == 0:
-        return _drop_unfittable(equals, upward, [downward])
-    return _drop_unfittable(equals, None, [upward, downward])
+    upward = replace(upward, role="challenger" if upward.origin == 0 else "interval only")
+    return _drop_unfittable([*contenders, upward, replace(downward, role="interval only")])
 
 
 def _check_window(window: Any) -> tuple[float, float]:
@@ -141,32 +125,24 @@ def _gap_to_zero(positions: Floats) -> float | None:
     return None
 
 
-def _drop_unfittable(
-    equals: list[Problem], challenger: Problem | None, interval_only: list[Problem]
-) -> Candidates:
-    """Return the candidates that can be fitted, with notes on the others. Raise if none of `equals` can."""
-    errors = {}
-    for problem in Candidates(equals, challenger, interval_only, []).all():
+def _drop_unfittable(problems: list[Problem]) -> tuple[list[Problem], list[str]]:
+    """Return the problems that can be fitted, and notes on the others. Raise if no contender can be."""
+    fittable, notes, errors = [], [], {}
+    for problem in problems:
         try:
             problem.check()
+            fittable.append(problem)
         except InputError as error:
-            errors[problem] = error
-    if all(problem in errors for problem in equals):
-        raise next(errors[problem] for problem in equals if problem.orientation == "forward")
-    return Candidates(
-        [problem for problem in equals if problem not in errors],
-        None if challenger in errors else challenger,
-        [problem for problem in interval_only if problem not in errors],
-        [
-            f"Could not try {each.orientation}. {error}"
-            for each, error in errors.items()
-            if each not in interval_only
-        ],
-    )
+            errors[problem.orientation] = error
+            if problem.role != "interval only":
+                notes.append(f"Could not try {problem.orientation}. {error}")
+    if not any(problem.role == "contender" for problem in fittable):
+        raise errors["forward"]
+    return fittable, notes
 
 
 def choose_orientation(
-    candidates: Candidates,
+    candidates: list[Problem],
     least_squares: Callable[[Problem], float],
     level: float,
     tie_break: Callable[[Problem], Any],
@@ -181,12 +157,13 @@ def choose_orientation(
         ]
         return [least_squares(each) for each in same]
 
-    equals, challenger = candidates.equals, candidates.challenger
-    squares = on_shared_points(equals)
+    contenders = [each for each in candidates if each.role == "contender"]
+    challenger = next((each for each in candidates if each.role == "challenger"), None)
+    squares = on_shared_points(contenders)
     if challenger is not None:
         limit = challenger.threshold(least_squares(challenger), level)
-        if limit < min(squares) and limit < min(on_shared_points([*equals, challenger])[:-1]):
+        if limit < min(squares) and limit < min(on_shared_points([*contenders, challenger])[:-1]):
             return challenger
-    tie_limit = min(squares) * (1 + 1e-6) + equals[0].point_count * RESOLUTION**2
-    tied = [each for each, value in zip(equals, squares, strict=True) if value <= tie_limit]
+    tie_limit = min(squares) * (1 + 1e-6) + contenders[0].point_count * RESOLUTION**2
+    tied = [each for each, value in zip(contenders, squares, strict=True) if value <= tie_limit]
     return tied[0] if len(tied) == 1 or math.isinf(tie_limit) else min(tied, key=tie_break)

@@ -17,17 +17,21 @@ LENGTH
 STRETCH
     The logarithm of the number of sites that the curve spans, relative to the most that it may span.
 
-The height b is no coordinate, because its best value has a closed form.
+The height b is no coordinate, because its best value has a closed form. Parameters that the user fixes
+shrink the box.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from innovcore._support import Floats, kernel
+from innovcore._support import Floats, InputError, kernel, number, suggestion
 
 EXCESS, GROWTH, LENGTH, STRETCH = range(4)
+PARAMETERS = ("r_o_over_r", "r_d_over_r", "L", "a", "b")
+_RATES = ("r_o_over_r", "r_d_over_r", "delta")  # Any two give the third.
 
 MIN_LENGTH, MAX_LENGTH = 5.0, 1e4
 MAX_DISTANCE = 100.0
@@ -36,7 +40,7 @@ MIN_DISTANCE = -math.sqrt(2) * (1 - 1e-4)  # At -√2 both rates are 0.
 # and L, so a smaller excess hardly shows.
 _EXCESS_UNIT = 1 / MAX_LENGTH
 # This factor keeps a model just off a boundary on which there is no profile.
-JUST_BELOW_ONE = 1 - 1e-7
+_JUST_BELOW_ONE = 1 - 1e-7
 _SHORT_OF_THE_POLE = 1 - 1e-5
 
 
@@ -90,9 +94,9 @@ class Parameters(NamedTuple):
 def _growth_scale(excess: float, L: float) -> tuple[float, float, float]:
     """Return the unit in which GROWTH measures the growth rate, and the least and greatest asinh in that unit."""
     unit = (abs(excess) + 1 / L) / L
-    least = 1 - (2 + excess) * JUST_BELOW_ONE
+    least = 1 - (2 + excess) * _JUST_BELOW_ONE
     at_pole = (excess / 2) ** 2 + ((1 + excess / 2) * math.tan(math.pi / (L + 1)) * _SHORT_OF_THE_POLE) ** 2
-    most = min(at_pole if L > 1 else 1.0, JUST_BELOW_ONE)
+    most = min(at_pole if L > 1 else 1.0, _JUST_BELOW_ONE)
     return unit, math.asinh(least / unit), math.asinh(most / unit)
 
 
@@ -114,7 +118,7 @@ def _max_length(box: Box, death: float, obsolescence: float) -> float:
 def max_sites(curve: ScaledCurve, L: float) -> float:
     """Return the most sites that the curve may span on a lattice of length `L`."""
     room = L - (curve.offset if curve.is_reversed else 1.0)
-    sites = (room + 1) / curve.positive_until * JUST_BELOW_ONE
+    sites = (room + 1) / curve.positive_until * _JUST_BELOW_ONE
     return min(sites, room / curve.horizon) if curve.horizon > 0 else sites
 
 
@@ -169,3 +173,72 @@ def stretch_quantiles(curve: ScaledCurve, shares: Floats) -> Floats:
     stretches = [filling - 9, filling - 3, filling - 0.7, min(filling + 0.3, 0.0), 0.0]
     quantiles = [0, 0.15, 0.45, 0.9 if filling < -0.3 else 1 - 1e-9, 1]
     return np.interp(shares, quantiles, stretches)
+
+
+def check_fixed(fixed: Any, q: float) -> dict[str, float]:
+    """Check the argument `fixed` of a fit, and return it as floats."""
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        raise InputError(f"fixed maps names to values, such as {{'r_d_over_r': 1}}, and is not {fixed!r}.")
+    names = (*PARAMETERS, "delta")
+    for name in fixed:
+        if name not in names:
+            raise InputError(f"{name} cannot be fixed. {suggestion(str(name), names)}")
+    lower_bounds = {"L": 1.0, "delta": -math.sqrt(2) * q}
+    values = {name: number(name, fixed[name], low=lower_bounds.get(name, 0.0), strict=True) for name in fixed}
+    rates = [name for name in _RATES if name in values]
+    if len(rates) == 3:
+        raise InputError("r_o_over_r and r_d_over_r give delta. Fix two of the three at most.")
+    for name in rates:
+        if values[name] > MAX_DISTANCE * q:
+            raise InputError(f"{name} can be fixed at {MAX_DISTANCE * q:g} at most, not {values[name]:g}.")
+    if len(rates) == 2 and "delta" in values and values[rates[0]] >= 2 * q + math.sqrt(2) * values["delta"]:
+        raise InputError(f"{rates[0]} and delta leave nothing for the other rate. Lower it, or raise delta.")
+    return values
+
+
+def format_fixed(fixed: Mapping[str, float]) -> str:
+    """Return fixed values as the command line takes them."""
+    return " ".join(f"{name}={value:.10g}" for name, value in fixed.items())
+
+
+def build_box(fixed: Mapping[str, float], curve: ScaledCurve, q: float, span: float, unit: float) -> Box:
+    """Return the box to search, for a curve whose positions were divided by `span` and its values by `unit`."""
+    obsolescence, death, distance = (fixed.get(name, math.nan) / q for name in _RATES)
+    sites = fixed.get("a", math.nan) * span
+    height = fixed.get("b", math.nan) / q / unit
+    low, high = LOW.copy(), HIGH.copy()
+
+    least_distance, greatest_distance = MIN_DISTANCE, MAX_DISTANCE
+    fixed_rates = [rate for rate in (death, obsolescence) if not math.isnan(rate)]
+    if fixed_rates:
+        high[GROWTH] = low[GROWTH]
+        least_distance = (fixed_rates[0] / _JUST_BELOW_ONE - 2) / math.sqrt(2)  # The other rate is 0 there.
+    if len(fixed_rates) == 2:
+        distance = (death + obsolescence - 2) / math.sqrt(2)
+    if not math.isnan(distance):
+        least_distance = greatest_distance = distance
+    centre = 0.0 if math.isnan(obsolescence) else obsolescence - 1
+    low[EXCESS] = excess_coordinate(least_distance, centre)
+    high[EXCESS] = excess_coordinate(greatest_distance, centre)
+
+    low[STRETCH] = min(low[STRETCH], stretch_quantiles(curve, np.zeros(1))[0])  # Room for every sample.
+    start = curve.offset if curve.is_reversed else 1.0
+    needed_length = start / _JUST_BELOW_ONE
+    if "a" in fixed:
+        low[STRETCH] = high[STRETCH]
+        needed_length = start + max(
+            sites * curve.positive_until / _JUST_BELOW_ONE - 1, sites * curve.horizon, 0.0
+        )
+
+    min_length, max_length = max(MIN_LENGTH, needed_length), MAX_LENGTH
+    if "L" in fixed:
+        high[LENGTH] = low[LENGTH]
+        min_length = max_length = fixed["L"]
+    if needed_length > max_length * (1 + 1e-9):
+        raise InputError(
+            f"With {format_fixed(fixed)}, the lattice must have {needed_length:.4g} sites to reach the curve's "
+            f"points and horizon, and it has {max_length:g} at most."
+        )
+    return Box(low, high, centre, min_length, max_length, death, obsolescence, sites, height)

@@ -1,8 +1,7 @@
 """Fit the exact steady-state profile to one curve."""
 
-import functools
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,7 @@ from . import diagnostics
 from .diagnostics import IntervalEnd
 from .fit_problem import Problem
 from .fit_result import FitResult, ModelCurve
-from .global_search import Search
-from .orientations import Candidates, Window, choose_orientation, list_candidates
+from .orientations import Window, choose_orientation, list_candidates
 from .search_box import EXCESS, distance_at
 
 
@@ -90,12 +88,16 @@ def fit(
     """
     level = probability("level", level)
     settings = {"orientation": orientation, "loss": loss, "offset": offset, "horizon": horizon}
-    candidates = list_candidates(curve, **settings, window=window, Q=Q, fixed=fixed, sigma=sigma)
-    search = functools.cache(lambda problem: Search(problem.scaled_curve, problem.box))
-    problem = _best_orientation(candidates, search, level)
-    ends = _interval_ends(problem, candidates, search, level)
+    candidates, untried = list_candidates(curve, **settings, window=window, Q=Q, fixed=fixed, sigma=sigma)
+    problem = choose_orientation(candidates, lambda each: each.search.best.squares, level, _tie_break)
+    if math.isinf(problem.search.best.squares):
+        suspects = "fixed values, horizon and offset" if problem.fixed else "horizon and offset"
+        raise InputError(
+            f"No positive profile in the search reaches the curve's points. Check the {suspects}."
+        )
+    ends = _interval_ends(problem, candidates, level)
     low, high = _delta(*ends[0]), _delta(*ends[-1])
-    best = search(problem).best
+    best = problem.search.best
     model = ModelCurve.at(problem, best.point)
     if not 1e-300 < model.b < 1e300:
         raise InputError("The curve's values are too near the limits of a float. Rescale them toward 1.")
@@ -110,7 +112,8 @@ def fit(
         *inadequacy,
         *indeterminacy,
         *([] if inadequacy else diagnostics.check_noise(r_squared)),
-        *_describe_orientation(problem, candidates, search, ends),
+        *_describe_orientation(problem, candidates, ends),
+        *untried,
         *diagnostics.check_search_limits(problem, best.point),
         *diagnostics.check_prediction(rms, prediction_rms, int((problem.predicted & ~scored).sum())),
         *problem.notes,
@@ -139,44 +142,31 @@ def fit(
         Q=problem.Q,
         level=level,
         curve=_annotate_curve(curve, problem),
-        profile=_rms_by_delta(problem, search(problem)),
+        profile=_rms_by_delta(problem),
         _model=model,
         fixed=dict(problem.fixed),
         weighted=problem.weighted,
     )
 
 
-def _best_orientation(candidates: Candidates, search: Callable[[Problem], Search], level: float) -> Problem:
-    def tie_break(problem: Problem) -> tuple[bool, bool, float]:
-        # A profile's mirror image is another state's profile, so two orientations can fit exactly as well.
-        # We prefer a stable state, then a reversed fit, and then the lesser distance.
-        best = search(problem).best
-        return (
-            not ModelCurve.at(problem, best.point).is_stable(),
-            problem.orientation != "reversed",
-            best.excess,
-        )
+def _tie_break(problem: Problem) -> tuple[bool, bool, float]:
+    """Put a stable state first, then a reversed fit, and then the lesser distance.
 
-    problem = choose_orientation(candidates, lambda each: search(each).best.squares, level, tie_break)
-    if math.isinf(search(problem).best.squares):
-        suspects = "fixed values, horizon and offset" if problem.fixed else "horizon and offset"
-        raise InputError(
-            f"No positive profile in the search reaches the curve's points. Check the {suspects}."
-        )
-    return problem
+    A profile's mirror image is another state's profile, so two orientations can fit exactly as well.
+    """
+    best = problem.search.best
+    return not ModelCurve.at(problem, best.point).is_stable(), problem.orientation != "reversed", best.excess
 
 
-def _interval_ends(
-    chosen: Problem, candidates: Candidates, search: Callable[[Problem], Search], level: float
-) -> list[IntervalEnd]:
+def _interval_ends(chosen: Problem, candidates: list[Problem], level: float) -> list[IntervalEnd]:
     """Return both ends of the interval of each orientation that the data do not rule out, in order of distance."""
-    limit = chosen.threshold(search(chosen).best.squares, level)
+    limit = chosen.threshold(chosen.search.best.squares, level)
     ends = []
-    for problem in candidates.all():
+    for problem in candidates:
         # Each problem scales its residuals in its own way, so the limit has to be converted.
         own_limit = limit * (_residual_scale(problem, chosen) / _residual_scale(chosen, problem)) ** 2
-        if search(problem).best.squares <= own_limit:
-            ends += [IntervalEnd(problem, end.point) for end in search(problem).interval(own_limit)]
+        if problem.search.best.squares <= own_limit:
+            ends += [IntervalEnd(problem, end.point) for end in problem.search.interval(own_limit)]
     return sorted(ends, key=lambda end: end.point[EXCESS])
 
 
@@ -185,14 +175,12 @@ def _residual_scale(problem: Problem, other: Problem) -> float:
     return float(problem.weights[other.fitted[problem.fitted]][0]) / problem.unit
 
 
-def _describe_orientation(
-    chosen: Problem, candidates: Candidates, search: Callable[[Problem], Search], ends: list[IntervalEnd]
-) -> list[str]:
+def _describe_orientation(chosen: Problem, candidates: list[Problem], ends: list[IntervalEnd]) -> list[str]:
     def rms(problem: Problem) -> str:
-        return f"{problem.rms(search(problem).best.squares):.4g}"
+        return f"{problem.rms(problem.search.best.squares):.4g}"
 
     notes = []
-    if rivals := [each for each in candidates.all() if each not in (chosen, *candidates.interval_only)]:
+    if rivals := [each for each in candidates if each is not chosen and each.role != "interval only"]:
         measure = "weighted RMS" if chosen.weighted else "RMS"
         others = " and ".join(f"{rms(each)} for {each.orientation}" for each in rivals)
         notes.append(f"Chose {chosen.orientation}, with {measure} {rms(chosen)} against {others}.")
@@ -200,7 +188,7 @@ def _describe_orientation(
         notes.append(
             "The data do not show which end is the front, so the interval covers both. Set orientation if you know."
         )
-    return notes + candidates.notes
+    return notes
 
 
 def _delta(problem: Problem, point: Floats) -> float:
@@ -229,9 +217,9 @@ def _annotate_curve(curve: xr.DataArray, problem: Problem) -> xr.DataArray:
     return xr.DataArray(problem.y, coords, [dim], name=curve.name, attrs=curve.attrs)
 
 
-def _rms_by_delta(problem: Problem, search: Search) -> xr.DataArray:
+def _rms_by_delta(problem: Problem) -> xr.DataArray:
     """Return the least RMS residual at each distance that was searched, for `FitResult.profile`."""
     # The rows are sorted by distance and then by misfit, so the first row of each distance is its best.
-    rows = np.array(sorted((_delta(problem, each.point), each.squares) for each in search.optima))
+    rows = np.array(sorted((_delta(problem, each.point), each.squares) for each in problem.search.optima))
     deltas, first = np.unique(rows[:, 0], return_index=True)
     return xr.DataArray(problem.rms(rows[first, 1]), {"delta": deltas}, ["delta"], name="rms")
