@@ -1,10 +1,10 @@
 from .citations.cohorts import citation_curves as citation_curves
-from .compression import open_bytes as open_bytes
-from .compression import uncompressed_name as uncompressed_name
-from .firms.histogram import firm_histogram as firm_histogram
+from .firms import firm_histogram as firm_histogram
 from .ready_curves import read_curve as read_curve
 from .sweep_points import read_points as read_points
+from .trees.mutations import mutation_jump as mutation_jump
 from .trees.mutations import mutations_by_generation as mutations_by_generation
 from .trees.mutations import tree_curve as tree_curve
-from .trees.rate_jump import mutation_jump as mutation_jump
 from .user_files import existing_path as existing_path
+from .user_files import open_bytes as open_bytes
+from .user_files import uncompressed_name as uncompressed_name

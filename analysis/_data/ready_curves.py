@@ -7,9 +7,8 @@ import xarray as xr
 from innovcore._support import Floats, InputError, counted, listed
 
 from .tables.fields import name_key, year_of_date
-from .tables.grouping import find_groups
 from .tables.headers import header_with, numeric_columns
-from .tables.table import SAMPLE_ROWS, Column, Fields, Table
+from .tables.table import SAMPLE_ROWS, Column, Fields, Table, find_groups
 from .tables.table_files import Source, open_table
 
 MAX_VALUES = 20_000_000  # Groups times positions, which is 160 MB of floats.

@@ -32,14 +32,6 @@ class _Links(NamedTuple):
     set_aside: dict[str, int]
 
 
-class _Rates(NamedTuple):
-    """The mean rate, its standard error and the number of documents, each of shape (class, age)."""
-
-    mean: Floats
-    sigma: Floats
-    documents: NDArray[np.int_]
-
-
 def citation_curves(
     path: Source,
     papers: Source | None = None,
@@ -150,11 +142,28 @@ def citation_curves(
     notes.append(f"The cohort has {counted(in_cohort.sum(), 'document')}.")
     if too_few := (in_cohort & (class_of < 0)).sum():
         notes.append(f"Left out {too_few:,} of them, with fewer than {counted(class_minima[0], 'citation')}.")
-    rates = _mean_rates(links.cited, link_ages, years, class_of, weights, (len(class_minima), len(ages)))
+    shape = (len(class_minima), len(ages))
+    rate, sigma, documents = _mean_rates(links.cited, link_ages, years, class_of, weights, shape)
     notes += _describe_gaps(covered, weights, ages)
-    curves = _to_curves(rates, class_minima, normalisation).assign_attrs(
-        set_aside=links.set_aside, notes=notes
-    )
+    labels = [
+        f"{low}-{high - 1}" if high - low > 1 else str(low) for low, high in itertools.pairwise(class_minima)
+    ]
+    coords: dict[str, Any] = {
+        "citations": [*labels, f"{class_minima[-1]}+"],
+        "age": ("age", ages, {"long_name": "age (years)"}),
+        "documents": (("citations", "age"), documents),
+        "sigma": (("citations", "age"), sigma),
+    }
+    attrs = {
+        "long_name": "citation rate" if normalisation == "none" else "normalised citation rate",
+        "units": _UNITS[normalisation],
+        "orientation": "reversed",
+        "loss": "log",
+        "offset": 1 if normalisation == "filings" else 0,
+        "set_aside": links.set_aside,
+        "notes": notes,
+    }
+    curves = xr.DataArray(rate, coords, ["citations", "age"], "rate", attrs)
     return curves.squeeze("citations", drop=True) if classes is None else curves
 
 
@@ -286,8 +295,8 @@ def _mean_rates(
     class_of: NDArray[np.intp],
     weights: dict[int, Floats],
     shape: tuple[int, int],
-) -> _Rates:
-    """Average the weighted citations at each age over the documents of each class.
+) -> tuple[Floats, Floats, NDArray[np.int_]]:
+    """Return the mean weighted citations by class and age, their standard error, and the number of documents.
 
     `cited` and `link_ages` have one entry for each citation, and `years` and `class_of` one for each document.
     The class -1 means that a document is not counted. `shape` is the number of classes and of ages.
@@ -320,24 +329,4 @@ def _mean_rates(
     from_scatter = (total_of_squares - total**2 / n) * n / np.maximum(n - 1, 1)
     variance = np.where(n > 1, from_scatter, total * total_weight)
     one_citation = total_weight / n
-    return _Rates(total / n, np.sqrt(np.maximum(variance, one_citation**2)) / n, documents)
-
-
-def _to_curves(rates: _Rates, class_minima: list[int], normalisation: str) -> xr.DataArray:
-    labels = [
-        f"{low}-{high - 1}" if high - low > 1 else str(low) for low, high in itertools.pairwise(class_minima)
-    ]
-    coords: dict[str, Any] = {
-        "citations": [*labels, f"{class_minima[-1]}+"],
-        "age": ("age", np.arange(rates.mean.shape[1]), {"long_name": "age (years)"}),
-        "documents": (("citations", "age"), rates.documents),
-        "sigma": (("citations", "age"), rates.sigma),
-    }
-    attrs = {
-        "long_name": "citation rate" if normalisation == "none" else "normalised citation rate",
-        "units": _UNITS[normalisation],
-        "orientation": "reversed",
-        "loss": "log",
-        "offset": 1 if normalisation == "filings" else 0,
-    }
-    return xr.DataArray(rates.mean, coords, ["citations", "age"], "rate", attrs)
+    return total / n, np.sqrt(np.maximum(variance, one_citation**2)) / n, documents

@@ -17,8 +17,7 @@ import pandas as pd
 
 from innovcore._support import InputError, counted
 
-from ..compression import import_optional
-from ..user_files import open_text, read_into_memory
+from ..user_files import import_optional, open_text, read_into_memory
 from .fields import clean_text, to_text
 from .headers import HeaderTest, ends_in_total
 from .table import SAMPLE_ROWS, Column, Fields, Table

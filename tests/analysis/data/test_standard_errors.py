@@ -17,7 +17,7 @@ def assert_errors_match_the_scatter(curves, dim):
 
 
 def test_a_histograms_errors_match_its_scatter(monkeypatch):
-    monkeypatch.setattr("analysis._data.tables.grouping.MAX_GROUPS", SAMPLES)
+    monkeypatch.setattr("analysis._data.tables.table.MAX_GROUPS", SAMPLES)
     # The first bin holds half of the firms, so Poisson errors would be 40% too large there.
     costs = np.random.default_rng(1).exponential(3, SAMPLES * 60)
     firms = pd.DataFrame({"cost": costs, "sample": np.arange(costs.size) % SAMPLES})

@@ -1,1 +1,0 @@
-"""From a table of firms to a histogram."""
