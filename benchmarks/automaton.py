@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from innovcore import Params, simulate
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 from .release import beside_release
 from .timing import Row, best_in_turns, seconds

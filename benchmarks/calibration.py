@@ -16,8 +16,8 @@ from scipy import optimize
 import innovcore
 from analysis._estimators import growth_rates
 from analysis._estimators.front_theory import Mask, Model, closed_form_speed
-from analysis._summaries import GROWTH, Growth
-from innovcore._model import long_lattice
+from analysis._summaries.growth import GROWTH, Growth
+from innovcore._model.starts import long_lattice
 
 SEED = 0
 DEATH_RATES = (0.1, 0.3, 0.45)

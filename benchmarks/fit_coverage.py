@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
 import analysis
-from analysis._plots import save_figure, style
-from innovcore._meanfield import shape
+from analysis._plots.parts.panels import save_figure, style
+from innovcore._meanfield.steady_profile import shape
 
 
 class Design(NamedTuple):

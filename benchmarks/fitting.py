@@ -12,7 +12,7 @@ import numpy as np
 
 import analysis
 from analysis import _example
-from analysis._fitting import MAX_POINTS
+from analysis._fitting.fit_problem import MAX_POINTS
 
 from .release import beside_release
 from .timing import Row, best_seconds

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from innovcore import Params, stationary
-from innovcore._meanfield import solve_block
+from innovcore._meanfield.steady_states import solve_block
 
 from .timing import Row, best_seconds
 

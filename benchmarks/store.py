@@ -9,7 +9,7 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from analysis._store import Chunks
+from analysis._store.chunks import Chunks
 from sweeps._store.saving import write_chunk
 
 from .timing import Row, best_in_turns, seconds

@@ -1,5 +1,6 @@
 """The stochastic automaton. `innovcore` itself has the same names."""
 
-from ._automaton import Run, simulate
+from ._automaton.run import Run
+from ._automaton.simulation import simulate
 
 __all__ = ["Run", "simulate"]

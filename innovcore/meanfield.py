@@ -1,5 +1,6 @@
 """The mean field. `innovcore` itself has the same names."""
 
-from ._meanfield import SteadyState, Trajectory, flow, stationary
+from ._meanfield.dynamics import Trajectory, flow
+from ._meanfield.steady_states import SteadyState, stationary
 
 __all__ = ["SteadyState", "Trajectory", "flow", "stationary"]

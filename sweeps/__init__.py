@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from ._common import refuse_shadowed_packages
+from ._common.shadowing import refuse_shadowed_packages
 
 refuse_shadowed_packages()
 

@@ -1,7 +1,7 @@
-from ._common import SweepError as SweepError
-from ._contract import Coordinate as Coordinate
-from ._contract import Option as Option
-from ._contract import Parameter as Parameter
-from ._contract import Solver as Solver
-from ._contract import Variable as Variable
-from ._engine import run as run
+from ._common.messages import SweepError as SweepError
+from ._contract.declarations import Coordinate as Coordinate
+from ._contract.declarations import Option as Option
+from ._contract.declarations import Parameter as Parameter
+from ._contract.declarations import Variable as Variable
+from ._contract.solver import Solver as Solver
+from ._engine.driver import run as run

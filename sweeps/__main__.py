@@ -2,9 +2,9 @@
 
 import sys
 
-from innovcore._support import as_program
+from innovcore._support.console import as_program
 
-from ._cli import main
+from ._cli.sweep_command import main
 
 if __name__ == "__main__":
     sys.exit(as_program(main))

@@ -1,4 +1,4 @@
-"""Imports run one way, between packages and between folders, and enter a folder only by its __init__."""
+"""Imports run one way, between packages and between folders."""
 
 import ast
 import importlib.util
@@ -39,6 +39,11 @@ def imported(file):
                 yield f"{base}.{alias.name}" if path.is_dir() or path.with_suffix(".py").exists() else base
 
 
+def imported_folders(file):
+    """Return the folders of ours that a file imports from. A package's own name stands for its public names."""
+    return {".".join(name.split(".")[:2]) for name in imported(file) if name.split(".")[0] in ORDER}
+
+
 def folder_of(file):
     return ".".join(file.relative_to(ROOT).parts[:2])
 
@@ -57,15 +62,14 @@ def test_every_folder_is_private_and_ranked_and_its_files_have_plain_names():
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
-def test_a_folder_imports_only_earlier_ones_and_by_their_init(folder):
+def test_a_folder_imports_only_earlier_ones(folder):
     package, packages = folder.split(".")[0], list(ORDER)
     earlier = [
         each for each in FOLDERS[: FOLDERS.index(folder)] if each in SHARED or each.startswith(package)
     ]
     allowed = {*earlier, *packages[: packages.index(package)]}
     for file in (file for file in SOURCES if folder_of(file) == folder):
-        ours = {name for name in imported(file) if name.split(".")[0] in ORDER}
-        assert {name for name in ours if not f"{name}.".startswith(f"{folder}.")} <= allowed, file
+        assert {name for name in imported_folders(file) if name != folder} <= allowed, file
 
 
 def test_heavy_libraries_stay_in_their_folders():
@@ -95,7 +99,7 @@ def test_the_engine_knows_no_physics():
     assert {
         folder_of(file)
         for file in SOURCES
-        if folder_of(file).startswith("sweeps") and model & set(imported(file))
+        if folder_of(file).startswith("sweeps") and model & imported_folders(file)
     } == {"sweeps._solvers"}
 
 

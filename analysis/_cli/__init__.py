@@ -1,3 +1,1 @@
 """The commands ``status``, ``report`` and ``fit``."""
-
-from .commands import main as main

@@ -3,9 +3,10 @@
 import argparse
 import sys
 
-from innovcore._support import InputError, show
+from innovcore._support.checks import InputError
+from innovcore._support.console import show
 
-from .._report import FIGURES
+from .._report.figure_names import FIGURES
 from .fit_options import parse_fit_options
 
 
@@ -33,7 +34,7 @@ def main(argv: list[str] | None = None, prog: str = "python -m analysis") -> int
 
 
 def _run_status(options: argparse.Namespace) -> int:
-    from .._store import status_lines
+    from .._store.status import status_lines
 
     lines, intact = status_lines(options.store, verify=not options.quick)
     show("\n".join(lines))
@@ -41,7 +42,7 @@ def _run_status(options: argparse.Namespace) -> int:
 
 
 def _run_report(options: argparse.Namespace) -> int:
-    from .._report import report
+    from .._report.reporting import report
 
     result = report(options.store, figure=options.figure, out=options.out)
     show(result.summary)

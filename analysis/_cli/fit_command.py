@@ -12,25 +12,31 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from innovcore._support import InputError, show
+from innovcore._support.checks import InputError
+from innovcore._support.console import show
 
-from .. import _data, _example
-from .._fitting import FitResult, fit, fit_each, group_names, rank_cells, tabulate
-from .._plots import (
-    COLOURS,
+from .. import _example
+from .._data.citations.cohorts import citation_curves
+from .._data.firms import firm_histogram
+from .._data.ready_curves import read_curve
+from .._data.trees.mutations import mutation_jump, mutations_by_generation, tree_curve
+from .._data.user_files import existing_path, open_bytes, uncompressed_name
+from .._fitting.cell_ranking import rank_cells
+from .._fitting.fit_result import FitResult
+from .._fitting.grouped_fits import fit_each, group_names, tabulate
+from .._fitting.single_fit import fit
+from .._plots.fit_plots import (
     MAX_CURVES,
-    Figure,
     draw_distances,
     draw_example,
     draw_fits,
     draw_mutation_jump,
     draw_single_fit,
     format_generation,
-    save_figure,
-    style,
 )
-from .._report import save_table
-from .._store import open_sweep
+from .._plots.parts.panels import COLOURS, Figure, save_figure, style
+from .._report.drafting import save_table
+from .._store.opening import open_sweep
 from .fit_options import FIT_OPTIONS, READER_OPTIONS
 
 _OUTPUT_ENDINGS = (".csv", ".png", ".pdf", "_curve.csv", "_cells.csv", "_distances.png", "_distances.pdf")
@@ -39,11 +45,11 @@ _CELLS_PRINTED = 5
 _CURVES_PER_PANEL = 4
 
 _READERS: dict[str, Callable[..., xr.DataArray]] = {
-    "curve": _data.read_curve,
-    "firms": _data.firm_histogram,
-    "citations": _data.citation_curves,
-    "tree": _data.tree_curve,
-    "generations": _data.mutations_by_generation,
+    "curve": read_curve,
+    "firms": firm_histogram,
+    "citations": citation_curves,
+    "tree": tree_curve,
+    "generations": mutations_by_generation,
 }
 _REQUIRED_OPTION = {"firms": "value", "citations": "cohort"}
 # The options that show which kind of file is meant, in the order in which they are consulted.
@@ -64,7 +70,7 @@ _TREE_START = re.compile(rb"\s*(```\w*\s*)?(#NEXUS|\{|\[&|\(\s*\(|\([^()\n]*:\s*
 
 def run_fit(options: Namespace) -> int:
     """Read, fit, print and write. Return 1 if some group could not be fitted, and otherwise 0."""
-    name = "example" if options.example else _data.uncompressed_name(options.file).stem
+    name = "example" if options.example else uncompressed_name(options.file).stem
     files = _OutputFiles(options.out, name, inputs=filter(None, [options.file, options.papers]))
     with style():
         exit_code = _fit_example(options, files) if options.example else _fit_file(options, files)
@@ -153,12 +159,12 @@ def _guess_kind(options: Namespace) -> str:
     for kind, names in _TELLTALE_OPTIONS.items():
         if _given_options(options, names):
             return kind
-    with _data.open_bytes(_data.existing_path(options.file)) as stream:
+    with open_bytes(existing_path(options.file)) as stream:
         # Without zeros and a byte-order mark, UTF-16 looks like ASCII.
         start = stream.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
     if _CITATION_COLUMNS.search(start):
         return "citations"
-    suffix = _data.uncompressed_name(options.file).suffix.lower()
+    suffix = uncompressed_name(options.file).suffix.lower()
     return "tree" if suffix in _TREE_SUFFIXES or _TREE_START.match(start) else "curve"
 
 
@@ -172,7 +178,7 @@ def _fit_file(options: Namespace, files: _OutputFiles) -> int:
             show("To fit the saved curve, give its columns and", *flags)
         return 0
     if kind == "generations":
-        rate_jump = _data.mutation_jump(curves)
+        rate_jump = mutation_jump(curves)
         show(_describe_jump(curves, rate_jump))
         files.write_curves(curves)
         files.write_table(_to_frame(rate_jump))
@@ -273,7 +279,7 @@ def _fit_example(options: Namespace, files: _OutputFiles) -> int:
     burst = f"{tips.sum():.0f} tips. A sudden burst is no steady state, so it is drawn without a fit."
     _print_section("Delta clade", burst)
     mutations = _example.read_mutator()
-    rate_jump = _data.mutation_jump(mutations)
+    rate_jump = mutation_jump(mutations)
     _print_section("E. coli mutator", _describe_jump(mutations, rate_jump))
     show()
     table = tabulate(list(results.values()), xr.DataArray(range(len(results)), {"system": list(results)}))

@@ -13,7 +13,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from innovcore._support import Floats, Formula, InputError, choice, counted, listed, number, whole
+from innovcore._support.checks import Floats, InputError, choice, number, whole
+from innovcore._support.formulas import Formula
+from innovcore._support.words import counted, listed
 
 from .tables.fields import name_key
 from .tables.headers import Row, header_with, names_in

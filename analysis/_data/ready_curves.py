@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from innovcore._support import Floats, InputError, counted, listed
+from innovcore._support.checks import Floats, InputError
+from innovcore._support.words import counted, listed
 
 from .tables.fields import name_key, year_of_date
 from .tables.headers import header_with, numeric_columns

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import InputError, listed
+from innovcore._support.checks import InputError
+from innovcore._support.words import listed
 
 from .tables.fields import name_key
 from .tables.headers import ends_in_total

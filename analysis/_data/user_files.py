@@ -21,7 +21,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from innovcore._support import InputError, counted, listed
+from innovcore._support.checks import InputError
+from innovcore._support.words import counted, listed
 
 File = str | os.PathLike[str]
 

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from innovcore._support import InputError, suggestion
+from innovcore._support.checks import InputError, suggestion
 
-from .._summaries import PREFIX
+from .._summaries.storage import PREFIX
 from .contents import Labelled, parameter_names
 
 FEW_CELLS = 8

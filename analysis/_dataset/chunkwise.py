@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from .._summaries import SERIES
+from .._summaries.storage import SERIES
 from .axes import axes_of
 from .contents import Labelled
 

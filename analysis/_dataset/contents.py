@@ -12,9 +12,9 @@ from typing import Any
 
 import xarray as xr
 
-from innovcore._model import PARAMETERS
+from innovcore._model.params import PARAMETERS
 
-from .._summaries import SERIES
+from .._summaries.storage import SERIES
 
 Labelled = xr.Dataset | xr.DataArray
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from innovcore._support import InputError, suggestion
+from innovcore._support.checks import InputError, suggestion
 
 # So that one program serves every solver, a variable that declares the meaning on the left may also be asked
 # about those on the right, which only some solvers give.

@@ -15,9 +15,11 @@ import dask
 import numpy as np
 import xarray as xr
 
-from innovcore._support import Floats, InputError
+from innovcore._support.checks import Floats, InputError
 
-from .._summaries import GRID, MOMENTS, SERIES, TENTHS, Moments, Summary, after_shock, grid_labels
+from .._summaries.moments import MOMENTS, TENTHS, Moments
+from .._summaries.storage import GRID, SERIES, grid_labels
+from .._summaries.summary import Summary, after_shock
 from .chunkwise import apply_by_chunk
 from .runs import check_burn_in, lacks_series, replicates_with_series, require_series
 from .shocks import last_shock_time

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from innovcore._support import InputError, number, suggestion
+from innovcore._support.checks import InputError, number, suggestion
 
-from .._summaries import GRID
+from .._summaries.storage import GRID
 from .contents import series_names, setting
 from .flags import flag_attrs, has_flag
 

@@ -8,7 +8,7 @@ import dask.array as da
 import xarray as xr
 
 from innovcore import InputError, Params
-from innovcore._model import PARAMETERS
+from innovcore._model.params import PARAMETERS
 
 from .contents import Labelled, setting
 

@@ -6,18 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from innovcore._support import Floats, probability
+from innovcore._support.checks import Floats, probability
 
-from .._dataset import (
-    apply_by_chunk,
-    as_ensemble,
-    flag_attrs,
-    is_finished,
-    labelled_dataset,
-    last_shock_time,
-    sample_times,
-)
-from .._summaries import Growth
+from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
+from .._dataset.flags import flag_attrs, is_finished
+from .._dataset.run_summaries import sample_times
+from .._dataset.runs import as_ensemble
+from .._dataset.shocks import last_shock_time
+from .._summaries.growth import Growth
 from .front_theory import Mask, may_run_away
 from .growth_rates import growth_inputs, mean_over_runs, split_fields, sum_over_runs
 

@@ -8,22 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy import optimize, special
 
-from innovcore._support import Floats, InputError, number, probability
+from innovcore._support.checks import Floats, InputError, number, probability
 
-from .._dataset import (
-    apply_by_chunk,
-    apply_by_run,
-    as_ensemble,
-    check_burn_in,
-    has_flag,
-    labelled_dataset,
-    require_series,
-    runs_that_count,
-    sample_times,
-    share_of_runs,
-    summary_of,
-)
-from .._summaries import SPELLS, SPELLS_BURN_IN, TAIL_START, find_spells
+from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
+from .._dataset.flags import has_flag, share_of_runs
+from .._dataset.run_summaries import apply_by_run, sample_times, summary_of
+from .._dataset.runs import as_ensemble, check_burn_in, require_series, runs_that_count
+from .._summaries.spells import SPELLS, SPELLS_BURN_IN, TAIL_START, find_spells
 
 _LEAST_TAIL_SPELLS = 20  # With fewer, the likelihood's curvature is a poor guide to the error.
 

@@ -4,10 +4,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from innovcore._model import PARAMETERS, exceeds, pulled_speed
-from innovcore._support import Floats
+from innovcore._model.front import exceeds, pulled_speed
+from innovcore._model.params import PARAMETERS
+from innovcore._support.checks import Floats
 
-from .._dataset import Labelled, final_parameters, labelled_dataset
+from .._dataset.chunkwise import labelled_dataset
+from .._dataset.contents import Labelled
+from .._dataset.shocks import final_parameters
 
 Mask = NDArray[np.bool_]
 Model = dict[str, Floats]

@@ -11,11 +11,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from innovcore._model import pulled_speed
-from innovcore._support import Floats
+from innovcore._model.front import pulled_speed
+from innovcore._support.checks import Floats
 
-from .._dataset import Inputs, has_closed_form, has_flag, is_finished, summary_of
-from .._summaries import GROWTH, Growth, Population, Summary
+from .._dataset.chunkwise import Inputs
+from .._dataset.contents import has_closed_form
+from .._dataset.flags import has_flag, is_finished
+from .._dataset.run_summaries import summary_of
+from .._summaries.growth import GROWTH, Growth, Population
+from .._summaries.summary import Summary
 from .front_theory import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled, model_arrays
 
 # These are the output of ``python -m benchmarks.calibration``, which measures them in simulations.

@@ -7,22 +7,13 @@ import numpy as np
 import xarray as xr
 
 from innovcore import InputError
-from innovcore._support import Floats, number
+from innovcore._support.checks import Floats, number
 
-from .._dataset import (
-    apply_by_chunk,
-    check_burn_in,
-    end_time,
-    final_parameters,
-    has_flag,
-    labelled_dataset,
-    last_shock_time,
-    provenance,
-    require_series,
-    setting,
-    share_of_runs,
-    with_status,
-)
+from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
+from .._dataset.contents import provenance, setting
+from .._dataset.flags import has_flag, share_of_runs
+from .._dataset.runs import check_burn_in, require_series, with_status
+from .._dataset.shocks import end_time, final_parameters, last_shock_time
 from .front_theory import Mask
 
 _MEAN_FIELD_PARAMETERS = ("G", "r", "r_d", "r_o", "I", "alpha", "Q")  # In the order that innovcore takes.
@@ -192,7 +183,12 @@ def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
 
 def _mean_field_at_length(L: float, x: Floats, mirrored: bool, **p: float) -> dict[str, Floats | float]:
     """Return one cell's unscaled profile at the sites `x`, and its factor c."""
-    from innovcore._meanfield import rescale, shape  # They load numba, which is slow, so not at the top.
+    from innovcore._meanfield.analytic_methods import (
+        rescale,  # They load numba, which is slow, so not at the top.
+    )
+    from innovcore._meanfield.steady_profile import (
+        shape,  # They load numba, which is slow, so not at the top.
+    )
 
     profile, scale = np.full(x.size, np.nan), math.nan
     if math.isfinite(L):

@@ -10,17 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from innovcore._support import Floats, InputError, counted, probability, whole
+from innovcore._support.checks import Floats, InputError, probability, whole
+from innovcore._support.words import counted
 
-from .._dataset import (
-    apply_by_chunk,
-    as_ensemble,
-    has_flag,
-    labelled_dataset,
-    run_moments,
-    runs_that_count,
-    share_of_runs,
-)
+from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
+from .._dataset.flags import has_flag, share_of_runs
+from .._dataset.run_summaries import run_moments
+from .._dataset.runs import as_ensemble, runs_that_count
 
 _POOLED = ("fano", "fano_low", "fano_high", "average", "average_low", "average_high")
 

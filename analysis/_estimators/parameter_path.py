@@ -8,10 +8,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from innovcore import InputError
-from innovcore._model import PARAMETERS
-from innovcore._support import Floats, Formula, choice
+from innovcore._model.params import PARAMETERS
+from innovcore._support.checks import Floats, choice
+from innovcore._support.formulas import Formula
 
-from .._dataset import Labelled, apply_shocks, end_time, labelled_array, listed_shocks
+from .._dataset.chunkwise import labelled_array
+from .._dataset.contents import Labelled
+from .._dataset.shocks import apply_shocks, end_time, listed_shocks
 from .front_theory import Mask, Model
 
 Condition = Callable[[Model], Mask]

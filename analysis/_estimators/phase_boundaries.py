@@ -7,19 +7,14 @@ import numpy as np
 import xarray as xr
 
 from innovcore import InputError
-from innovcore._meanfield import REGIMES
-from innovcore._support import Floats, choice, whole
+from innovcore._meanfield.settings import REGIMES
+from innovcore._support.checks import Floats, choice, whole
 
-from .._dataset import (
-    Labelled,
-    along_axis,
-    apply_by_chunk,
-    final_parameters,
-    flag_codes,
-    labelled_array,
-    labelled_dataset,
-    numeric_axis,
-)
+from .._dataset.axes import along_axis, numeric_axis
+from .._dataset.chunkwise import apply_by_chunk, labelled_array, labelled_dataset
+from .._dataset.contents import Labelled
+from .._dataset.flags import flag_codes
+from .._dataset.shocks import final_parameters
 from .front_theory import Mask, Model, is_certain, runs_away
 from .parameter_path import ParameterPath
 from .regime import regimes

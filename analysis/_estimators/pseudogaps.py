@@ -7,20 +7,13 @@ import numpy as np
 import xarray as xr
 
 import innovcore
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
-from .._dataset import (
-    apply_by_chunk,
-    check_burn_in,
-    final_parameters,
-    flag_attrs,
-    has_flag,
-    holds_flow,
-    holds_steady_states,
-    labelled_dataset,
-    provenance,
-    setting,
-)
+from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
+from .._dataset.contents import holds_flow, holds_steady_states, provenance, setting
+from .._dataset.flags import flag_attrs, has_flag
+from .._dataset.runs import check_burn_in
+from .._dataset.shocks import final_parameters
 from .mean_profiles import average_lattices
 from .regime import is_at_rest, regimes
 

@@ -4,28 +4,18 @@ import numpy as np
 import xarray as xr
 
 from innovcore import InputError
-from innovcore._meanfield import REGIMES
-from innovcore._model import exceeds
-from innovcore._support import Floats
+from innovcore._meanfield.settings import REGIMES
+from innovcore._model.front import exceeds
+from innovcore._support.checks import Floats
 
-from .._dataset import (
-    apply_by_chunk,
-    as_ensemble,
-    final_parameters,
-    flag_attrs,
-    has_flag,
-    holds_flow,
-    holds_model,
-    holds_steady_states,
-    is_finished,
-    labelled_array,
-    last_shock_time,
-    provenance,
-    sample_times,
-    series_names,
-    summary_of,
-)
-from .._summaries import MOMENTS, Growth, Moments
+from .._dataset.chunkwise import apply_by_chunk, labelled_array
+from .._dataset.contents import holds_flow, holds_model, holds_steady_states, provenance, series_names
+from .._dataset.flags import flag_attrs, has_flag, is_finished
+from .._dataset.run_summaries import sample_times, summary_of
+from .._dataset.runs import as_ensemble
+from .._dataset.shocks import final_parameters, last_shock_time
+from .._summaries.growth import Growth
+from .._summaries.moments import MOMENTS, Moments
 from .front_theory import Mask, Model, is_certain, may_run_away
 from .growth_rates import (
     growth_inputs,

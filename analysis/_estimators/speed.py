@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from innovcore._support import Floats, probability
+from innovcore._support.checks import Floats, probability
 
-from .._dataset import apply_by_chunk, as_ensemble, final_parameters, labelled_dataset
-from .._summaries import Growth
+from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
+from .._dataset.runs import as_ensemble
+from .._dataset.shocks import final_parameters
+from .._summaries.growth import Growth
 from .front_theory import Mask, front_survives
 from .growth_rates import (
     LAG_ERROR,

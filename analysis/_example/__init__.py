@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from .._data import read_curve
+from .._data.ready_curves import read_curve
 
 CREDITS = (
     'The curves of firms and citations were read off the data figure of Lee, Kempes and West, "Idea engines", to '

@@ -4,7 +4,3 @@
 which gives one `fit_problem.Problem` for each. `global_search` finds the best model in the `search_box` and the
 interval of Δ, with the compiled `residuals` and `levenberg_marquardt`. `diagnostics` judges the result.
 """
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

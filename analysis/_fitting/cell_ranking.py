@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from innovcore._support import Floats, InputError, counted, whole
+from innovcore._support.checks import Floats, InputError, whole
+from innovcore._support.words import counted
 
 from .fit_problem import Problem
 from .fit_result import ModelCurve

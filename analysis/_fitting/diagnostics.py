@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc, chdtrc, ndtr
 
-from innovcore._support import Floats, listed
+from innovcore._support.checks import Floats
+from innovcore._support.words import listed
 
 from .fit_problem import Problem
 from .fit_result import ModelCurve

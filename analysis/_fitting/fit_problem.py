@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
-from innovcore._support import Floats, InputError, counted, listed
+from innovcore._support.checks import Floats, InputError
+from innovcore._support.words import counted, listed
 
 from .global_search import Search
 from .search_box import PARAMETERS, Box, ScaledCurve, build_box

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from innovcore._meanfield import exact_modes, shape
-from innovcore._support import Floats
+from innovcore._meanfield.steady_profile import exact_modes, shape
+from innovcore._support.checks import Floats
 
 from .fit_problem import Problem
 from .residuals import peak_site

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 from .levenberg_marquardt import descend
 from .residuals import squares_at_each

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from innovcore._support import InputError
+from innovcore._support.checks import InputError
 
 from .fit_problem import asks_for_weights, standard_errors
 from .fit_result import FitResult

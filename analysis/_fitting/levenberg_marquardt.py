@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from innovcore._support import Floats, kernel, subroutine
+from innovcore._support.checks import Floats
+from innovcore._support.jit import kernel, subroutine
 
 from .residuals import dot, squares_at
 from .search_box import EXCESS, Box, ScaledCurve

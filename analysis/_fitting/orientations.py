@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from innovcore._support import Floats, InputError, choice, counted, listed, number
+from innovcore._support.checks import Floats, InputError, choice, number
+from innovcore._support.words import counted, listed
 
 from .fit_problem import RESOLUTION, Problem, asks_for_weights, curve_arrays
 from .search_box import MIN_LENGTH, check_fixed

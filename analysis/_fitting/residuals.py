@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
-from innovcore._meanfield import Modes, exact_modes, shape_from
-from innovcore._support import Floats, kernel, subroutine
+from innovcore._meanfield.steady_profile import Modes, exact_modes, shape_from
+from innovcore._support.checks import Floats
+from innovcore._support.jit import kernel, subroutine
 
 from .search_box import STRETCH, Box, Parameters, ScaledCurve, max_sites, parameters_at
 

@@ -27,7 +27,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from innovcore._support import Floats, InputError, kernel, number, suggestion
+from innovcore._support.checks import Floats, InputError, number, suggestion
+from innovcore._support.jit import kernel
 
 EXCESS, GROWTH, LENGTH, STRETCH = range(4)
 PARAMETERS = ("r_o_over_r", "r_d_over_r", "L", "a", "b")

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from innovcore._support import Floats, InputError, probability
+from innovcore._support.checks import Floats, InputError, probability
 
 from . import diagnostics
 from .diagnostics import IntervalEnd

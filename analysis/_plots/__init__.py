@@ -9,7 +9,3 @@ or for the fit command. Most of those for reports take three arguments:
 
 If a sweep does not suit one of them, it raises `InputError` and says what it needs.
 """
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.markers import CARETLEFT, CARETRIGHT
 from matplotlib.ticker import MaxNLocator
 
-from innovcore._model import pulled_speed
+from innovcore._model.front import pulled_speed
 
-from .._fitting import MAX_DISTANCE, MIN_DISTANCE, FitResult, group_names, tabulate
+from .._fitting.fit_result import FitResult
+from .._fitting.grouped_fits import group_names, tabulate
+from .._fitting.search_box import MAX_DISTANCE, MIN_DISTANCE
 from .parts.labels import escape
 from .parts.panels import COLOURS, axes_or_new
 from .parts.scales import tidy_ticks

@@ -11,7 +11,10 @@ from matplotlib.lines import Line2D
 
 from innovcore import InputError
 
-from .._dataset import cell_positions, flag_meaning, has_flag, provenance, runs_that_count
+from .._dataset.axes import cell_positions
+from .._dataset.contents import provenance
+from .._dataset.flags import flag_meaning, has_flag
+from .._dataset.runs import runs_that_count
 from .parts.labels import cell_label, shorten, symbol
 from .parts.panels import COLOURS, add_legend, axes_or_new, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, tidy_ticks, use_log_if_wide

@@ -19,25 +19,24 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from innovcore import InputError
-from innovcore._meanfield import METHODS, REGIMES
-from innovcore._support import Floats, Formula
+from innovcore._meanfield.settings import METHODS, REGIMES
+from innovcore._support.checks import Floats
+from innovcore._support.formulas import Formula
 
-from .._dataset import (
-    FEW_CELLS,
+from .._dataset.axes import FEW_CELLS, axes_of, cell_positions, numeric_axis, swept_axes
+from .._dataset.contents import (
     Labelled,
-    axes_of,
-    cell_positions,
-    final_parameters,
     has_closed_form,
-    has_flag,
     holds_mean_field_regimes,
     holds_model,
-    numeric_axis,
     provenance,
     requests_long_start,
-    swept_axes,
 )
-from .._estimators import REGIME_MEANINGS, closed_form, regimes, runaway_distance
+from .._dataset.flags import has_flag
+from .._dataset.shocks import final_parameters
+from .._estimators.front_theory import closed_form
+from .._estimators.phase_boundaries import runaway_distance
+from .._estimators.regime import REGIME_MEANINGS, regimes
 from .parts.labels import axis_label, cell_label
 from .parts.panels import COLOURS, REGIME_FILLS, axes_or_new, finish_figure, legend_entry, new_panels
 from .parts.scales import cell_edges, drawable, scale_for, tidy_ticks, use_log_if_wide
@@ -288,7 +287,7 @@ def _draw_linear_boundaries(ax: Axes, plane: xr.Dataset, x: str, y: str) -> None
 
 def _draw_mean_field_boundaries(ax: Axes, plane: xr.Dataset, x: str, y: str) -> None:
     """Draw the boundaries of the exact mean field, over a `fine_grid`."""
-    from innovcore._meanfield import solve_block  # It loads numba.
+    from innovcore._meanfield.steady_states import solve_block  # It loads numba.
 
     p = {name: _on_plane(value, plane, x, y).ravel() for name, value in final_parameters(plane).items()}
     codes = solve_block(p, "exact")["regime"].reshape(plane.sizes[y], plane.sizes[x])

@@ -15,7 +15,8 @@ from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
-from .._dataset import FEW_CELLS, axes_of, cell_positions, flag_codes, flag_meaning
+from .._dataset.axes import FEW_CELLS, axes_of, cell_positions
+from .._dataset.flags import flag_codes, flag_meaning
 from .parts import labels
 from .parts.labels import axis_label, cell_label, is_numeric, join_parts, shorten, symbol
 from .parts.panels import COLOURS, REGIME_FILLS, explain_empty_panel, finish_figure, legend_entry, new_panels

@@ -10,10 +10,14 @@ from matplotlib.figure import Figure
 
 import innovcore
 from innovcore import InputError
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
-from .._dataset import REPORT_BURN_IN, flag_meaning, has_flag, holds_steady_states, params_of, setting
-from .._estimators import mean_profile, profile_sites, rescaled_profile
+from .._dataset.contents import holds_steady_states, setting
+from .._dataset.flags import flag_meaning, has_flag
+from .._dataset.runs import REPORT_BURN_IN
+from .._dataset.shocks import params_of
+from .._estimators.mean_profiles import mean_profile, rescaled_profile
+from .._estimators.pseudogaps import profile_sites
 from .parts.labels import cell_label, join_parts
 from .parts.panels import (
     COLOURS,

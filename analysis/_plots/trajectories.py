@@ -12,19 +12,15 @@ from matplotlib.lines import Line2D
 
 import innovcore
 from innovcore import InputError
-from innovcore._model import long_lattice
+from innovcore._model.starts import long_lattice
 
-from .._dataset import (
-    REPORT_BURN_IN,
-    flag_meaning,
-    holds_flow,
-    params_of,
-    requests_long_start,
-    setting,
-    shocks_of,
-    swept_axes,
-)
-from .._estimators import is_at_rest, mean_profile
+from .._dataset.axes import swept_axes
+from .._dataset.contents import holds_flow, requests_long_start, setting
+from .._dataset.flags import flag_meaning
+from .._dataset.runs import REPORT_BURN_IN
+from .._dataset.shocks import params_of, shocks_of
+from .._estimators.mean_profiles import mean_profile
+from .._estimators.regime import is_at_rest
 from .parts.labels import axis_label, cell_label, join_parts, shorten, symbol
 from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, scale_for, use_log_if_wide

@@ -7,8 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._dataset import FEW_CELLS, axes_of, cell_positions, final_parameters, has_flag, swept_axes
-from .._estimators import closed_form, runaway_boundary
+from .._dataset.axes import FEW_CELLS, axes_of, cell_positions, swept_axes
+from .._dataset.flags import has_flag
+from .._dataset.shocks import final_parameters
+from .._estimators.front_theory import closed_form
+from .._estimators.phase_boundaries import runaway_boundary
 from .fluctuations import mark_critical_point
 from .parts.labels import axis_label, cell_label, naming_coordinates, symbol
 from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels

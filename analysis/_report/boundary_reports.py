@@ -10,22 +10,23 @@ import numpy as np
 import xarray as xr
 
 from innovcore import InputError
-from innovcore._support import counted
+from innovcore._support.words import counted
 
-from .. import _estimators, _plots
-from .._dataset import (
-    as_ensemble,
-    axes_of,
-    cell_positions,
-    flag_meaning,
-    has_flag,
-    is_finished,
-    provenance,
-    requests_long_start,
-    swept_axes,
-)
-from .._estimators import critical_point, order_parameter, remedy, runaway_boundary
-from .._summaries import PREFIX
+from .._dataset.axes import axes_of, cell_positions, swept_axes
+from .._dataset.contents import provenance, requests_long_start
+from .._dataset.flags import flag_meaning, has_flag, is_finished
+from .._dataset.runs import as_ensemble
+from .._estimators.critical.advice import remedy
+from .._estimators.critical.point import critical_point
+from .._estimators.escape import escape_time
+from .._estimators.flourishing import survival, tail_exponent
+from .._estimators.front_theory import closed_form
+from .._estimators.order import order_parameter
+from .._estimators.phase_boundaries import runaway_boundary
+from .._estimators.speed import front_speed
+from .._plots.fluctuations import draw_critical, runaway_or_capped
+from .._plots.transitions import draw_critical_line, draw_hysteresis
+from .._summaries.storage import PREFIX
 from .drafting import (
     Draft,
     Source,
@@ -59,16 +60,14 @@ def critical_report(source: Source) -> Draft:
         raise InputError("It needs runs that have finished.")
     lengths = order_parameter(ds, variable="L")
     critical = critical_point(ds, along)
-    tails = _estimators.tail_exponent(ds)
+    tails = tail_exponent(ds)
 
     examples = _example_cells(order, lengths["average"])
     steady = [cell for cell in examples if order["steady"][cell]]
-    curves = _estimators.survival(ds.isel({along: steady})) if steady else None
+    curves = survival(ds.isel({along: steady})) if steady else None
     tail = tails.isel({along: steady[-1]}) if steady else None
     drawn_tail = tail if tail is not None and tail["determined"] else None
-    figure = _plots.draw_critical(
-        whole.assign(status=ds["status"]), examples, order, critical, curves, drawn_tail
-    )
+    figure = draw_critical(whole.assign(status=ds["status"]), examples, order, critical, curves, drawn_tail)
 
     table = order.rename({f"average{end}": f"n0{end}" for end in _WITH_INTERVAL})
     table = table.assign({f"L{end}": lengths[f"average{end}"] for end in _WITH_INTERVAL})
@@ -77,7 +76,7 @@ def critical_report(source: Source) -> Draft:
     table = table.drop_vars([name for name, values in table.coords.items() if not values.ndim])
 
     lines = [_count_runs(ds), *_describe_critical_point(source, ds, critical, along)]
-    stopped_cells = f"{_plots.runaway_or_capped(critical)} cells (a transient)"
+    stopped_cells = f"{runaway_or_capped(critical)} cells (a transient)"
     for is_steady, cells in ((True, "steady cells"), (False, stopped_cells)):
         fano = order["fano"].where(order["steady"] == is_steady)
         if fano.notnull().any():
@@ -120,10 +119,10 @@ def hysteresis_report(source: Source) -> Draft:
     (along,) = swept_axes(ds)
     if "start" not in ds.coords:  # The store is older than this option.
         ds = ds.assign_coords(start="empty")
-    growth = _estimators.front_speed(ds).compute()
-    waits = _estimators.escape_time(ds).compute()
+    growth = front_speed(ds).compute()
+    waits = escape_time(ds).compute()
     columns = {name + end: growth[name + end] for name in ("growth", "speed") for end in _WITH_INTERVAL}
-    columns["speed_closed_form"] = _estimators.closed_form(growth)["speed"].broadcast_like(growth["speed"])
+    columns["speed_closed_form"] = closed_form(growth)["speed"].broadcast_like(growth["speed"])
     columns |= {f"escape_time{end}": waits[f"time{end}"] for end in _WITH_INTERVAL}
     columns |= {"escaped": waits["escaped"], "runs": waits["runs"], "escape_caveat": waits["caveat"]}
     cells = xr.Dataset(columns, attrs=provenance(ds))
@@ -132,7 +131,7 @@ def hysteresis_report(source: Source) -> Draft:
     runs = ds if long_runs is None else long_runs  # Long lattices show the boundary best.
     critical = critical_point(runs, along).compute()
     from_empty, from_long = _select_start(cells, long=False), _select_start(cells, long=True)
-    figure = _plots.draw_hysteresis(cells, from_empty, from_long, critical)
+    figure = draw_hysteresis(cells, from_empty, from_long, critical)
     lines = [_count_runs(ds), *_describe_critical_point(source, runs, critical, along)]
     if from_empty is not None and from_long is not None:
         lines.append(_describe_hysteresis(from_empty, from_long, along))
@@ -173,7 +172,7 @@ def critical_line_report(source: Source) -> Draft:
         line[name] = values.variable.set_dims(dict(line["value"].sizes))
 
     draft = regime_report(
-        source._replace(ds=whole), lambda _, cells, notes: _plots.draw_critical_line(line, cells, notes)
+        source._replace(ds=whole), lambda _, cells, notes: draw_critical_line(line, cells, notes)
     )
     table = line.rename_vars(
         value=f"{along}_critical", low=f"{along}_critical_low", high=f"{along}_critical_high"

@@ -7,10 +7,8 @@ import xarray as xr
 
 from innovcore import InputError
 
-from .. import _plots
-from .._dataset import (
-    FEW_CELLS,
-    axes_of,
+from .._dataset.axes import FEW_CELLS, axes_of, swept_axes
+from .._dataset.contents import (
     has_closed_form,
     holds_flow,
     holds_model,
@@ -18,9 +16,12 @@ from .._dataset import (
     holds_steady_states,
     requests_long_start,
     setting,
-    swept_axes,
 )
-from .._estimators import closed_form
+from .._estimators.front_theory import closed_form
+from .._plots.phase_diagrams import draw_lines, draw_maps
+from .._plots.plain_figure import draw_outputs
+from .._plots.profile_figures import draw_comparison, draw_fronts, draw_mean_field_profiles
+from .._plots.trajectories import draw_approximations, draw_ensembles, draw_series
 from .boundary_reports import critical_line_report, critical_report, hysteresis_report
 from .drafting import Draft, Source, count_cells
 from .plain_report import plain_report
@@ -102,12 +103,12 @@ def _figure_for_axes(ds: xr.Dataset) -> DrawFigure:
     sizes = [ds.sizes[axis] for axis in swept_axes(ds)]  # The longest first.
     can_draw_each_cell = count_cells(ds) <= FEW_CELLS and contents != {_RUNS}
     if ds.sizes.get("point", 1) > FEW_CELLS or not (sizes or can_draw_each_cell):
-        return _plots.draw_outputs
+        return draw_outputs
     if len(sizes) > 1 and sizes[1] >= _FEWEST_FOR_MAP:
-        return _plots.draw_maps
+        return draw_maps
     if not can_draw_each_cell or (sizes and sizes[0] >= _FEWEST_FOR_LINE):
-        return _plots.draw_lines
-    return _plots.draw_mean_field_profiles if _STEADY_STATES in contents else _plots.draw_series
+        return draw_lines
+    return draw_mean_field_profiles if _STEADY_STATES in contents else draw_series
 
 
 def _varied_axes(ds: xr.Dataset) -> list[str]:
@@ -118,14 +119,14 @@ def _varied_axes(ds: xr.Dataset) -> list[str]:
 _REPORTS_BY_FIGURE: dict[str, tuple[MakeReport, list[str]]] = {
     "critical": (_boundary_report, [_RUNS]),
     "hysteresis": (hysteresis_report, [_RUNS]),
-    "regimes": (partial(regime_report, draw=_plots.draw_series), [_SERIES, _FLOWS]),
-    "dynamics": (partial(regime_report, draw=_plots.draw_series), [_SERIES, _FLOWS]),
-    "phase": (partial(regime_report, draw=_plots.draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
-    "extensions": (partial(regime_report, draw=_plots.draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
-    "phase_automaton": (partial(regime_report, draw=_plots.draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
-    "cooperativity": (partial(regime_report, draw=_plots.draw_comparison), [_SERIES]),
-    "cooperative_fronts": (partial(regime_report, draw=_plots.draw_fronts), [_SERIES]),
-    "pseudogap": (partial(regime_report, draw=_plots.draw_mean_field_profiles), [_STEADY_STATES, _FLOWS]),
-    "approximations": (partial(regime_report, draw=_plots.draw_approximations), [_FLOWS]),
-    "shock": (partial(regime_report, draw=_plots.draw_ensembles), [_SERIES]),
+    "regimes": (partial(regime_report, draw=draw_series), [_SERIES, _FLOWS]),
+    "dynamics": (partial(regime_report, draw=draw_series), [_SERIES, _FLOWS]),
+    "phase": (partial(regime_report, draw=draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
+    "extensions": (partial(regime_report, draw=draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
+    "phase_automaton": (partial(regime_report, draw=draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
+    "cooperativity": (partial(regime_report, draw=draw_comparison), [_SERIES]),
+    "cooperative_fronts": (partial(regime_report, draw=draw_fronts), [_SERIES]),
+    "pseudogap": (partial(regime_report, draw=draw_mean_field_profiles), [_STEADY_STATES, _FLOWS]),
+    "approximations": (partial(regime_report, draw=draw_approximations), [_FLOWS]),
+    "shock": (partial(regime_report, draw=draw_ensembles), [_SERIES]),
 }

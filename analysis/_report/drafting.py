@@ -9,19 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._dataset import (
-    FEW_CELLS,
-    axes_of,
-    cell_positions,
-    flag_codes,
-    flag_meaning,
-    format_value,
-    has_flag,
-    parameter_names,
-    swept_axes,
-)
-from .._plots import Figure, join_parts, naming_coordinates
-from .._summaries import MOMENTS
+from .._dataset.axes import FEW_CELLS, axes_of, cell_positions, format_value, swept_axes
+from .._dataset.contents import parameter_names
+from .._dataset.flags import flag_codes, flag_meaning, has_flag
+from .._plots.parts.labels import join_parts, naming_coordinates
+from .._plots.parts.panels import Figure
+from .._summaries.moments import MOMENTS
 
 # These bound the time and the memory that a report takes.
 _MOST_CELLS = 200_000

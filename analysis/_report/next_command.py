@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from innovcore._support import quoted
+from innovcore._support.words import quoted
 
-from .._dataset import axes_of
+from .._dataset.axes import axes_of
 
 # The keys that decide a sweep's runs and its figure. The others say where and how to compute.
 _DEFINING_KEYS = ("model", "axes", "points", "solver", "seed", "figure")

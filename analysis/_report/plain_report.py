@@ -4,19 +4,15 @@ import dask
 import numpy as np
 import xarray as xr
 
-from innovcore._support import counted, listed
+from innovcore._support.words import counted, listed
 
-from .. import _plots
-from .._dataset import (
-    REPORT_BURN_IN,
-    as_ensemble,
-    has_flag,
-    is_finished,
-    provenance,
-    replicates_with_series,
-    run_moments,
-)
-from .._summaries import MOMENTS, PREFIX
+from .._dataset.contents import provenance
+from .._dataset.flags import has_flag, is_finished
+from .._dataset.run_summaries import run_moments
+from .._dataset.runs import REPORT_BURN_IN, as_ensemble, replicates_with_series
+from .._plots.plain_figure import draw_outputs
+from .._summaries.moments import MOMENTS
+from .._summaries.storage import PREFIX
 from .drafting import (
     Draft,
     Source,
@@ -39,7 +35,7 @@ def plain_report(source: Source, *, with_figure: bool = True) -> Draft:
     """Return the report. Without its figure it is the last resort, after drawing has failed."""
     ds = thin_large_sweep(source.ds, source.notes)
     cells = _cell_values(ds)
-    figure = _plots.draw_outputs(ds, cells, source.notes) if with_figure else None
+    figure = draw_outputs(ds, cells, source.notes) if with_figure else None
     return Draft(figure, {"": make_table(cells)}, _summarise(ds, cells))
 
 

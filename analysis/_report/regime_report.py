@@ -6,25 +6,17 @@ import dask
 import numpy as np
 import xarray as xr
 
-from innovcore._support import counted
+from innovcore._support.words import counted
 
-from .._dataset import (
-    FEW_CELLS,
-    REPORT_BURN_IN,
-    as_ensemble,
-    flag_codes,
-    flag_meaning,
-    has_flag,
-    holds_flow,
-    holds_steady_states,
-    lacks_series,
-    provenance,
-    replicates_with_series,
-    run_moments,
-    setting,
-)
-from .._estimators import pseudogap, regimes, runaway_distance
-from .._plots import Figure
+from .._dataset.axes import FEW_CELLS
+from .._dataset.contents import holds_flow, holds_steady_states, provenance, setting
+from .._dataset.flags import flag_codes, flag_meaning, has_flag
+from .._dataset.run_summaries import run_moments
+from .._dataset.runs import REPORT_BURN_IN, as_ensemble, lacks_series, replicates_with_series
+from .._estimators.phase_boundaries import runaway_distance
+from .._estimators.pseudogaps import pseudogap
+from .._estimators.regime import regimes
+from .._plots.parts.panels import Figure
 from .drafting import (
     Draft,
     Source,

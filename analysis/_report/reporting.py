@@ -10,10 +10,11 @@ import dask.threaded
 import xarray as xr
 
 from innovcore import InputError
-from innovcore._support import choice
+from innovcore._support.checks import choice
 
-from .._plots import save_figure, style
-from .._store import StoreError, open_sweep
+from .._plots.parts.panels import save_figure, style
+from .._store.format import StoreError
+from .._store.opening import open_sweep
 from .choosing import reports_to_try
 from .drafting import Draft, Source, save_table
 from .figure_names import FIGURES

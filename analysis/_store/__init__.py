@@ -1,5 +1,1 @@
 """The store's format, defined once (docs/store.md), and reading a store."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import InputError
+from innovcore._support.checks import InputError
 
 FORMAT = "idea-engines sweep"
 FORMAT_VERSION = 2

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import quoted
+from innovcore._support.words import quoted
 
 from .arrays import UNREADABLE, Array, corner
 from .chunks import Chunks, DamagedChunk

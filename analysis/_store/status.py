@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from innovcore._support import counted
+from innovcore._support.words import counted
 
 from .format import FAILED, StoreError, counting_unit
 from .reading import Store

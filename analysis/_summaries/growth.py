@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 from .summary import Summary, burn_in_samples
 

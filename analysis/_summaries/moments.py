@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 from .summary import Coordinates, Summary, burn_in_samples
 

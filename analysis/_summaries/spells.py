@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 from .summary import Coordinates, Summary, burn_in_samples
 

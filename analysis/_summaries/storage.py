@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 from .growth import GROWTH, POPULATION
 from .moments import MOMENTS

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 Coordinates = dict[str, tuple[str, NDArray[Any]]]
 """The long name and the values of each dimension, in order."""

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from .._support import Floats, whole
-from .engines import BATCH, advance_exact, advance_fixed_step, advance_leap, new_workspace
+from .._support.checks import Floats, whole
+from .engines.exact import advance_exact
+from .engines.fixed_step import advance_fixed_step
+from .engines.gillespie import BATCH
+from .engines.tau_leaping import advance_leap, new_workspace
 from .state import BUFFER_FULL, EVENT_LIMIT, GENERATIONS, LIST_FULL, SWITCH, Rules, Samples, State, new_record
 
 _WORK_PER_CALL = 10_000_000  # Under a second. Python notices Ctrl-C only between two calls of a kernel.

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model import sample_times
-from .._support import Floats
+from .._model.timeline import sample_times
+from .._support.checks import Floats
 from .settings import STATUSES
 
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model import initial_lattice
-from .._support import Floats, InputError, number, whole
+from .._model.starts import initial_lattice
+from .._support.checks import Floats, InputError, number, whole
 
 ENGINES = ("auto", "exact", "leap", "fixed_step")
 STATUSES = ("done", "runaway", "overflow", "event_limit", "population_limit")

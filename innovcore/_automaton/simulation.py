@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model import Params, Shocks, sample_times, split_at_shocks
-from .._support import Floats, InputError, choice, number
+from .._model.params import Params
+from .._model.timeline import Shocks, sample_times, split_at_shocks
+from .._support.checks import Floats, InputError, choice, number
 from .chain import Chain
 from .run import Run
 from .settings import (

@@ -15,7 +15,8 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support import Floats, inline, subroutine
+from .._support.checks import Floats
+from .._support.jit import inline, subroutine
 from .settings import STATUSES
 
 # Why an engine returns. The run either ends with one of the statuses, or goes on after a negative code.

@@ -3,7 +3,3 @@
 The steady states use rates in units of r: g = G / r, δ = r_d / r and v = r_o / r. q = 1 / (Q - 1) is the
 birth rate in the same units. x is the distance from the front, in sites.
 """
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

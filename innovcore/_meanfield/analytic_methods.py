@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from .._model import ROUND_OFF
-from .._support import Floats, kernel, subroutine
+from .._model.front import ROUND_OFF
+from .._support.checks import Floats
+from .._support.jit import kernel, subroutine
 from .settings import METHODS
 from .steady_length import steady_length
 from .steady_profile import exact_modes, exprel, second_order_modes, shape_from

@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from .._model import Params
-from .._support import Floats, kernel, subroutine
+from .._model.params import Params
+from .._support.checks import Floats
+from .._support.jit import kernel, subroutine
 from .settings import FLOW_STATUSES
 
 LENGTH, CREATED, FRONT = 0, 1, 2  # Positions in the state.

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model import Params, Shocks, sample_times, split_at_shocks
-from .._support import Floats
+from .._model.params import Params
+from .._model.timeline import Shocks, sample_times, split_at_shocks
+from .._support.checks import Floats
 from .dormand_prince import (
     CREATED,
     DONE,

@@ -4,8 +4,8 @@ import math
 
 from numpy.typing import ArrayLike
 
-from .._model import initial_lattice
-from .._support import Floats, InputError, number, whole
+from .._model.starts import initial_lattice
+from .._support.checks import Floats, InputError, number, whole
 
 METHODS = ("exact", "linear", "first_order", "second_order", "iterative", "flow")
 REGIMES = ("collapsed", "balanced", "runaway")

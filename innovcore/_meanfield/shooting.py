@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
-from .._model import ROUND_OFF
-from .._support import Floats, kernel
+from .._model.front import ROUND_OFF
+from .._support.checks import Floats
+from .._support.jit import kernel
 
 _MAX_LENGTH = 10_000_000
 _MAX_ERROR = 1e-6  # A site's occupancy is kept while its estimated relative round-off is below this.

@@ -14,8 +14,8 @@ measured 53 µs a cell in place of 1.8 µs, and the last digits of L differed in
 
 import math
 
-from .._model import ROUND_OFF
-from .._support import subroutine
+from .._model.front import ROUND_OFF
+from .._support.jit import subroutine
 from .steady_profile import Modes, exprel, shape_from
 
 _GOLDEN = (3 - math.sqrt(5)) / 2

@@ -15,7 +15,7 @@ the exponential function, which is smooth where its three nodes meet.
 
 import math
 
-from .._support import kernel, subroutine
+from .._support.jit import kernel, subroutine
 
 Modes = tuple[float, float, float, float]
 """(a, b, θ, scale), with u = scale × W. If θ = 0 the exponents are a ≥ b. Otherwise they are a ± iθ, and b = a."""

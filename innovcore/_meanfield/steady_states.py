@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model import Params
-from .._support import Floats, choice
+from .._model.params import Params
+from .._support.checks import Floats, choice
 from .analytic_methods import (
     SECOND_ORDER,
     Point,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._support import number
+from .._support.checks import number
 
 
 class Limits(NamedTuple):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Floats, InputError
+from .._support.checks import Floats, InputError
 from .params import Params
 
 STARTS = ("empty", "long")

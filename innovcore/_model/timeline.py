@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support import Floats, InputError, number, suggestion
+from .._support.checks import Floats, InputError, number, suggestion
 from .params import PARAMETERS, Params
 
 Shocks = Sequence[Mapping[str, float]]

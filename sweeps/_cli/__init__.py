@@ -1,5 +1,3 @@
 """The command lines."""
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from .console_script import script as script  # Installed ``idea-engines`` commands import it from here.

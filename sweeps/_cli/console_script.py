@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from innovcore._support import as_program
+from innovcore._support.console import as_program
 
 _COMMANDS = {
     "sweep": "run, resume or extend a sweep",
@@ -31,6 +31,6 @@ def _run(argv: list[str]) -> int:
         from .sweep_command import main as sweep
 
         return sweep(argv[1:], script=True)
-    from analysis._cli import main
+    from analysis._cli.commands import main
 
     return main(argv, parser.prog)

@@ -8,12 +8,15 @@ from pathlib import Path
 
 import yaml
 
-from innovcore._support import InputError, show
+from innovcore._support.checks import InputError
+from innovcore._support.console import show
 
-from .._common import SweepError, say
-from .._config import CONF, Command, compose, instead_of_multirun, options
-from .._engine import sweep
-from .._solvers import MODEL
+from .._common.messages import SweepError, say
+from .._config.composing import CONF, compose, options
+from .._config.hydra_calls import instead_of_multirun
+from .._config.request import Command
+from .._engine.driver import sweep
+from .._solvers.model_parameters import MODEL
 
 _EXAMPLES = """\
 examples:

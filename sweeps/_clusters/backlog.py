@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._common import say
-from .._store import with_retries
-from .._worker import Outcome, Task, count_unsaved, record_failure
+from .._common.messages import say
+from .._store.retries import with_retries
+from .._worker.task import Outcome, Task, count_unsaved, record_failure
 
 # Workers also die for reasons that are not the task's, such as walltime or preemption.
 _MOST_DEATHS = 6

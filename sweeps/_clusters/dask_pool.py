@@ -16,10 +16,12 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from innovcore._support import InputError, counted
+from innovcore._support.checks import InputError
+from innovcore._support.words import counted
 
-from .._common import SweepError, fingerprint, one_line, say
-from .._worker import Outcome, Task
+from .._common.messages import SweepError, one_line, say
+from .._common.provenance import fingerprint
+from .._worker.task import Outcome, Task
 from .backlog import Backlog, OpenTask
 
 _POLL_SECONDS = 1.0
@@ -149,8 +151,8 @@ def _make_worker_function(driver_code: str, is_our_worker: bool) -> Callable[[by
         if is_our_worker and os.getcwd() not in sys.path:
             sys.path.append(os.getcwd())  # Last, so that the user's files hide none of our packages.
         try:
-            from .._common import fingerprint
-            from .._worker import run_on_worker
+            from .._common.provenance import fingerprint
+            from .._worker.dask_worker import run_on_worker
         except Exception as error:
             return f"{worker} cannot import idea-engines ({error})."
         if fingerprint() != driver_code:

@@ -11,9 +11,10 @@ from typing import Any
 import dask
 from distributed import Client, Scheduler, SpecCluster
 
-from innovcore._support import InputError, counted
+from innovcore._support.checks import InputError
+from innovcore._support.words import counted
 
-from .._config import dashboard_options
+from .._config.clusters import dashboard_options
 
 _DASK_CONFIG = {
     # Report every death of a worker to the driver, where `Backlog` decides whether to try again.

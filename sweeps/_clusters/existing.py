@@ -7,8 +7,8 @@ from pathlib import Path
 
 from distributed import Client
 
-from .._common import SweepError, one_line
-from .._config import Existing
+from .._common.messages import SweepError, one_line
+from .._config.clusters import Existing
 from .dask_pool import DaskPool
 from .dask_scheduler import silence_dask
 

@@ -18,11 +18,11 @@ from pathlib import Path
 import dask
 from distributed import Security, Worker
 
-from innovcore._support import counted
+from innovcore._support.words import counted
 
-from .._common import SweepError
-from .._config import Local
-from .._worker import thread_variables
+from .._common.messages import SweepError
+from .._config.clusters import Local
+from .._worker.threads import thread_variables
 from .backlog import Backlog
 from .dask_pool import DaskPool
 from .dask_scheduler import allow_open_files, own_scheduler, silence_dask

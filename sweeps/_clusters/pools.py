@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Callable, Generator, Iterator
 from typing import TYPE_CHECKING, Protocol
 
-from .._config import Cluster, Existing, JobQueue, Local
-from .._worker import Outcome, Task, run_task
+from .._config.clusters import Cluster, Existing, JobQueue, Local
+from .._worker.task import Outcome, Task, run_task
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -60,7 +60,7 @@ def start_pool(cluster: Cluster, client: "Client | None") -> contextlib.Abstract
 
         return existing_pool(cluster)
     if isinstance(cluster, JobQueue):
-        from .batch import batch_pool
+        from .batch.batch_pool import batch_pool
 
         return batch_pool(cluster)
     return contextlib.nullcontext(SerialPool())

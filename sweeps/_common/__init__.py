@@ -1,5 +1,1 @@
 """Messages and provenance, which every other folder of `sweeps` may use."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

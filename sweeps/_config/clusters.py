@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from innovcore._support import InputError, number, whole
+from innovcore._support.checks import InputError, number, whole
 
 # Text that means the same to a shell and to every scheduler's directive parser.
 _PLAIN_TEXT = re.compile(r"[\w.,@:+/=][\w.,@:+/=-]*")

@@ -14,11 +14,11 @@ from typing import Any
 
 from hydra.core.override_parser.types import Override
 
-from innovcore._support import InputError, choice, suggestion
+from innovcore._support.checks import InputError, choice, suggestion
 
-from .._contract import Solver, parameters_of, settings_of
-from .._custom import load_solver, target_of
-from .._design import map_settings
+from .._contract.solver import Solver, parameters_of, settings_of
+from .._custom.loading import load_solver, target_of
+from .._design.grid import map_settings
 from .._solvers import SOLVERS
 from .hydra_calls import instead_of_multirun, merge_files, parse_override, resolve
 from .schema import MISSING, TOP_LEVEL_KEYS, check_keys, explain_unknown_key

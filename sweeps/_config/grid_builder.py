@@ -9,21 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import InputError, suggestion, whole
+from innovcore._support.checks import InputError, suggestion, whole
 
-from .._common import say
-from .._contract import Option, Parameter, Solver, parameters_of
-from .._design import (
-    POINT,
-    RANGES,
-    REPLICATE,
-    Columns,
-    Grid,
-    evaluate_formulas,
-    flatten_settings,
-    sobol_columns,
-    table_columns,
-)
+from .._common.messages import say
+from .._contract.declarations import Option, Parameter
+from .._contract.solver import Solver, parameters_of
+from .._design.grid import POINT, REPLICATE, Grid, evaluate_formulas, flatten_settings
+from .._design.points import RANGES, Columns, sobol_columns, table_columns
 from .composing import key_of
 from .schema import MISSING
 from .values import MAX_AXIS, check_number, check_values, out_of_range, read_formula, read_values

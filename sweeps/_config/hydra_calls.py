@@ -27,9 +27,9 @@ from hydra.version import VersionBase
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from innovcore._support import InputError
+from innovcore._support.checks import InputError
 
-from .._design import map_settings
+from .._design.grid import map_settings
 from .._solvers import SOLVERS
 from .clusters import CLUSTERS
 from .schema import explain_unknown_key

@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from analysis._report import FIGURES
-from analysis._store import is_vacant, read_attrs
-from innovcore._support import InputError, choice, quoted, whole
+from analysis._report.figure_names import FIGURES
+from analysis._store.format import is_vacant, read_attrs
+from innovcore._support.checks import InputError, choice, whole
+from innovcore._support.words import quoted
 
-from .._contract import Solver, report_user_errors, settings_of
-from .._custom import source_digest
-from .._design import Columns, Grid, fill_in_formulas, flatten_settings, map_settings
+from .._contract.results import report_user_errors
+from .._contract.solver import Solver, settings_of
+from .._custom.digest import source_digest
+from .._design.grid import Grid, fill_in_formulas, flatten_settings, map_settings
+from .._design.points import Columns
 from .clusters import CLUSTERS, Cluster
 from .composing import CUSTOM, add_solver_defaults, as_recorded, choose_solver, default_settings, key_of
 from .grid_builder import GridBuilder

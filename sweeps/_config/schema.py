@@ -12,10 +12,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from innovcore._support import InputError, suggestion
+from innovcore._support.checks import InputError, suggestion
 
-from .._contract import settings_of
-from .._solvers import MODEL, SOLVERS
+from .._contract.solver import settings_of
+from .._solvers import SOLVERS
+from .._solvers.model_parameters import MODEL
 from .clusters import CLUSTERS
 
 MISSING = "???"  # OmegaConf's mark for a value that the user must give.

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import Formula, InputError, number, whole
+from innovcore._support.checks import InputError, number, whole
+from innovcore._support.formulas import Formula
 
-from .._contract import Option, Parameter
-from .._design import RANGES, round_significant
+from .._contract.declarations import Option, Parameter
+from .._design.grid import round_significant
+from .._design.points import RANGES
 from .schema import convert
 
 MAX_AXIS = 1_000_000  # Values on one axis. They are all listed in the store's JSON record.

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import Floats, InputError, listed
+from innovcore._support.checks import Floats, InputError
+from innovcore._support.words import listed
 
-from .._common import one_line_with_location
+from .._common.messages import one_line_with_location
 from .solver import Solver
 
 

@@ -26,7 +26,8 @@ from typing import Any
 
 import numpy as np
 
-from .._contract import Solver, report_user_errors, settings_of
+from .._contract.results import report_user_errors
+from .._contract.solver import Solver, settings_of
 from .function import FunctionSolver
 
 _OUR_PACKAGES = ("analysis", "innovcore", "sweeps")

@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from innovcore._support import InputError, listed
+from innovcore._support.checks import InputError
+from innovcore._support.words import listed
 
-from .._contract import Cells, Coordinate, Parameter, Solver, Variable, WrongResult, as_real_array
+from .._contract.declarations import Coordinate, Parameter, Variable
+from .._contract.results import WrongResult, as_real_array
+from .._contract.solver import Cells, Solver
 
 _TYPES = {"int": int, "str": str, "bool": bool, "float": float}
 

@@ -8,10 +8,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from innovcore._support import InputError, suggestion
+from innovcore._support.checks import InputError, suggestion
 
-from .._common import one_line_with_location
-from .._contract import Solver, report_user_errors
+from .._common.messages import one_line_with_location
+from .._contract.results import report_user_errors
+from .._contract.solver import Solver
 from .function import FunctionSolver
 
 

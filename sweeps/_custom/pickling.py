@@ -16,10 +16,10 @@ from typing import Any
 
 import cloudpickle
 
-from innovcore._support import InputError
+from innovcore._support.checks import InputError
 
-from .._common import SweepError, one_line
-from .._contract import Solver
+from .._common.messages import SweepError, one_line
+from .._contract.solver import Solver
 from .digest import SolverDescription, is_installed, source_digest
 
 _LOADING = threading.RLock()

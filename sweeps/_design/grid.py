@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analysis._store import Index, region
-from innovcore._support import Floats, Formula
+from analysis._store.format import Index, region
+from innovcore._support.checks import Floats
+from innovcore._support.formulas import Formula
 
 POINT = "point"
 REPLICATE = "replicate"

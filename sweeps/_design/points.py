@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import InputError
+from innovcore._support.checks import InputError
 
-from .._common import say
+from .._common.messages import say
 from .grid import round_significant
 
 Columns = dict[str, NDArray[Any]]
@@ -24,7 +24,7 @@ RANGES: dict[str, tuple[Any, Any]] = {"uniform": (np.asarray, np.asarray), "logu
 
 def table_columns(path: str, numeric: Collection[str]) -> Columns:
     """Return a table's columns: those in `numeric` as floats, and the others as text."""
-    from analysis._data import read_points
+    from analysis._data.sweep_points import read_points
 
     columns: Columns = {}
     for header, values in read_points(Path(path).expanduser(), numeric, notify=say).items():

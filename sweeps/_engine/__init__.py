@@ -1,5 +1,1 @@
 """The driver: it plans a request, grows the store, and hands out tasks."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,10 +3,11 @@
 import time
 from collections import Counter, defaultdict
 
-from analysis._store import Index
+from analysis._store.format import Index
 
-from .._store import Results, save_results, with_retries
-from .._worker import Task
+from .._store.retries import with_retries
+from .._store.saving import Results, save_results
+from .._worker.task import Task
 
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 2.0, 30.0  # Seconds between two saves of incomplete chunks.
 

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import analysis
-from innovcore._support import quoted, show
+from innovcore._support.console import show
+from innovcore._support.words import quoted
 
-from .._config import Command, compose, make_request
-from .._contract import Solver
+from .._config.composing import compose
+from .._config.request import Command, make_request
+from .._contract.solver import Solver
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from innovcore._support import in_bytes
+from innovcore._support.words import in_bytes
 
-from .._config import JobQueue, Request
+from .._config.clusters import JobQueue
+from .._config.request import Request
 from .missing_runs import Work, find_work, missing_in_chunk
 from .plan import Plan, make_plan
 from .reuse import count_reusable, open_sources
@@ -24,7 +25,7 @@ def describe(requests: list[Request], client: "Client | None") -> str:
         plans.append(make_plan(request, request.grid, plans[-1] if plans else None))
     paragraphs = ["\n".join(_lines(plan, plans[:place], client)) for place, plan in enumerate(plans)]
     if isinstance(cluster := requests[-1].cluster, JobQueue):
-        from .._clusters import job_script
+        from .._clusters.batch.job_script import job_script
 
         paragraphs.append(f"Job script, for up to {cluster.jobs} jobs at once:\n{job_script(cluster)}")
     return "\n\n".join(paragraphs)

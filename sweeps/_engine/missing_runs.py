@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import PENDING, Index
+from analysis._store.format import PENDING, Index
 
-from .._common import say
-from .._store import with_retries
-from .._worker import missing_positions
+from .._common.messages import say
+from .._store.retries import with_retries
+from .._worker.task import missing_positions
 from .plan import Plan, guess_seconds
 
 _BATCH = 4096  # Chunks handled at a time, which bounds the memory.

@@ -9,13 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import Chunks, Index, Store, counting_unit, is_vacant, region
-from innovcore._support import InputError, in_bytes
+from analysis._store.chunks import Chunks
+from analysis._store.format import Index, counting_unit, is_vacant, region
+from analysis._store.reading import Store
+from innovcore._support.checks import InputError
+from innovcore._support.words import in_bytes
 
-from .._config import Request, check_size
-from .._contract import report_user_errors
-from .._design import POINT, Grid, choose_chunks
-from .._store import Schema, check_can_share, stored_grid
+from .._config.grid_builder import check_size
+from .._config.request import Request
+from .._contract.results import report_user_errors
+from .._design.grid import POINT, Grid, choose_chunks
+from .._store.compatibility import check_can_share, stored_grid
+from .._store.schema import Schema
 
 MAX_CHUNKS = 10**6
 

@@ -5,8 +5,8 @@ import time
 
 from tqdm import tqdm
 
-from .._common import say
-from .._worker import Outcome
+from .._common.messages import say
+from .._worker.task import Outcome
 
 _MOST_ERRORS_SHOWN = 10
 

@@ -6,9 +6,9 @@ import dask
 import numpy as np
 
 import analysis
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
-from .._design import Grid, round_significant
+from .._design.grid import Grid, round_significant
 
 
 def midpoints(store: Path, grid: Grid, along: list[str]) -> dict[str, Floats]:

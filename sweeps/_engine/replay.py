@@ -6,13 +6,16 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from analysis._store import Store, StoreError, is_copy, root_attrs
-from innovcore._support import InputError, quoted
+from analysis._store.format import StoreError, is_copy
+from analysis._store.reading import Store, root_attrs
+from innovcore._support.checks import InputError
+from innovcore._support.words import quoted
 
-from .._common import say
-from .._config import CUSTOM, Command, Request, make_request
-from .._design import points_digest
-from .._store import stored_grid
+from .._common.messages import say
+from .._config.composing import CUSTOM
+from .._config.request import Command, Request, make_request
+from .._design.points import points_digest
+from .._store.compatibility import stored_grid
 
 # The config keys that come from the store. The others, such as the cluster, are the user's to choose.
 _RECORDED = ("model", "axes", "points", "solver", "seed", "refine", "figure")

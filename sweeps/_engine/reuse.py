@@ -6,13 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import Index, Store
-from innovcore._support import counted, listed
+from analysis._store.format import Index
+from analysis._store.reading import Store
+from innovcore._support.words import counted, listed
 
-from .._common import say
-from .._config import Request
-from .._store import ReuseSource, save_results, with_retries
-from .._worker import Job, complete_results
+from .._common.messages import say
+from .._config.request import Request
+from .._store.retries import with_retries
+from .._store.reuse_source import ReuseSource
+from .._store.saving import save_results
+from .._worker.solving import Job, complete_results
 from .missing_runs import Work, missing_in_chunk
 from .plan import Plan
 

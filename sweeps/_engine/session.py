@@ -9,27 +9,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis._store import VERSIONS, Index, Store, is_vacant
-from innovcore._support import InputError, counted, listed
+from analysis._store.format import VERSIONS, Index, is_vacant
+from analysis._store.reading import Store
+from innovcore._support.checks import InputError
+from innovcore._support.words import counted, listed
 
-from .._clusters import Pool, SerialPool, start_pool
-from .._common import SweepError, new_record, say
-from .._config import Local, Request
-from .._custom import FunctionSolver, PicklableSolver
-from .._design import POINT, points_digest
-from .._store import (
-    Results,
-    ReuseSource,
-    add_version_array,
-    create_store,
-    discard_damaged_chunks,
-    extend_store,
-    locked,
-    rebuild_damaged_arrays,
-    summarised_series,
-    with_retries,
-)
-from .._worker import Job, complete_results
+from .._clusters.pools import Pool, SerialPool, start_pool
+from .._common.messages import SweepError, say
+from .._common.provenance import new_record
+from .._config.clusters import Local
+from .._config.request import Request
+from .._custom.function import FunctionSolver
+from .._custom.pickling import PicklableSolver
+from .._design.grid import POINT
+from .._design.points import points_digest
+from .._store.creation import add_version_array, create_store, extend_store
+from .._store.lock import locked
+from .._store.repair import discard_damaged_chunks, rebuild_damaged_arrays
+from .._store.retries import with_retries
+from .._store.reuse_source import ReuseSource
+from .._store.saving import Results
+from .._store.schema import summarised_series
+from .._worker.solving import Job, complete_results
 from .collector import Collector
 from .missing_runs import Work, find_work
 from .plan import Plan, make_plan

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis._store import Index
+from analysis._store.format import Index
 
-from .._config import Existing, Request
-from .._store import Results
-from .._worker import Job, Task
+from .._config.clusters import Existing
+from .._config.request import Request
+from .._store.saving import Results
+from .._worker.solving import Job
+from .._worker.task import Task
 from .missing_runs import Work, missing_in_chunk
 from .plan import Plan
 

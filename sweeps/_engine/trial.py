@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis._store import VERSIONS, Store, StoreError, is_vacant
-from analysis._summaries import PREFIX
+from analysis._store.format import VERSIONS, StoreError, is_vacant
+from analysis._store.reading import Store
+from analysis._summaries.storage import PREFIX
 
-from .._common import SweepError, one_line_with_location, say
-from .._config import Request
-from .._contract import Coordinate, Variable, WrongResult, check_result
-from .._custom import FunctionSolver, Outputs
-from .._store import check_can_share, is_reusable
-from .._worker import blas_limit, call_solver
+from .._common.messages import SweepError, one_line_with_location, say
+from .._config.request import Request
+from .._contract.declarations import Coordinate, Variable
+from .._contract.results import WrongResult, check_result
+from .._custom.function import FunctionSolver, Outputs
+from .._store.compatibility import check_can_share, is_reusable
+from .._worker.solving import call_solver
+from .._worker.threads import blas_limit
 
 _MOST_TRIALS = 100  # Of other cells, and again of other replicates, if the first run raises.
 

@@ -3,10 +3,9 @@
 Reading any config imports them, so they import numba only when they compute.
 """
 
-from .._contract import Solver
+from .._contract.solver import Solver
 from .automaton import Automaton
 from .flow import Flow
 from .meanfield import MeanField
-from .model_parameters import MODEL as MODEL
 
 SOLVERS: dict[str, type[Solver]] = {"automaton": Automaton, "flow": Flow, "meanfield": MeanField}

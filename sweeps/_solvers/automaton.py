@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import innovcore
-from innovcore._automaton import (
+from innovcore._automaton.settings import (
     ACCURACY,
     ENGINES,
     FIXED_STEP,
@@ -17,10 +17,13 @@ from innovcore._automaton import (
     check_limits,
     initial_agents,
 )
-from innovcore._model import PARAMETERS, STARTS, Params, long_lattice, sample_times, split_at_shocks
-from innovcore._support import Floats, InputError, whole
+from innovcore._model.params import PARAMETERS, Params
+from innovcore._model.starts import STARTS, long_lattice
+from innovcore._model.timeline import sample_times, split_at_shocks
+from innovcore._support.checks import Floats, InputError, whole
 
-from .._contract import Cells, Coordinate, Option, Solver, Variable
+from .._contract.declarations import Coordinate, Option, Variable
+from .._contract.solver import Cells, Solver
 from .model_parameters import MAX_SITES, MODEL
 
 # Rough costs, for `Automaton.seconds`.

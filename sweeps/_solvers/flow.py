@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 import innovcore
-from innovcore._meanfield import FLOW_STATUSES, TOLERANCE, check_flow
-from innovcore._model import PARAMETERS, initial_lattice, sample_times, split_at_shocks
-from innovcore._support import Floats, whole
+from innovcore._meanfield.settings import FLOW_STATUSES, TOLERANCE, check_flow
+from innovcore._model.params import PARAMETERS
+from innovcore._model.starts import initial_lattice
+from innovcore._model.timeline import sample_times, split_at_shocks
+from innovcore._support.checks import Floats, whole
 
-from .._contract import Cells, Coordinate, Option, Solver, Variable
+from .._contract.declarations import Coordinate, Option, Variable
+from .._contract.solver import Cells, Solver
 from .model_parameters import MAX_SITES, MODEL
 
 _LENGTHS = ("free", "initial", "exact", "linear", "first_order", "second_order")

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from innovcore._meanfield import METHODS, REGIMES, STEADY_STATUSES
-from innovcore._support import Floats, whole
+from innovcore._meanfield.settings import METHODS, REGIMES, STEADY_STATUSES
+from innovcore._support.checks import Floats, whole
 
-from .._contract import Cells, Coordinate, Option, Solver, Variable
+from .._contract.declarations import Coordinate, Option, Variable
+from .._contract.solver import Cells, Solver
 from .model_parameters import MAX_SITES, MODEL
 
 # The rough extra cost of a cell, for the two methods that solve one cell at a time.
@@ -58,7 +59,7 @@ class MeanField(Solver):
         return seconds
 
     def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, Floats]:
-        from innovcore._meanfield import solve_block
+        from innovcore._meanfield.steady_states import solve_block
 
         size = len(cells["method"])
         sites = self.max_length if self.profile else 0

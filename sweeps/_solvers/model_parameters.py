@@ -1,8 +1,8 @@
 """What our three solvers share: the model's parameters, with their defaults."""
 
-from innovcore._model import PARAMETERS
+from innovcore._model.params import PARAMETERS
 
-from .._contract import Parameter
+from .._contract.declarations import Parameter
 
 MAX_SITES = 10**7  # The longest lattice that a store holds: 80 MB for each profile.
 

@@ -1,5 +1,1 @@
 """Writing stores: creating, extending, saving into and repairing them. `analysis._store` reads them."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

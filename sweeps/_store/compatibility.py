@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis._store import Store
-from innovcore._support import InputError, listed, quoted
+from analysis._store.reading import Store
+from innovcore._support.checks import InputError
+from innovcore._support.words import listed, quoted
 
-from .._config import Request
-from .._contract import status_meanings
-from .._design import POINT, Grid, flatten_settings, map_settings
+from .._config.request import Request
+from .._contract.results import status_meanings
+from .._design.grid import POINT, Grid, flatten_settings, map_settings
 
 
 class _Difference(NamedTuple):

@@ -10,10 +10,12 @@ import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import FORMAT, FORMAT_VERSION, PENDING, VERSIONS, Array, Index, Store, corner, unfinished
+from analysis._store.arrays import Array, corner
+from analysis._store.format import FORMAT, FORMAT_VERSION, PENDING, VERSIONS, Index, unfinished
+from analysis._store.reading import Store
 
-from .._contract import parameters_of
-from .._design import Grid
+from .._contract.solver import parameters_of
+from .._design.grid import Grid
 from .saving import write_chunk, write_file
 from .schema import Schema
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, SoftFileLock, Timeout
 
-from innovcore._support import InputError
+from innovcore._support.checks import InputError
 
 
 @contextlib.contextmanager

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import UNREADABLE, DamagedChunk, Store, StoreError, read_array, root_attrs
-from innovcore._support import quoted
+from analysis._store.arrays import UNREADABLE
+from analysis._store.chunks import DamagedChunk
+from analysis._store.format import StoreError
+from analysis._store.reading import Store, read_array, root_attrs
+from innovcore._support.words import quoted
 
-from .._config import Request
-from .._design import POINT, REPLICATE, Grid, points_digest
+from .._config.request import Request
+from .._design.grid import POINT, REPLICATE, Grid
+from .._design.points import points_digest
 from .compatibility import check_can_repair
 from .creation import write_array
 from .schema import Schema

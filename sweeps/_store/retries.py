@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from .._common import one_line, say
+from .._common.messages import one_line, say
 
 T = TypeVar("T")
 

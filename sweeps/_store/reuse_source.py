@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import VERSIONS, DamagedChunk, Index, Store, unfinished
+from analysis._store.chunks import DamagedChunk
+from analysis._store.format import VERSIONS, Index, unfinished
+from analysis._store.reading import Store
 
-from .._common import say
-from .._config import Request
-from .._contract import Cells
-from .._design import REPLICATE, flatten_settings
+from .._common.messages import say
+from .._config.request import Request
+from .._contract.solver import Cells
+from .._design.grid import REPLICATE, flatten_settings
 from .compatibility import check_can_reuse
 
 

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import CHECKSUM, COMPRESSOR, FAILED, Chunks, Index, unfinished
+from analysis._store.arrays import CHECKSUM, COMPRESSOR
+from analysis._store.chunks import Chunks
+from analysis._store.format import FAILED, Index, unfinished
 
-from .._common import SweepError
-from .._design import Grid
+from .._common.messages import SweepError
+from .._design.grid import Grid
 
 
 class Results(NamedTuple):

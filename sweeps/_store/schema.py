@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import VERSIONS, Array, Chunks, Index
-from analysis._summaries import PREFIX, summary_layout
-from innovcore._support import InputError
+from analysis._store.arrays import Array
+from analysis._store.chunks import Chunks
+from analysis._store.format import VERSIONS, Index
+from analysis._summaries.storage import PREFIX, summary_layout
+from innovcore._support.checks import InputError
 
-from .._config import Request
-from .._contract import Coordinate, Solver, Variable, parameters_of, report_user_errors, status_meanings
-from .._design import POINT, REPLICATE, Grid
+from .._config.request import Request
+from .._contract.declarations import Coordinate, Variable
+from .._contract.results import report_user_errors, status_meanings
+from .._contract.solver import Solver, parameters_of
+from .._design.grid import POINT, REPLICATE, Grid
 
 _COORDINATE_CHUNK = 1024  # Values in a coordinate's file at least, which leaves an axis room to grow.
 _ZARR_TYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool", "U": "string"}  # By NumPy's kind.

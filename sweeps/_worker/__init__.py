@@ -1,5 +1,1 @@
 """Computing and saving one task, on a worker or in the driver."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from .._store import Results
+from .._store.saving import Results
 
 _SAVE_SECONDS = 30.0  # A kill loses the runs that finished within this time.
 _POLL_SECONDS = 1.0

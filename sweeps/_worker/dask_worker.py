@@ -13,8 +13,9 @@ import time
 import dask
 from distributed import Reschedule, Worker, WorkerPlugin, get_worker
 
-from .._common import SweepError
-from .._store import check_writer, with_retries
+from .._common.messages import SweepError
+from .._store.retries import with_retries
+from .._store.saving import check_writer
 from .task import Outcome, Task, WorkerClosing, run_task
 
 _SAVE_SECONDS = 7.0  # For a closing worker's task to save. Dask's nanny kills the worker 8 s after SIGTERM.

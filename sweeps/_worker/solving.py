@@ -9,14 +9,16 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import FAILED, VERSIONS, Chunks, Index
-from analysis._summaries import summarise_run
+from analysis._store.chunks import Chunks
+from analysis._store.format import FAILED, VERSIONS, Index
+from analysis._summaries.storage import summarise_run
 
-from .._common import SweepError, one_line_with_location
-from .._contract import Cells, Solver, WrongResult, check_result
-from .._custom import PicklableSolver
-from .._design import REPLICATE, Grid, fill_in_formulas, flatten_settings, run_seed
-from .._store import Results
+from .._common.messages import SweepError, one_line_with_location
+from .._contract.results import WrongResult, check_result
+from .._contract.solver import Cells, Solver
+from .._custom.pickling import PicklableSolver
+from .._design.grid import REPLICATE, Grid, fill_in_formulas, flatten_settings, run_seed
+from .._store.saving import Results
 from .threads import with_numba_limit
 
 T = TypeVar("T")

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store import Index, unfinished
+from analysis._store.format import Index, unfinished
 
-from .._design import Grid
-from .._store import Results, save_results, with_retries
+from .._design.grid import Grid
+from .._store.retries import with_retries
+from .._store.saving import Results, save_results
 from .autosave import Autosave
 from .solving import Job, failed_results, solve
 from .threads import blas_limit

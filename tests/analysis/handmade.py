@@ -6,8 +6,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from analysis._dataset import flag_attrs
-from analysis._summaries import summarise_run, summary_layout
+from analysis._dataset.flags import flag_attrs
+from analysis._summaries.storage import summarise_run, summary_layout
 
 MEANINGS = ["pending", "done", "failed", "runaway", "overflow"]
 

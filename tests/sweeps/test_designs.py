@@ -9,7 +9,7 @@ import xarray as xr
 import analysis
 from innovcore import InputError, Params, stationary
 from sweeps.__main__ import main
-from sweeps._design import round_significant
+from sweeps._design.grid import round_significant
 from tests.sweeps.support import PLANE, SMALL, files, serial, typed_in
 
 pytestmark = pytest.mark.usefixtures("here")

@@ -6,7 +6,7 @@ import pytest
 import analysis
 import sweeps
 from innovcore import InputError, Params, flow, stationary
-from innovcore._meanfield import METHODS, REGIMES
+from innovcore._meanfield.settings import METHODS, REGIMES
 
 
 def run(tmp_path, overrides):

@@ -19,7 +19,8 @@ import sweeps
 from analysis.__main__ import main as analyse
 from innovcore import InputError
 from sweeps.__main__ import main
-from sweeps._custom import load_solver, source_digest
+from sweeps._custom.digest import source_digest
+from sweeps._custom.loading import load_solver
 from tests.sweeps.support import files, stamps
 
 pytestmark = pytest.mark.usefixtures("here")

@@ -9,8 +9,10 @@ import pytest
 
 import analysis
 import innovcore
-from analysis._dataset import flag_meaning
-from analysis._estimators import closed_form, growth_rates, remedy
+from analysis._dataset.flags import flag_meaning
+from analysis._estimators import growth_rates
+from analysis._estimators.critical.advice import remedy
+from analysis._estimators.front_theory import closed_form
 from benchmarks.calibration import calibrate
 from tests.sweeps.support import serial
 

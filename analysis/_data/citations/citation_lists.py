@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import Floats, InputError, counted, listed
+from innovcore._support.checks import Floats, InputError
+from innovcore._support.words import counted, listed
 
 from ..tables.fields import clean_text, is_ambiguous_number, is_missing, name_key, parse_year
 from ..tables.headers import header_with

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from innovcore._support import Floats, InputError, choice, counted, listed, whole
+from innovcore._support.checks import Floats, InputError, choice, whole
+from innovcore._support.words import counted, listed
 
 from ..tables.table import Column
 from ..tables.table_files import Source

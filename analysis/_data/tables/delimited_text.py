@@ -13,7 +13,7 @@ import re
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
-from innovcore._support import InputError
+from innovcore._support.checks import InputError
 
 from ..user_files import open_text
 from .fields import is_missing, looks_numeric

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 # The usual words for a missing value, and the World Bank's "..", Stata's ".a", Eurostat's ": c" and MySQL's "\N".
 _MISSING = re.compile(

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from innovcore._support import InputError, counted, listed
+from innovcore._support.checks import InputError
+from innovcore._support.words import counted, listed
 
 from ..user_files import check_size, read_into_memory
 from .fields import clean_text, looks_numeric, name_key, to_text

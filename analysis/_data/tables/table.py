@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import Floats, InputError, counted, listed
+from innovcore._support.checks import Floats, InputError
+from innovcore._support.words import counted, listed
 
 from .fields import (
     StoredNumber,

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from innovcore._support import InputError, choice
+from innovcore._support.checks import InputError, choice
 
 from ..user_files import File, detect_encoding, detect_format, existing_path, open_text
 from .delimited_text import detect_separator, read_rows

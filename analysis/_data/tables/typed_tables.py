@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from innovcore._support import InputError, counted
+from innovcore._support.checks import InputError
+from innovcore._support.words import counted
 
 from ..user_files import import_optional, open_text, read_into_memory
 from .fields import clean_text, to_text

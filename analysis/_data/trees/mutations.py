@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import fdtrc
 
-from innovcore._support import Floats, InputError, counted, listed, number
+from innovcore._support.checks import Floats, InputError, number
+from innovcore._support.words import counted, listed
 
 from ..user_files import File
 from .tree_files import Tree, read_tree

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import Floats, InputError, whole
+from innovcore._support.checks import Floats, InputError, whole
 
 from ..user_files import File, detect_encoding, detect_format, existing_path, open_text
 

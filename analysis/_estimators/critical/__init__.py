@@ -3,6 +3,3 @@
 `point` splits a sweep into lines of cells (`crossing`). `long_start` or `short_start` finds the crossing on each,
 `caveats` says whether that is the model's boundary, and if it is not, `advice` proposes a better sweep.
 """
-
-from .advice import remedy as remedy
-from .point import critical_point as critical_point

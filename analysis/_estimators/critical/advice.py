@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from innovcore._model import PARAMETERS
-from innovcore._support import Floats
+from innovcore._model.params import PARAMETERS
+from innovcore._support.checks import Floats
 
-from ..._dataset import end_time, flag_meaning, has_closed_form, last_shock_time, requests_long_start, setting
+from ..._dataset.contents import has_closed_form, requests_long_start, setting
+from ..._dataset.flags import flag_meaning
+from ..._dataset.shocks import end_time, last_shock_time
 from ..front_theory import Model, birth_rate, front_survives, is_certain, is_pulled, model_arrays, runs_away
 from ..growth_rates import entry_share
 from ..parameter_path import ParameterPath

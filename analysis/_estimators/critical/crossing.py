@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
-from ..._summaries import Growth, Population
+from ..._summaries.growth import Growth, Population
 from ..front_theory import Mask, Model
 
 Counts = NDArray[np.int64]

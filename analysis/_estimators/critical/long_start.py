@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from innovcore._model import pulled_speed
-from innovcore._support import Floats
+from innovcore._model.front import pulled_speed
+from innovcore._support.checks import Floats
 
 from ..front_theory import Mask, birth_rate, front_survives
 from ..growth_rates import Rate, entry_share, lattice_rate, mean_over_runs, population_rate

@@ -7,20 +7,15 @@ import dask
 import numpy as np
 import xarray as xr
 
-from innovcore._support import Floats, probability, whole
+from innovcore._support.checks import Floats, probability, whole
 
-from ..._dataset import (
-    Inputs,
-    along_axis,
-    apply_by_chunk,
-    as_ensemble,
-    flag_attrs,
-    has_flag,
-    labelled_dataset,
-    run_moments,
-    series_names,
-)
-from ..._summaries import POPULATION, Growth, Population
+from ..._dataset.axes import along_axis
+from ..._dataset.chunkwise import Inputs, apply_by_chunk, labelled_dataset
+from ..._dataset.contents import series_names
+from ..._dataset.flags import flag_attrs, has_flag
+from ..._dataset.run_summaries import run_moments
+from ..._dataset.runs import as_ensemble
+from ..._summaries.growth import POPULATION, Growth, Population
 from ..front_theory import Mask
 from ..growth_rates import growth_inputs, split_fields, summary_input
 from ..regime import BALANCED, regimes_of_runs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
 from ..growth_rates import mean_over_runs, ratio_of_sums
 from .crossing import Counts, Crossing, Line, best_cut, count_misplaced

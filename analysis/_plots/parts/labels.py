@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from innovcore._model import PARAMETERS
+from innovcore._model.params import PARAMETERS
 
-from ..._dataset import Labelled, holds_model, setting
+from ..._dataset.contents import Labelled, holds_model, setting
 
 _SYMBOLS = {"r_d": "r_d", "r_o": "r_o", "alpha": r"\alpha", "n0": "n_0"} | {name: name for name in "GrIQdLN"}
 # The values that go without saying in a figure's heading.

@@ -12,9 +12,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 
-from innovcore._support import Floats
+from innovcore._support.checks import Floats
 
-from ..._dataset import Labelled
+from ..._dataset.contents import Labelled
 from .labels import shorten
 
 _ROUND_STEPS = [1, 2, 5, 10]

@@ -8,7 +8,9 @@ import xarray as xr
 
 from innovcore import InputError
 
-from ..._dataset import FEW_CELLS, axes_of, cell_positions, is_finished, replicates_with_series
+from ..._dataset.axes import FEW_CELLS, axes_of, cell_positions
+from ..._dataset.flags import is_finished
+from ..._dataset.runs import replicates_with_series
 
 MOST_MARKERS = 60  # A line with more points than this is drawn without markers, which would merge.
 MOST_SAMPLES = 1500  # In one line: about one for each pixel across a page.

@@ -3,9 +3,3 @@
 Each engine has one kernel. It runs until the time ``rules.until`` or until ``state.work`` reaches
 `work_limit`, takes the samples on the way, and returns one of the codes in state.py to say why it stopped.
 """
-
-from .exact import advance_exact as advance_exact
-from .fixed_step import advance_fixed_step as advance_fixed_step
-from .gillespie import BATCH as BATCH
-from .tau_leaping import advance_leap as advance_leap
-from .tau_leaping import new_workspace as new_workspace

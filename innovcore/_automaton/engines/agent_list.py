@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support import Floats, inline, subroutine
+from ..._support.checks import Floats
+from ..._support.jit import inline, subroutine
 from ..random_numbers.sfc64 import Word, next_word, pick_below
 from ..state import HUGE, Index, Rules, State, innovation_rate, set_thinning, to_int
 from .switching import MAX_AGENTS

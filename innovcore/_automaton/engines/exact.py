@@ -5,7 +5,8 @@ and the cost of an event does not depend on the lattice's length. The events com
 uniformisation.py, whichever is cheaper at the moment. Both sample the same Markov chain.
 """
 
-from ..._support import Floats, kernel
+from ..._support.checks import Floats
+from ..._support.jit import kernel
 from ..random_numbers.sfc64 import Words
 from ..state import (
     HUGE,

@@ -4,7 +4,8 @@ In a step each site gains or loses at most one agent by each process. Death come
 as in the runs behind the paper's figures, so the effective replication rate is ``r * (1 - r_d * dt)``.
 """
 
-from ..._support import Floats, inline, kernel
+from ..._support.checks import Floats
+from ..._support.jit import inline, kernel
 from ..random_numbers.distributions import uniform
 from ..state import (
     BUFFER_FULL,

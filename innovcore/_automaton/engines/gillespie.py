@@ -10,7 +10,8 @@ The inner loop handles the first two groups itself, and leaves the third to `fir
 
 import math
 
-from ..._support import Floats, subroutine
+from ..._support.checks import Floats
+from ..._support.jit import subroutine
 from ..intrinsics import in_register, select
 from ..random_numbers.distributions import fill_exponentials, uniform
 from ..random_numbers.sfc64 import Word, Words, fill_words, pick_below, to_unit

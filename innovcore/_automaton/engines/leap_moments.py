@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Floats, subroutine
+from ..._support.checks import Floats
+from ..._support.jit import subroutine
 from ..state import Index, Singles, State, to_int
 
 CROWDED = 16.0  # From this variance on, a site's change is nearly normal. Below it, the site is "sparse".

@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from ..._support import Floats, inline, subroutine
+from ..._support.checks import Floats
+from ..._support.jit import inline, subroutine
 from ..random_numbers.box_muller import HalfWords, fill_normals
 from ..random_numbers.distributions import small_binomial, small_poisson
 from ..random_numbers.sfc64 import Words

@@ -3,7 +3,7 @@
 The costs are constants and not timings, so that a seed always gives the same run.
 """
 
-from ..._support import inline, subroutine
+from ..._support.jit import inline, subroutine
 from ..state import Rules, State, innovation_rate
 
 MAX_AGENTS = 2**25  # The most that the exact engine lists: 128 MB.

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Floats, inline, kernel
+from ..._support.checks import Floats
+from ..._support.jit import inline, kernel
 from ..random_numbers.box_muller import POOL, HalfWords
 from ..random_numbers.distributions import exponential, uniform
 from ..random_numbers.sfc64 import Words

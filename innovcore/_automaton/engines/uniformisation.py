@@ -14,7 +14,8 @@ import math
 
 import numpy as np
 
-from ..._support import Floats, inline, subroutine
+from ..._support.checks import Floats
+from ..._support.jit import inline, subroutine
 from ..intrinsics import in_register, select
 from ..random_numbers.distributions import gamma, poisson, uniform
 from ..random_numbers.sfc64 import Word, next_word, pick_below, sfc64_step

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support import subroutine
+from ..._support.jit import subroutine
 from ..state import Singles, State
 from .sfc64 import Words, fill_words
 

@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from ..._support import Floats, inline, subroutine
+from ..._support.checks import Floats
+from ..._support.jit import inline, subroutine
 from ..state import Index, State, to_int
 from .sfc64 import Word, Words, fill_words, next_word, to_unit
 

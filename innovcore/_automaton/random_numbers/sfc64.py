@@ -7,7 +7,7 @@ processor's registers.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support import inline, subroutine
+from ..._support.jit import inline, subroutine
 from ..intrinsics import in_register, multiply_high
 from ..state import State, to_int
 

@@ -9,10 +9,11 @@ from typing import Any
 
 from distributed import Security
 
-from innovcore._support import InputError, counted
+from innovcore._support.checks import InputError
+from innovcore._support.words import counted
 
-from ..._common import SweepError, one_line
-from ..._config import JobQueue, Tls
+from ..._common.messages import SweepError, one_line
+from ..._config.clusters import JobQueue, Tls
 from ..dask_pool import DaskPool
 from ..dask_scheduler import allow_open_files, own_scheduler
 from .fleet import Fleet

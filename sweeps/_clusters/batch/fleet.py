@@ -13,10 +13,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from innovcore._support import counted
+from innovcore._support.words import counted
 
-from ..._common import SweepError, one_line, say
-from ..._config import JobQueue
+from ..._common.messages import SweepError, one_line, say
+from ..._config.clusters import JobQueue
 from ..backlog import Backlog
 from .schedulers import BatchError, BatchScheduler, JobId
 from .submitter import Submitter

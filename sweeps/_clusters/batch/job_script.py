@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..._config import JobQueue
-from ..._worker import thread_variables
+from ..._config.clusters import JobQueue
+from ..._worker.threads import thread_variables
 
 # Dask's settings for the workers of a job.
 _DASK_VARIABLES = {

@@ -4,9 +4,9 @@ import contextlib
 import time
 from pathlib import Path
 
-from innovcore._support import counted
+from innovcore._support.words import counted
 
-from ..._common import SweepError, say
+from ..._common.messages import SweepError, say
 from .schedulers import BatchError, BatchScheduler, JobId
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # Seconds. Each refusal doubles the pause.

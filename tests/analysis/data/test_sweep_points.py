@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from analysis._data import read_points
+from analysis._data.sweep_points import read_points
 from innovcore import InputError
 
 PARAMETERS = ("r", "r_d", "G", "I")
@@ -71,7 +71,5 @@ def test_bad_input_gets_a_message_with_its_cause(write, content, message):
 
 
 def test_the_reader_needs_no_kernels_and_no_trees():
-    script = (
-        "import sys; from analysis._data import read_points; print({'numba', 'dendropy'} & set(sys.modules))"
-    )
+    script = "import sys; import analysis._data.sweep_points; print({'numba', 'dendropy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import analysis
-from analysis._dataset import (
-    contents,
+from analysis._dataset import contents
+from analysis._dataset.contents import (
     has_closed_form,
     holds_flow,
     holds_mean_field_regimes,

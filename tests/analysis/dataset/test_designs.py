@@ -5,15 +5,9 @@ import pytest
 import xarray as xr
 
 import analysis
-from analysis._dataset import (
-    along_axis,
-    axes_of,
-    final_parameters,
-    flag_attrs,
-    last_shock_time,
-    shocks_of,
-    swept_axes,
-)
+from analysis._dataset.axes import along_axis, axes_of, swept_axes
+from analysis._dataset.flags import flag_attrs
+from analysis._dataset.shocks import final_parameters, last_shock_time, shocks_of
 from innovcore import InputError
 from tests.analysis.handmade import runs
 

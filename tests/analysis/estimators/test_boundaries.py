@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import analysis
-from analysis._dataset import flag_attrs
-from analysis._estimators import REGIME_MEANINGS
+from analysis._dataset.flags import flag_attrs
+from analysis._estimators.regime import REGIME_MEANINGS
 from innovcore import InputError
 
 PLANE = (

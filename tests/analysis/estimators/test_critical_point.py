@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import analysis
-from analysis._dataset import flag_meaning
-from analysis._estimators import remedy
+from analysis._dataset.flags import flag_meaning
+from analysis._estimators.critical.advice import remedy
 from innovcore import InputError
 from tests.analysis.estimators.walks import walks
 from tests.analysis.handmade import runs

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import analysis
-from analysis._dataset import final_parameters, flag_codes
+from analysis._dataset.flags import flag_codes
+from analysis._dataset.shocks import final_parameters
 from innovcore import InputError, Params, flow, stationary
 
 RUNS = "model.r_o=[0,0.6] solver.t_max=6000 solver.sample_every=10 solver.replicates=8 solver.max_length=90"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import analysis
-from analysis._dataset import flag_codes
+from analysis._dataset.flags import flag_codes
 from innovcore import InputError
 
 THREE = "model.r_o=[0,0.5,2] solver.max_length=200"

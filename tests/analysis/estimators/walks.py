@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from analysis._dataset import flag_attrs
+from analysis._dataset.flags import flag_attrs
 
 STATUSES = ["pending", "done", "failed", "runaway"]
 

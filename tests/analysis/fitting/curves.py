@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from innovcore._meanfield import shape
+from innovcore._meanfield.steady_profile import shape
 
 GOOD = [1, 2, 3, 4, 4.5, 4, 2]
 # Firms by cost, with a long tail toward high costs.

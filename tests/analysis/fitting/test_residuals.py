@@ -3,7 +3,7 @@ import pytest
 
 from analysis._fitting.residuals import peak_site, sample_profile
 from analysis._fitting.search_box import HIGH, LOW, MAX_LENGTH, MIN_LENGTH, Box, ScaledCurve, parameters_at
-from innovcore._meanfield import exact_modes, shape
+from innovcore._meanfield.steady_profile import exact_modes, shape
 
 
 @pytest.mark.parametrize("t", [np.linspace(0, 1, 41), np.linspace(0, 1, 41) ** 2], ids=["even", "uneven"])

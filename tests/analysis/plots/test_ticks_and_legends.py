@@ -7,8 +7,7 @@ import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 
-from analysis._plots import style
-from analysis._plots.parts.panels import add_legend, finish_figure, legend_entry, new_panels
+from analysis._plots.parts.panels import add_legend, finish_figure, legend_entry, new_panels, style
 from analysis._plots.parts.scales import tidy_ticks
 
 

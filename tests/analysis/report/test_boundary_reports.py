@@ -12,7 +12,7 @@ import analysis
 import sweeps
 from analysis._plots.phase_diagrams import LINE_STYLES
 from analysis._report.next_command import rerun_command
-from sweeps._config import compose
+from sweeps._config.composing import compose
 
 ABRUPT = "model.r_o=0.6 model.I=0.05 solver.t_max=2000 solver.sample_every=10 solver.max_length=200"
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 
-from analysis._cli import main
+from analysis._cli.commands import main
 from analysis._report.reporting import output_stem
 
 

@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 
 import analysis
-from analysis import _plots
 from analysis._report import reporting
 
 STATUS = {"flag_values": [0, 1, 2], "flag_meanings": "pending done failed"}
@@ -114,7 +113,7 @@ def test_nothing_finished(report, drawn):
 
 def test_a_fault_in_drawing_still_leaves_the_table(report, monkeypatch):
     monkeypatch.setattr(reporting, "_TOLERATED_FAULTS", (Exception,))
-    monkeypatch.setattr(_plots, "draw_outputs", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("analysis._report.plain_report.draw_outputs", lambda *arguments: 1 / 0)
     summary, table = report(sweep({"k": [1.0, 2.0]}, {"y": lambda ds, _: ds.k}))
     assert "ZeroDivisionError" in summary
     assert table["y"].tolist() == [1, 2]

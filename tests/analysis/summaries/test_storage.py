@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from analysis._summaries import summarise_run, summary_layout
+from analysis._summaries.storage import summarise_run, summary_layout
 
 
 @pytest.mark.parametrize("samples", [1, 2, 7, 40_001, 1_000_001])

@@ -6,7 +6,7 @@ from scipy import stats
 
 from innovcore._automaton.random_numbers import box_muller, distributions, sfc64
 from innovcore._automaton.state import State, new_record
-from innovcore._support import kernel
+from innovcore._support.jit import kernel
 
 DRAWS = 2**22
 

@@ -7,7 +7,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from innovcore import InputError, Params, flow, stationary
-from innovcore._meanfield import dynamics, shape
+from innovcore._meanfield import dynamics
+from innovcore._meanfield.steady_profile import shape
 
 FIRST = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
 

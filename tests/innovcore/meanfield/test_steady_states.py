@@ -10,7 +10,10 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from innovcore import InputError, Params, stationary
-from innovcore._meanfield import METHODS, dynamics, rescale, shape
+from innovcore._meanfield import dynamics
+from innovcore._meanfield.analytic_methods import rescale
+from innovcore._meanfield.settings import METHODS
+from innovcore._meanfield.steady_profile import shape
 
 FIRST = Params(G=4, r=0.395, r_d=0.4, r_o=0.5, I=0.9)
 REFERENCE = list(csv.DictReader(Path(__file__).with_name("reference.csv").read_text().splitlines()))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from innovcore import InputError, Params, front_speed, simulate
-from innovcore._model import long_lattice
+from innovcore._model.starts import long_lattice
 
 
 def test_the_speed_matches_the_reference():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from innovcore import InputError
-from innovcore._support import Formula
+from innovcore._support.formulas import Formula
 
 
 @pytest.mark.parametrize(

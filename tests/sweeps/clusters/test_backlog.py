@@ -4,7 +4,7 @@ import pytest
 
 from sweeps._clusters import backlog as module
 from sweeps._clusters.backlog import Backlog
-from sweeps._worker import Outcome
+from sweeps._worker.task import Outcome
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ import sweeps
 from analysis.__main__ import main as analyse
 from innovcore import InputError, Params, simulate
 from sweeps.__main__ import main
-from sweeps._design import run_seed
+from sweeps._design.grid import run_seed
 from sweeps._solvers.automaton import Automaton
 from sweeps._solvers.meanfield import MeanField
 from sweeps._store.lock import locked

@@ -8,7 +8,7 @@ import pytest
 from sweeps import SweepError
 from sweeps._clusters.batch import fleet, submitter
 from sweeps._clusters.batch.schedulers import Slurm
-from sweeps._config import JobQueue
+from sweeps._config.clusters import JobQueue
 from tests.sweeps.support import wait_until
 
 ACCEPT = "echo Submitted batch job $n"

@@ -1,2 +1,0 @@
-from .driver import run as run
-from .driver import sweep as sweep
