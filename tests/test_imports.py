@@ -1,6 +1,7 @@
 """Imports run one way, between packages and between folders."""
 
 import ast
+import functools
 import importlib.util
 import sys
 from pathlib import Path
@@ -26,10 +27,16 @@ SOURCES = sorted(
 )
 
 
+@functools.cache
+def import_statements(file):
+    nodes = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imported(file):
     """Yield the module that each import of a file names."""
     package = ".".join(file.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+    for node in import_statements(file):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -111,7 +118,7 @@ def test_no_folder_is_a_heap():
 
 def test_the_source_imports_no_mocks_and_no_private_names_of_libraries():
     for file in SOURCES:
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        for node in import_statements(file):
             if isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 for name in (prefix + alias.name for alias in node.names):

@@ -1,4 +1,8 @@
-"""Rank the cells of a stored mean-field sweep by how well they fit a curve."""
+"""Rank the cells of a stored mean-field sweep by how well they fit a curve.
+
+The *box* is the range that a fit searches, and a *stretch* is its coordinate for the horizontal scale a. Both are
+explained in search_box.py.
+"""
 
 import functools
 import math
@@ -34,7 +38,7 @@ from .search_box import (
 
 MAX_CELLS = 2_000_000
 _CELLS_PER_CALL = 2000  # Compiled code cannot be interrupted, so each call is kept short.
-_STRETCHES_SCANNED = 40
+_STRETCHES_SCANNED = 40  # For each cell, before the best of them is refined.
 _REPORTED = ("delta", "r_o_over_r", "r_d_over_r", "L")
 
 

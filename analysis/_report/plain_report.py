@@ -11,6 +11,7 @@ from .._dataset.flags import has_flag, is_finished
 from .._dataset.run_summaries import run_moments
 from .._dataset.runs import REPORT_BURN_IN, as_ensemble, replicates_with_series
 from .._plots.plain_figure import draw_outputs
+from .._store.format import VERSIONS
 from .._summaries.moments import MOMENTS
 from .._summaries.storage import PREFIX
 from .drafting import (
@@ -26,7 +27,7 @@ from .drafting import (
     thin_large_sweep,
 )
 
-_NOT_OUTPUTS = ("status", "solver_version")
+_NOT_OUTPUTS = ("status", VERSIONS)
 _MOST_LISTED = 12  # Outputs in the summary, which is to stay short.
 _FEW_CURVES = 4  # Up to this many cells, the curves of an array say all that a panel of its means would.
 

@@ -51,7 +51,7 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def _open_store(store: Store) -> xr.Dataset:
     token = uuid.uuid4().hex  # A running sweep changes the store, so Dask must not mix up two openings of it.
-    cell_chunks = da.core.normalize_chunks(store.chunks.shape, store.shape)
+    grid_chunks = da.core.normalize_chunks(store.chunks.shape, store.shape)
 
     def lazy_variable(name: str, dtype: type, *inputs: da.Array) -> xr.Variable:
         dims = store.arrays[name].dims
@@ -59,8 +59,8 @@ def _open_store(store: Store) -> xr.Dataset:
         data = da.map_blocks(
             _Reader(store, name),
             *inputs,
-            chunks=cell_chunks + inner_chunks,
-            new_axis=list(range(len(cell_chunks), len(dims))) or None,
+            chunks=grid_chunks + inner_chunks,
+            new_axis=list(range(len(grid_chunks), len(dims))) or None,
             meta=np.empty((0,) * len(dims), dtype),
             name=f"{name}-{token}",
         )

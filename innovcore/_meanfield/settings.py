@@ -9,6 +9,7 @@ from .._support.checks import Floats, InputError, number, whole
 
 METHODS = ("exact", "linear", "first_order", "second_order", "iterative", "flow")
 REGIMES = ("collapsed", "balanced", "runaway")
+# How `stationary` and `flow` can end. docs/model.md explains each word.
 STEADY_STATUSES = ("done", "round_off", "too_long", "unconverged")
 FLOW_STATUSES = ("done", "runaway", "overflow", "step_limit")
 

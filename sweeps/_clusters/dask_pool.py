@@ -27,7 +27,7 @@ from .backlog import Backlog, OpenTask
 _POLL_SECONDS = 1.0
 _FIRST_NOTICE_SECONDS = 10.0  # Without a worker. Each further notice comes three times as late.
 _MOST_AT_ONCE = 128  # Tasks submitted before results are looked at again.
-_LEAST_FOR_ONE_GRAPH = 6
+_LEAST_FOR_ONE_GRAPH = 6  # Fewer tasks are submitted one by one, which keeps their order.
 
 
 class DaskPool:
@@ -37,6 +37,8 @@ class DaskPool:
     ----------
     threads
         How many worker threads are expected, so that each finds a task waiting when it arrives.
+    warn_if_idle
+        Whether to tell the user if there are more threads than tasks.
     timeout
         The seconds without any worker after which to give up.
     supervise
@@ -49,6 +51,7 @@ class DaskPool:
         where: str,
         *,
         threads: int = 1,
+        warn_if_idle: bool = True,
         timeout: float | None = None,
         supervise: Callable[[Backlog], None] | None = None,
     ) -> None:
@@ -60,8 +63,8 @@ class DaskPool:
         self._function = _make_worker_function(fingerprint(), is_our_worker=supervise is not None)
         self._last_worker_seen = time.monotonic()
         self._next_notice = _FIRST_NOTICE_SECONDS
-        self._has_warned_of_idle_workers = False
-        # Keys that differ only in a number form one group. The scheduler would keep a group a task for good.
+        self._warn_if_idle = warn_if_idle
+        # Dask groups tasks by the first part of their keys, and never forgets a group. So ours all share one.
         self._keys = zip(itertools.repeat(f"sweep_chunk-{uuid.uuid4().hex}"), itertools.count())
 
     def run(
@@ -75,6 +78,7 @@ class DaskPool:
         try:
             while backlog.left:
                 if time.monotonic() >= next_poll:
+                    # One task for each thread to run, and one waiting for it.
                     most_submitted = 2 * self._check_workers(backlog, count) + 1
                     next_poll = time.monotonic() + _POLL_SECONDS
                     tick()
@@ -130,8 +134,8 @@ class DaskPool:
             say(f"Waiting for a worker ({waited:.0f} s so far).")
             self._next_notice *= 3
         threads = max(self.threads, present)
-        if threads > tasks and not self._has_warned_of_idle_workers:
-            self._has_warned_of_idle_workers = True
+        if threads > tasks and self._warn_if_idle:
+            self._warn_if_idle = False
             say(
                 f"Warning: {threads:,} workers outnumber the {counted(tasks, 'task')}, so some have nothing "
                 "to do. Ask for fewer, or give a new store more tasks with a lower cells_per_task."

@@ -44,7 +44,10 @@ def local_pool(settings: Local) -> Iterator[DaskPool]:
     ):
         link = f" (dashboard: {cluster.dashboard_link})" if settings.dashboard else ""
         where = f"on {counted(count, 'local worker')}{link}"
-        yield DaskPool(client, where, threads=settings.workers or 1, supervise=workers.supervise)
+        user_chose_count = settings.workers is not None
+        yield DaskPool(
+            client, where, threads=count, warn_if_idle=user_chose_count, supervise=workers.supervise
+        )
 
 
 class _LocalWorkers:

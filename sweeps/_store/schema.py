@@ -86,9 +86,11 @@ class Schema:
         auxiliary = " ".join(name for name, (array, _) in arrays.items() if array.dims != (name,))
         chunks = self.chunks(chunk_shape)
         variables = dict(self.variables)
-        if names:
-            variables[VERSIONS] = Variable("version of the solver that computed the run")
-        variables["status"] = Variable("how the run ended", flags=tuple(status_meanings(self.request.solver)))
+        # These two descriptions are a part of format 2, which calls a run a cell.
+        if names:  # A new store starts without this array.
+            variables[VERSIONS] = Variable("version of the solver that computed the cell")
+        meanings = tuple(status_meanings(self.request.solver))
+        variables["status"] = Variable("how the cell's computation ended", flags=meanings)
         for name, each in variables.items():
             if not names or name in names:
                 array = Array(

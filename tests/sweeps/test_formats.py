@@ -58,6 +58,7 @@ def old(request, here):
     ]
 
 
+@pytest.mark.slow
 def test_it_opens_whole_as_zarr_reads_it_and_reports(old):
     ds, plain = analysis.open_sweep(old[0]).load(), xr.open_zarr(old[0], consolidated=False)
     xr.testing.assert_equal(ds, plain.sortby(list(ds["status"].dims)))

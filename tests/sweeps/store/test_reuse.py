@@ -125,6 +125,7 @@ def test_series_are_kept_for_the_first_replicates_only(series, chunks):
     xr.testing.assert_equal(xr.open_zarr("a", consolidated=False), ds)
 
 
+@pytest.mark.slow
 def test_a_run_without_series_costs_4_kb_at_most(here):
     def size(replicates):
         serial(

@@ -37,6 +37,7 @@ def cancelled(commands):
     return sorted(int(each) for call in commands.calls("scancel") for each in call)
 
 
+@pytest.mark.slow
 def test_many_jobs_are_cancelled_in_one_call(commands):
     commands.define(squeue=TIME_OUT)
     with managed(200) as made:
