@@ -170,3 +170,17 @@ def test_too_many_workers_are_warned_of_and_open_files_are_raised_or_named():
     raised = run(24, 200, 30)
     assert raised.returncode == 0, raised.stderr
     assert "30 workers outnumber the 2 tasks" in raised.stderr
+
+
+@pytest.mark.slow
+def test_results_reach_the_store_while_the_next_run_holds_the_gil():
+    """The chunk is shared, so each result must leave its worker before that worker falls silent."""
+    Path("mine.py").write_text(
+        "import ctypes\ndef hold(x=0): return ctypes.PyDLL(None).sleep(x and (6, 600)[x > 2])"
+    )
+    with started(
+        "solver.target=mine:hold", "model.x=[0,1,2,3,4]", "cluster.workers=2", "store=a.zarr"
+    ) as driver:
+        wait_until(lambda: Path("a.zarr").exists() and cells("a.zarr", "done") == 3, 60)
+        driver.send_signal(signal.SIGINT)
+        assert driver.wait(60) == 130
