@@ -15,18 +15,11 @@ import xarray as xr
 from innovcore._model.params import PARAMETERS
 
 from .._summaries.storage import SERIES
-
-Labelled = xr.Dataset | xr.DataArray
-
-
-def _declared_solver(data: Labelled) -> str | None:
-    """Return the name of the solver that made the data, if they give it."""
-    status_attrs = data["status"].attrs if isinstance(data, xr.Dataset) and "status" in data else {}
-    return status_attrs.get("solver", data.attrs.get("solver"))
+from .record import Labelled, recorded
 
 
 def _comes_from(data: Labelled, solver: str) -> bool:
-    declared = _declared_solver(data)
+    declared = recorded(data).get("solver")
     return declared == solver if declared in ("automaton", "flow", "meanfield") else _looks_like(data, solver)
 
 
@@ -79,7 +72,7 @@ def has_closed_form(data: Labelled) -> bool:
     They must be runs of the automaton, with its parameters and options as coordinates, and no further parameter.
     """
     has_coordinates = holds_model(data) and "engine" in data.coords and "founder" in data.coords
-    further_parameters = set(data.attrs.get("parameters", ())) - PARAMETERS.keys()
+    further_parameters = set(recorded(data).get("parameters", ())) - PARAMETERS.keys()
     return _comes_from(data, "automaton") and has_coordinates and not further_parameters
 
 
@@ -94,20 +87,17 @@ def requests_long_start(data: Labelled) -> xr.DataArray:
 
 def setting(data: Labelled, name: str, default: Any = None) -> Any:
     """Return a ``solver.*`` setting that is not an axis."""
-    return data.attrs.get("settings", {}).get(name, default)
+    return recorded(data).get("settings", {}).get(name, default)
 
 
 def provenance(source: Labelled) -> dict[str, Any]:
     """Return the attributes that a result must carry, so that it can be analysed further or drawn."""
-    attrs = {"solver": solver} if (solver := _declared_solver(source)) else {}
-    return attrs | {
-        name: source.attrs[name] for name in ("settings", "parameters", "formulas") if name in source.attrs
-    }
+    return dict(recorded(source))
 
 
 def parameter_names(data: Labelled) -> list[str]:
     """Return the ``model.*`` names among the coordinates."""
-    return [name for name in data.attrs.get("parameters", PARAMETERS) if name in data.coords]
+    return [name for name in recorded(data).get("parameters", PARAMETERS) if name in data.coords]
 
 
 def series_names(ds: xr.Dataset) -> list[str]:

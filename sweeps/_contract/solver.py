@@ -41,6 +41,9 @@ class Solver(ABC):
         extended, and records which version computed each run.
     law
         Raise it too if the numbers come to mean something else. No store mixes runs of two laws.
+    samples_line_law
+        Whether the runs follow the automaton's law on a line, with its parameters unchanged. Only then does
+        the analysis use the closed form of the front's speed. A subclass does not inherit this.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class Solver(ABC):
     formulas: Sequence[str] = ()
     version: int = 1
     law: int = 1
+    samples_line_law: bool = False
 
     replicates: int = 4
     series: int | None = None

@@ -52,6 +52,7 @@ class Automaton(Solver):
     max_events: float = MAX_EVENTS
 
     version = 2
+    samples_line_law = True
     parameters = MODEL
     stochastic = True
     formulas = ("shocks", "accuracy", "dt")

@@ -43,6 +43,8 @@ def create_store(schema: Schema, grid: Grid, chunk_shape: Index, record: dict[st
         "solver": request.config["solver"]["name"],
         "solver_version": solver.version,
         "solver_law": solver.law,
+        # Read from the class itself, since a subclass of the automaton may well change its law.
+        "samples_line_law": bool(vars(type(solver)).get("samples_line_law")),
         "sources": [request.source] if request.source else [],
         "seed": request.config["seed"],
         "settings": request.settings,
