@@ -61,11 +61,15 @@ _TELLTALE_OPTIONS = {
     "tree": ("sequence_length", "tree"),
 }
 _CITATION_COLUMNS = re.compile(
-    rb'"(publication_year|referenced_works|citing)"\s*:|citing(_doi)?,cited|FromNodeId'
+    rb'"(publication_year|referenced_works|citing)"\s*:|citing(_doi)?,cited|FromNodeId|citation_patent_id'
 )
 _TREE_SUFFIXES = {".nwk", ".newick", ".nh", ".nhx", ".tre", ".tree", ".trees", ".treefile", ".nex", ".nexus"}
-# After any code fence: Nexus, Auspice's JSON, or Newick, which starts as "[&R]", "((" or "(a:1,".
-_TREE_START = re.compile(rb"\s*(```\w*\s*)?(#NEXUS|\{|\[&|\(\s*\(|\([^()\n]*:\s*[\d.]+\s*,)", re.IGNORECASE)
+_NEWICK_START = rb"\(([^()\n]*,)?\s*\(|\([^()\n]*:\s*[\d.]+\s*,"  # "((", "(a,(" or "(a:1,"
+_STRAY_WORDS = rb"([\w.]++[\s=:]*){0,3}"  # The tree's reader will name them.
+# After any code fence: Nexus, Auspice's JSON, a comment such as "[&R]", or Newick.
+_TREE_START = re.compile(
+    rb"\s*(```\w*\s*)?(#NEXUS|\{|\[&|%b(%b))" % (_STRAY_WORDS, _NEWICK_START), re.IGNORECASE
+)
 
 
 def run_fit(options: Namespace) -> int:

@@ -1,13 +1,14 @@
 """The options of the fit command. This module imports nothing heavy, so that --help is quick."""
 
 import argparse
+import re
 from typing import Any
 
 _EPILOG = """\
 examples:
   %(prog)s --example
   %(prog)s curve.csv --x age --y rate --orientation reversed --window 10 --horizon 40
-  %(prog)s firms.xlsx --value 'wages / output' --group sector
+  %(prog)s firms.xlsx --value 'wages / output' --group sector --missing -9 -8
   %(prog)s firms.csv --value cost --sigma --fixed r_d_over_r=1
   %(prog)s tree.nwk
   %(prog)s citations.csv --papers papers.csv --cohort 1995 2003 --classes 1 5 10
@@ -15,7 +16,7 @@ examples:
 A column is a name, or a number from 1.
 """
 
-_TABLE_OPTIONS = ("sheet", "decimal")
+_TABLE_OPTIONS = ("missing", "sheet", "decimal")
 _CITATION_OPTIONS = ("papers", "cohort", "classes", "normalisation", "max_age", "class_age")
 _CITATION_COLUMNS = ("citing", "cited", "citing_year", "cited_year", "id", "year", "references")
 _TREE_OPTIONS = ("sequence_length", "tree")
@@ -28,12 +29,14 @@ READER_OPTIONS = {
     "generations": ("pattern", *_TREE_OPTIONS),
 }
 FIT_OPTIONS = ("orientation", "loss", "offset", "horizon", "window", "Q", "level", "fixed", "sigma")
+# argparse takes -9 and -0.5 for values, but -9,-8 and -1e3 for options, unless a space goes before them.
+_NEGATIVE_VALUE = re.compile(r"-[\d.]+[,;e]|-\d+\.$|-inf", re.IGNORECASE)
 
 
 def parse_fit_options(argv: list[str], prog: str) -> argparse.Namespace:
     """Return the command's options. One that was not given is None, so that the function's own default applies."""
     parser = _build_parser(prog)
-    options = parser.parse_args(argv)
+    options = parser.parse_args([f" {word}" if _NEGATIVE_VALUE.match(word) else word for word in argv])
     if options.example == (options.file is not None):
         parser.error("give either a FILE or --example")
     if options.window is not None:
@@ -42,6 +45,8 @@ def parse_fit_options(argv: list[str], prog: str) -> argparse.Namespace:
         options.window = tuple(options.window) if len(options.window) == 2 else options.window[0]
     if options.fixed is not None:
         options.fixed = _parse_fixed(parser, options.fixed)
+    if options.missing is not None:
+        options.missing = _parse_codes(parser, options.missing)
     return options
 
 
@@ -106,6 +111,13 @@ def _build_parser(prog: str) -> argparse.ArgumentParser:
     add("--x", type=_column, metavar="COLUMN", help="the positions")
     add("--y", type=_column, metavar="COLUMN", help="the values")
     add("--group", type=_column, metavar="COLUMN", help="fit one curve for each value of this column")
+    add(
+        "--missing",
+        nargs="+",
+        action="extend",
+        metavar="CODE",
+        help="numbers or words that stand for no value, such as -9 -8 refused",
+    )
     add("--sheet", help="the sheet of a workbook")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', where the file leaves it in doubt")
     add("--encoding", help="such as cp1251, where the file leaves it in doubt")
@@ -159,6 +171,16 @@ def _parse_fixed(parser: argparse.ArgumentParser, words: list[str]) -> dict[str,
         except ValueError:
             parser.error(f"--fixed takes NAME=VALUE, such as r_d_over_r=1, not {word}")
     return values
+
+
+def _parse_codes(parser: argparse.ArgumentParser, words: list[str]) -> list[str]:
+    """Split lists such as -9,-8 and [98,99]. A phrase without digits stays whole."""
+    codes = []
+    for word in map(str.strip, words):
+        if re.fullmatch(r"[-−]\d+,\d+", word):
+            parser.error(f"--missing {word} could be one code or two. Use a decimal point, or a space")
+        codes += re.split(r"[][;,]| (?=-\d)", word) if re.search(r"\d", word) else [word]
+    return [code.strip() for code in codes if code.strip()]
 
 
 def _column(text: str) -> str | int:

@@ -19,6 +19,7 @@ from innovcore._support.words import counted, listed
 
 from .tables.fields import name_key
 from .tables.headers import Row, header_with, names_in
+from .tables.missing_codes import Codes, MissingCodes
 from .tables.table import Column, Table, find_groups
 from .tables.table_files import Source, open_table
 
@@ -43,6 +44,7 @@ def firm_histogram(
     bins: int = 20,
     limits: Sequence[float] | None = None,
     outliers: str = "exclude",
+    missing: Codes = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -65,6 +67,8 @@ def firm_histogram(
     outliers
         Without `limits`, whether to "exclude" or "keep" values more than three interquartile ranges
         beyond the quartiles of all firms.
+    missing
+        Codes that stand for no value in the columns of `value`, such as ``-9`` or ``[-9, -8, "refused"]``.
     sheet, encoding, decimal
         As in `read_curve`.
 
@@ -89,6 +93,7 @@ def firm_histogram(
     if bins > MAX_BINS:
         raise InputError(f"bins must be {MAX_BINS:,} or fewer, not {bins:,}.")
     choice("outliers", outliers, ("exclude", "keep"))
+    codes = MissingCodes(missing)
 
     def is_header(row: Row) -> bool:
         if not isinstance(value, str):
@@ -99,10 +104,10 @@ def firm_histogram(
     formula, needed = _parse_formula(value, table)
     operands = table.read(*needed) if group is None else table.read(*needed, group)
     group_fields = None if group is None else operands.pop()
-    numbers = [table.numbers(fields, operands) for fields in operands]
+    numbers = [codes.numbers(table, fields, operands) for fields in operands]
     values = formula.evaluate(dict(zip(formula.names, numbers, strict=True)))
-    missing = np.asarray(np.isnan(numbers).any(axis=0))
-    finite = np.isfinite(values) & ~missing
+    lacking = np.asarray(np.isnan(numbers).any(axis=0))
+    finite = np.isfinite(values) & ~lacking
     if not finite.any():
         raise InputError(f"No row of {table.name} has a finite value of {value}.")
     low, high = _range_to_count(values[finite], limits, outliers)
@@ -113,7 +118,7 @@ def firm_histogram(
     def lines_of(rows: NDArray[np.bool_]) -> str:
         return f"on {table.row_word} {listed(operands[0].lines[rows])}"
 
-    set_aside = {"missing value": missing, "division by zero": ~missing & ~finite, "outlier": finite & ~used}
+    set_aside = {"missing value": lacking, "division by zero": ~lacking & ~finite, "outlier": finite & ~used}
     for reason, rows in set_aside.items():
         if reason == "outlier":
             reason += f", outside {low:.4g} to {high:.4g}: {listed(values[rows])}"

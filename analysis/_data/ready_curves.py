@@ -8,7 +8,9 @@ from innovcore._support.checks import Floats, InputError
 from innovcore._support.words import counted, listed
 
 from .tables.fields import name_key, year_of_date
-from .tables.headers import header_with, numeric_columns
+from .tables.headers import ROW_NAMES, header_with, numeric_columns
+from .tables.missing_codes import Codes, MissingCodes
+from .tables.stata import without_labels
 from .tables.table import SAMPLE_ROWS, Column, Fields, Table, find_groups
 from .tables.table_files import Source, open_table
 
@@ -22,6 +24,7 @@ def read_curve(
     *,
     group: Column | None = None,
     sigma: Column | None = None,
+    missing: Codes = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -40,6 +43,8 @@ def read_curve(
         A column that says which curve a row belongs to.
     sigma
         A column of the standard errors of `y`. It becomes the coordinate ``sigma``.
+    missing
+        Codes that stand for no value in `y` and `sigma`, such as ``-9`` or ``[-9, -8, "refused"]``.
     sheet, encoding, decimal
         A workbook's sheet, the text's encoding, and the decimal mark ("." or ","), where the file leaves
         them in doubt.
@@ -59,6 +64,7 @@ def read_curve(
     >>> curve.values, curve.sigma.values
     (array([0.1, 0.5, 0.3]), array([0.01, 0.05, 0.03]))
     """
+    codes = MissingCodes(missing)
     table = open_table(path, header_with(x, y, group, sigma), sheet=sheet, encoding=encoding, decimal=decimal)
     positions = _choose_columns(table, {"x": x, "y": y, "group": group, "sigma": sigma})
     columns = dict(zip(positions, table.read(*positions.values()), strict=True))
@@ -67,7 +73,7 @@ def read_curve(
         raise InputError(
             f"x, y, group and sigma must be different columns of {table.name}, with different names."
         )
-    xs, ys = _read_x_and_y(table, columns["x"], columns["y"])
+    xs, ys = _read_x_and_y(table, columns["x"], columns["y"], codes)
     x_name, y_name = columns["x"].name, columns["y"].name
 
     used = ~np.isnan(xs)
@@ -94,7 +100,7 @@ def read_curve(
     curves = xr.DataArray(on_grid(ys), coords, list(coords), name=y_name, attrs={"notes": table.notes})
     if sigma is None:
         return curves
-    errors = table.numbers(columns["sigma"])
+    errors = codes.numbers(table, columns["sigma"])
     if (bad := ~np.isnan(ys) & ~(errors > 0)).any():
         problem = f"{columns['sigma'].name} is not above 0. Give every value its standard error."
         raise columns["sigma"].error(bad, problem)
@@ -112,7 +118,7 @@ def _choose_columns(table: Table, columns: dict[str, Column | None]) -> dict[str
         return given
     free = [n for n in range(len(table.columns)) if n not in given.values()]
     if len(table.columns) != len(given) + len(to_guess):  # There is a choice, so take the numeric columns.
-        free = [n for n in free if n in numeric]
+        free = [n for n in free if n in numeric and table.columns[n] != ROW_NAMES]
     if len(free) != len(to_guess):
         raise InputError(f"Set x and y to two of the columns of {table.name}: {listed(table.columns, 20)}.")
     chosen = given | dict(zip(to_guess, free, strict=True))
@@ -120,11 +126,15 @@ def _choose_columns(table: Table, columns: dict[str, Column | None]) -> dict[str
     return chosen
 
 
-def _read_x_and_y(table: Table, x: Fields, y: Fields) -> tuple[Floats, Floats]:
+def _read_x_and_y(table: Table, x: Fields, y: Fields, codes: MissingCodes) -> tuple[Floats, Floats]:
     """Return each row's position and value, with NaN for those that are missing."""
     has_dates = any(year_of_date(text) is not None for text in x.texts[:SAMPLE_ROWS])
-    xs = x.years() if has_dates else table.numbers(x, [y])
-    ys = table.numbers(y, [x])
+    # Positions may well run through a number such as -9 or 99, so the codes do not apply to them.
+    x = x._replace(remedy="Correct the field.")
+    xs = x.years() if has_dates else table.numbers(without_labels(x), [y])
+    ys = codes.numbers(table, y, [x])
+    if (like_codes := np.isin(xs, codes.values)).any():
+        table.notes.append(f"Kept {x.name} {listed(np.unique(xs[like_codes]))}, since missing is not for x.")
     # Spreadsheets count days from 1900, so these numbers are the years 1927 to 2119.
     if name_key(x.name) in ("year", "date") and ((xs > 10_000) & (xs < 80_000)).all():
         raise InputError(

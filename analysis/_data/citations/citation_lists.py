@@ -1,8 +1,5 @@
 """Read a list of citations, in the forms in which it is downloaded, into arrays of numbered documents."""
 
-import datetime
-import functools
-import math
 import re
 from typing import Any, NamedTuple
 
@@ -12,11 +9,13 @@ from numpy.typing import NDArray
 from innovcore._support.checks import Floats, InputError
 from innovcore._support.words import counted, listed
 
-from ..tables.fields import clean_text, is_ambiguous_number, is_missing, name_key, parse_year
+from ..tables.fields import is_ambiguous_number, name_key
 from ..tables.headers import header_with
+from ..tables.missing_codes import MissingCodes
 from ..tables.table import Column, Fields, Table, join_blocks
 from ..tables.table_files import Source, open_table
 from .identifiers import MISSING, Documents, Indices, pad_for_absent
+from .timespans import subtract_timespans
 
 # The names that we try for a column that the user has left at its default.
 _LINK_COLUMNS = (
@@ -24,16 +23,16 @@ _LINK_COLUMNS = (
     ("citing_doi", "cited_doi"),  # APS
     ("FromNodeId", "ToNodeId"),  # SNAP
     ("id", "referenced_works"),  # OpenAlex
+    ("patent_id", "citation_patent_id"),  # PatentsView
+    ("patent_id", "citation_id"),  # Its older downloads
 )
-_YEAR_COLUMNS = ("year", "publication_year", "pub_date", "publication_date", "date")
+_PATENT_DATES = ("filing_date", "patent_date")
+_YEAR_COLUMNS = ("year", "publication_year", "pub_date", "publication_date", "date", *_PATENT_DATES)
 _ID_COLUMNS = ("id", "doi", "paper", "paper_id", "patent", "patent_id")
-
-_TIMESPAN = re.compile(r"(?P<minus>-?)P(?=\d)(?:(?P<years>\d+)Y)?(?:(?P<months>\d+)M)?(?:(?P<days>\d+)D)?")
-_ISO_DATE = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?))?)?(?:[T ].*)?")
 
 
 class ColumnChoice(NamedTuple):
-    """The arguments of `citation_curves` that name columns."""
+    """The arguments of `citation_curves` that name columns, and say how to read them."""
 
     citing: Column
     cited: Column
@@ -42,6 +41,7 @@ class ColumnChoice(NamedTuple):
     id: Column | None
     year: Column
     references: Column | None
+    missing: MissingCodes
 
 
 class Citations(NamedTuple):
@@ -70,6 +70,11 @@ def read_citations(source: Source, papers: Source | None, columns: ColumnChoice,
     ]
     links = open_table(source, lambda row: any(header_with(*pair)(row) for pair in pairs), **options)
     pair = next((pair for pair in pairs if header_with(*pair)(links.columns)), pairs[0])
+    if pair[1] == "cited" and not links.has("cited") and _holds_openalex_works(links):
+        raise InputError(
+            f"{links.name} holds OpenAlex's works without their references. Ask its API for referenced_works, "
+            "as in api.openalex.org/works?filter=...&select=id,publication_year,referenced_works"
+        )
     citing, cited = map(links.position, pair)
     # In OpenAlex's form each row is a paper with the list of its references, so one table serves as both.
     rows_are_papers = name_key(links.columns[cited]) == "referenced works" or (
@@ -91,12 +96,20 @@ def read_citations(source: Source, papers: Source | None, columns: ColumnChoice,
     year_column = next(filter(table.has, year_names), columns.year)
     if year_column == "year" and _is_two_unnamed_columns(table):
         year_column = 1
+    if year_column in _PATENT_DATES and columns.year == "year":
+        table.notes.append(f"Took the years from {year_column}. The paper dates a patent by its filing.")
 
     documents = Documents()
-    year, references = _read_papers(table, documents, id_column, year_column, columns.references)
+    year, references = _read_papers(table, documents, id_column, year_column, columns)
     citing_index, cited_index = _read_links(links, documents, citing, cited, cited_are_lists=table is links)
     notes = list(dict.fromkeys(links.notes + table.notes))
     return Citations(citing_index, cited_index, year, references, documents, notes)
+
+
+def _holds_openalex_works(table: Table) -> bool:
+    """Return whether each row is one of OpenAlex's works. A row with two of them is more likely a citation."""
+    works = max((sum("openalex.org/W" in field for field in row) for row in table.sample), default=0)
+    return works == 1 or (table.has("publication_year") and table.has("cited_by_count"))
 
 
 def _is_two_unnamed_columns(table: Table) -> bool:
@@ -116,19 +129,19 @@ def _find_id_column(table: Table, citing_name: str) -> Column:
 
 
 def _read_papers(
-    table: Table, documents: Documents, id: Column, year: Column, references: Column | None
+    table: Table, documents: Documents, id: Column, year: Column, columns: ColumnChoice
 ) -> tuple[Floats, Floats | None]:
     """Add a table's documents to `documents`, and return the year and the number of references of each."""
     has_snap_prefix = "11<true_id>" in table.preamble
     if has_snap_prefix:
         table.notes.append("Took the 11 off the ids of cross-listed papers, as the file's comment says.")
     index_blocks, year_blocks, line_blocks, count_blocks = [], [], [], []
-    columns = [id, year] if references is None else [id, year, references]
-    for ids, dates, *counts in table.blocks(*columns):
+    wanted = [id, year] if columns.references is None else [id, year, columns.references]
+    for ids, dates, *counts in table.blocks(*wanted):
         if has_snap_prefix:
             ids = ids._replace(values=[re.sub(r"^\s*(11(?=\d{7}))?0*", "", text) for text in ids.texts])
         index_blocks.append(documents.add(ids))
-        year_blocks.append(dates.years())
+        year_blocks.append(columns.missing.years(dates))
         line_blocks.append(ids.lines)
         count_blocks += counts
     indices = np.concatenate(index_blocks)
@@ -141,14 +154,16 @@ def _read_papers(
     if pairs := documents.zero_padded_pairs():
         table.notes.append(f"Kept ids such as {' and '.join(documents.names[n] for n in pairs[0])} apart.")
     years = _earliest_years(table, documents, indices, np.concatenate(year_blocks))
-    if references is None:
+    if columns.references is None:
         return years, None
-    return years, _reference_counts(table, documents, indices, join_blocks(count_blocks))
+    return years, _reference_counts(table, documents, indices, join_blocks(count_blocks), columns.missing)
 
 
-def _reference_counts(table: Table, documents: Documents, indices: Indices, fields: Fields) -> Floats:
+def _reference_counts(
+    table: Table, documents: Documents, indices: Indices, fields: Fields, missing: MissingCodes
+) -> Floats:
     """Return each document's number of references. `indices` gives the document of each row."""
-    counts = table.numbers(fields)
+    counts = missing.numbers(table, fields)
     rows = np.flatnonzero(counts % 1 > 0)
     fractions = [fields.values[row] for row in rows]
     if fractions and all(isinstance(text, str) and is_ambiguous_number(text) for text in fractions):
@@ -203,11 +218,15 @@ def _read_dated_links(table: Table, citing: int, cited: int, columns: ColumnChoi
             "table of each document's year."
         )
     documents = Documents()
-    index_blocks, year_blocks = [], []
+    index_blocks, year_blocks, doubt_blocks = [], [], []
     for citing_ids, cited_ids, citing_dates, cited_dates in table.blocks(citing, cited, *date_columns):
         index_blocks.append(np.array([documents.add(citing_ids), documents.add(cited_ids)]))
-        citing_years = citing_dates.years()
-        cited_years = _subtract_timespans(citing_dates, cited_dates) if has_timespans else cited_dates.years()
+        citing_years = columns.missing.years(citing_dates)
+        if has_timespans:
+            cited_years, in_doubt = subtract_timespans(citing_dates, cited_dates, np.isnan(citing_years))
+            doubt_blocks.append(in_doubt)
+        else:
+            cited_years = columns.missing.years(cited_dates)
         year_blocks.append(np.array([citing_years, cited_years], np.float32))
     if example := documents.first_list():
         raise InputError(
@@ -219,6 +238,8 @@ def _read_dated_links(table: Table, citing: int, cited: int, columns: ColumnChoi
             raise InputError(
                 f"{table.name} has no years in its column {table.columns[table.position(column)]}."
             )
+    if has_timespans:
+        _settle_doubtful_years(table, documents, links, link_years, np.concatenate(doubt_blocks))
     year = _earliest_years(table, documents, links.ravel(), link_years.ravel())
 
     # One column may have lost its leading zeros. "007" and "7" are one document if their years agree.
@@ -231,37 +252,24 @@ def _read_dated_links(table: Table, citing: int, cited: int, columns: ColumnChoi
     return Citations(merged_index[links[0]], merged_index[links[1]], year, None, documents, notes)
 
 
-def _subtract_timespans(dates: Fields, spans: Fields) -> Floats:
-    """Return the cited documents' years, from OpenCitations' dates of citing and timespans."""
-    phrases = [
-        f"{clean_text(span)} before {clean_text(date)}"
-        for date, span in zip(dates.texts, spans.texts, strict=True)
-    ]
-    return spans._replace(values=phrases).parse(
-        _year_of_phrase, "a span and an ISO date, as in P1Y2M before 2001-05"
-    )
+def _settle_doubtful_years(
+    table: Table, documents: Documents, links: Indices, years: NDArray[Any], in_doubt: NDArray[np.bool_]
+) -> None:
+    """Set to NaN each cited year that is `in_doubt`, if another row dates that document. Count the others.
 
-
-@functools.lru_cache(maxsize=1 << 17)
-def _year_of_phrase(phrase: str) -> float | None:
-    """Return the year of "P1Y2M before 2001-05", NaN if a part is missing, or None if it cannot be read.
-
-    A date without its month or day counts from the first.
+    `links` and `years` have shape (2, citations), and `in_doubt` has shape (citations,).
     """
-    span_text, _, date_text = phrase.partition(" before ")
-    if is_missing(span_text) or is_missing(date_text):
-        return math.nan
-    span, date = _TIMESPAN.fullmatch(span_text), _ISO_DATE.fullmatch(date_text)
-    if not span or not date:
-        return None
-    sign = -1 if span["minus"] else 1
-    years, months, days = (sign * int(span[unit] or 0) for unit in ("years", "months", "days"))
-    try:
-        day = datetime.date(*(int(part or 1) for part in date.groups())) - datetime.timedelta(days)
-    except (ValueError, OverflowError):
-        return None
-    year = day.year - years + (day.month - 1 - months) // 12
-    return parse_year(str(year)) or math.nan
+    is_sure = ~np.isnan(years)
+    is_sure[1] &= ~in_doubt
+    is_dated = pad_for_absent(np.zeros(len(documents.names), bool), True)
+    is_dated[links[is_sure]] = True
+    years[1, in_doubt & is_dated[links[1]]] = np.nan
+    if len(doubtful := np.unique(links[1, in_doubt & ~is_dated[links[1]]])):
+        table.notes.append(
+            f"{counted(len(doubtful), 'cited document')} may be a year older than the timespan says, since the "
+            f"citing date lacks its month or day: {listed(documents.names[n] for n in doubtful)}. Set papers to "
+            "a table of their years."
+        )
 
 
 def _earliest_years(table: Table, documents: Documents, indices: Indices, years: NDArray[Any]) -> Floats:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from innovcore._support.checks import Floats, InputError, choice, whole
 from innovcore._support.words import counted, listed
 
+from ..tables.missing_codes import Codes, MissingCodes
 from ..tables.table import Column
 from ..tables.table_files import Source
 from .citation_lists import Citations, ColumnChoice, read_citations
@@ -49,6 +50,7 @@ def citation_curves(
     id: Column | None = None,
     year: Column = "year",
     references: Column | None = None,
+    missing: Codes = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -59,7 +61,8 @@ def citation_curves(
     ----------
     path
         A table with one row for each citation, or with lists of citations in a column, in any form that
-        `read_curve` takes. The downloads of OpenAlex, OpenCitations, SNAP and APS need no column names.
+        `read_curve` takes. The downloads of OpenAlex, OpenCitations, SNAP, APS and PatentsView need no
+        column names.
     papers
         A table with one row for each document. Without it, `path` must hold the years.
     cohort
@@ -79,6 +82,8 @@ def citation_curves(
     id, year, references
         Columns of `papers`. `id` defaults to a column named id, doi, paper or patent, and `year` may also
         be publication_year or a date. Without `references`, a document's references are those that the list holds.
+    missing
+        Codes that stand for no value among the years and `references`, such as ``-9`` or ``[0, 9999]``.
     sheet, encoding, decimal
         As in `read_curve`.
 
@@ -106,7 +111,9 @@ def citation_curves(
         raise InputError(f"classes must be rising numbers of citations, such as 5 10 20, not {classes}.")
     max_age = None if max_age is None else whole("max_age", max_age)
     last_class_age = np.inf if class_age is None else whole("class_age", class_age)
-    columns = ColumnChoice(citing, cited, citing_year, cited_year, id, year, references)
+    columns = ColumnChoice(
+        citing, cited, citing_year, cited_year, id, year, references, MissingCodes(missing)
+    )
     citations = read_citations(path, papers, columns, sheet=sheet, encoding=encoding, decimal=decimal)
     notes: list[str] = []
     links = _drop_faulty(citations, notes)

@@ -29,7 +29,9 @@ _DOI = re.compile(rf"{_DOI_PREFIX}(.*?)[./]?")
 _BETWEEN_DOIS = re.compile(rf"(?<!doi)(?<!doi:)[;, ]+(?={_DOI_PREFIX})", re.IGNORECASE)
 _OPENALEX = re.compile(r"(?:(?:https?://)?(?:api\.)?openalex\.org/(?:works/)?|openalex:)(w\d+)")
 # OpenCitations gives a document several names, each with its scheme: "omid:br/1 doi:10.1/a".
-_WITH_SCHEME = re.compile(r"(omid|doi|pmid|pmcid|openalex|arxiv|isbn|mag|wikidata|jid):\S+")
+_WITH_SCHEME = re.compile(r"([a-z][\w-]*):(?!//)\S+")
+# Only these names identify it. It may share any other, such as its journal's issn, with other documents.
+_OWN_SCHEMES = ("omid", "doi", "pmid", "pmcid", "openalex", "arxiv", "isbn", "mag", "wikidata", "jid")
 _WITH_EXPONENT = re.compile(r"(?P<first>\d)(?:[.,](?P<rest>\d+))?e\+(?P<power>\d\d?)")
 _WITH_THOUSANDS = re.compile(r"[1-9]\d{0,2}([, ]\d{3})+")
 _MAY_BE_LIST = re.compile(r"[|;,\s\[{]|\)$")
@@ -118,7 +120,8 @@ class Documents:
     def first_list(self) -> str | None:
         """Return a supposed identifier that looks like a list of other documents, if there is one."""
         for name in filter(re.compile(r"[|;, ]").search, self.names):
-            items = [_canonical_ids(item) or [] for item in _split_list(name, "|;,")]
+            without_urls = re.sub(r"\b(url|wikipedia):\S+", "", name)  # These may hold commas.
+            items = [_canonical_ids(item) or [] for item in _split_list(without_urls, "|;,")]
             has_known = any(self._first_known(ids) >= 0 for ids in items)
             has_doi_or_openalex = any(re.match(r"10\.\d+/|w\d+$", "".join(ids)) for ids in items)
             if len(items) > 1 and (has_known or has_doi_or_openalex or _BRACKETED_LIST.fullmatch(name)):
@@ -201,7 +204,9 @@ def _canonical_ids(text: str) -> list[str] | None:
         return [digits[:length]] if is_exact else None
     if name.endswith(".0") and name[:-2].isdigit():
         return [name[:-2]]
-    return [_without_prefix(each) for each in (name.split() if _names_one_document(name) else [name])]
+    if _names_one_document(name):
+        return [_without_prefix(each) for each in name.split() if each.partition(":")[0] in _OWN_SCHEMES]
+    return [_without_prefix(name)]
 
 
 def _without_prefix(name: str) -> str:
@@ -215,7 +220,8 @@ def _names_one_document(text: str) -> bool:
     if " " not in text or "; " in text or "|" in text:
         return False
     schemes = [match and match[1] for match in map(_WITH_SCHEME.fullmatch, text.split())]
-    return all(schemes) and len(set(schemes)) > 1 and schemes.count("omid") < 2
+    has_own_name = any(scheme in _OWN_SCHEMES for scheme in schemes)
+    return all(schemes) and has_own_name and len(set(schemes)) > 1 and schemes.count("omid") < 2
 
 
 def _split_list(text: str, separators: str = "|;\n, ") -> list[str]:

@@ -20,9 +20,11 @@ import pandas as pd
 
 from innovcore._support.checks import Floats
 
-# The usual words for a missing value, and the World Bank's "..", Stata's ".a", Eurostat's ": c" and MySQL's "\N".
+# The usual words for a missing value, and Orbis's "n.s.", the World Bank's "..", Stata's ".a", Eurostat's ": c"
+# and MySQL's "\N". Without their points, "n.s." and "n.m." would be units.
 _MISSING = re.compile(
-    r"|#?n/a|n\.?a\.?|nan|<na>|nat|null|#null!|none|\.{1,3}|-{1,3}|\.[a-z]|:( ?[@a-z]{1,4})?|\\n",
+    r"|#?n/a|n\.?a\.?|n\. ?[acdms]\.|nan|<na>|nat|null|#null!|none"
+    r"|\.{1,3}|-{1,3}|\.[a-z]|:( ?[@a-z]{1,4})?|\\n",
     re.IGNORECASE,
 )
 _ASCII_SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'"})

@@ -15,8 +15,16 @@ Row = list[str]
 HeaderTest = Callable[[Row], bool]
 """Tells whether a row holds the names of the columns that a reader wants."""
 
+ROW_NAMES = "row name"
+"""Our name for the first column of R's write.table, which has none."""
+
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|mean|average):?", re.IGNORECASE)
 _UNIT_IN_BRACKETS = re.compile(r"\s*([(\[].*[)\]])?\s*")  # An empty field also matches.
+# What cannot be a value gone wrong: brackets, the dash of a pure number, a ratio such as 1/yr, or a few words.
+_CLEAR_UNIT = re.compile(
+    rf"{_UNIT_IN_BRACKETS.pattern}|[-–—−]+|%|(?!n/a$)\w*/[^\W\d]\S*|[a-z]+\^-1|per \w+|units?|(unit|dimension)less",
+    re.IGNORECASE,
+)
 _NOT_A_UNIT = re.compile(r"(^| )[\d.,]+( |$)|[^\W\d]\d{5}|\d[|;]\d")  # Such as "about 3", "D234567" or "1|2".
 _CLEAR_FOOTNOTE = re.compile(r"^\*|: |\.$")  # Such as "* estimated", "Source: us" or a sentence.
 _MAX_FOOTER_ROWS = 10
@@ -106,6 +114,21 @@ def _recent_year(field: str) -> float:
     return year if year and 1900 <= year <= 2050 else math.nan
 
 
+def has_row_names(rows: list[Row], separator: str, is_quoted: bool, is_header: HeaderTest) -> bool:
+    """Return whether each row below the first starts with a name of its own, as in R's write.table.
+
+    A header that is one field short may also lack its last name, or stand above decimal commas. So we ask for
+    R's quotation marks round the names (`is_quoted`), or for its numbers 1, 2, 3 and so on.
+    """
+    header, *data = rows
+    if any(len(row) != len(header) + 1 for row in data) or not any(row[-1].strip() for row in data):
+        return False
+    names = [row[0] for row in data]
+    if is_quoted and len(set(names)) == len(names):
+        return separator != "," or all(map(str.isdigit, names))
+    return separator in (" ", "\t") and is_header(header) and names == [str(n + 1) for n in range(len(names))]
+
+
 def find_header(rows: list[Row], is_header: HeaderTest, keep_doubtful_rows: bool) -> tuple[int | None, int]:
     """Return the index of the header among a table's first rows, or None, and that of the first row of data.
 
@@ -126,11 +149,12 @@ def find_header(rows: list[Row], is_header: HeaderTest, keep_doubtful_rows: bool
 def _starts_with_units(rows: list[Row], keep_doubtful_rows: bool) -> bool:
     """Return whether the first of the rows below a header holds units or years, and not data."""
     data = _TypicalData(rows)
+    if keep_doubtful_rows and len(rows) > 1:
+        fields = [field.strip() for field in rows[0]]
+        return all(_CLEAR_UNIT.fullmatch(field) and not looks_numeric(field) for field in fields)
     if len(data.rows) < 2:
         return False
     row = rows[0]
-    if keep_doubtful_rows and not all(map(_UNIT_IN_BRACKETS.fullmatch, row)):
-        return False
     if data.is_words(row) and not any(map(_NOT_A_UNIT.search, row)):
         return True
     return not row[0].strip() and data.count_numeric_names(row) > 1

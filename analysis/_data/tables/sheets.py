@@ -15,8 +15,18 @@ from innovcore._support.checks import InputError
 from innovcore._support.words import counted, listed
 
 from ..user_files import check_size, read_into_memory
-from .fields import clean_text, looks_numeric, name_key, to_text
-from .headers import HeaderTest, Row, filled_width, find_footer, find_header, is_comment
+from .fields import clean_text, is_missing, looks_numeric, name_key, to_text
+from .headers import (
+    ROW_NAMES,
+    HeaderTest,
+    Row,
+    filled_width,
+    find_footer,
+    find_header,
+    has_row_names,
+    is_comment,
+    numeric_columns,
+)
 from .table import SAMPLE_ROWS, Column, Fields, Table
 
 MAX_WORKBOOK_BYTES = 500_000_000
@@ -33,6 +43,7 @@ class Sheet(NamedTuple):
     rows: Callable[[], Generator[Row, None, None]]
     notes: list[str]
     separator: str = ""
+    is_quoted: bool = False  # Whether the first lines all start with a quotation mark.
 
     def first_rows(self) -> dict[int, Row]:
         """Return the first rows that are not blank, by line number."""
@@ -52,6 +63,13 @@ class SheetTable(Table):
         if not top:
             raise InputError(f"{sheet.name} is empty.")
         lines, rows = list(top), list(top.values())
+        if any(row[0] == "[run number]" and "".join(row[1:2]).isdigit() for row in rows):
+            raise InputError(
+                f"{sheet.name} is NetLogo's spreadsheet export, with a column for each run. Choose BehaviorSpace's "
+                "table export, which has a row for each."
+            )
+        if has_row_names(rows, sheet.separator, sheet.is_quoted, is_header):
+            rows[0] = [ROW_NAMES, *rows[0]]
         header, first = find_header(rows, is_header, keep_doubtful_rows)
         if first >= len(rows):
             raise InputError(f"{sheet.name} has no rows of data.")
@@ -68,6 +86,12 @@ class SheetTable(Table):
         else:
             columns = self._column_names(rows[header])
         super().__init__(sheet.name, columns, sample, sheet.notes, decimal)
+        self._header_width = 0 if header is None else len(rows[header])  # With its unnamed columns.
+        self._ends_in_numbers = len(columns) - 1 in numeric_columns(sample)
+        if columns[:1] == [ROW_NAMES]:
+            self.notes.append(
+                "The header is one field short, so the first column was taken for R's row names."
+            )
         if skipped := [lines[n] for n in range(first) if n != header]:
             self.notes.append(f"Skipped {counted(len(skipped), 'line')} above the data: {listed(skipped)}.")
         if header is None:
@@ -89,6 +113,7 @@ class SheetTable(Table):
         rows: list[Row] = []
         lines: list[int] = []
         skipped: list[int] = []
+        with_strays: list[int] = []
 
         def first_as_block(count: int) -> list[Fields]:
             numbers = np.array(lines[:count], np.int64)
@@ -97,6 +122,9 @@ class SheetTable(Table):
         width = len(self.columns)
         with contextlib.closing(self._sheet.rows()) as all_rows:
             for line, row in itertools.islice(enumerate(all_rows, 1), self._first_line - 1, None):
+                if len(row) > width and self._has_stray_fields(row):
+                    with_strays.append(line)
+                    del row[width:]
                 if not "".join(row).strip():
                     continue
                 if is_comment(row):
@@ -115,7 +143,24 @@ class SheetTable(Table):
             self.notes.append(
                 f"Skipped {counted(len(skipped), 'line')} of remarks or totals: {listed(skipped)}."
             )
+        if with_strays:
+            self.notes.append(
+                f"Ignored what stands beyond the last named column on {counted(len(with_strays), 'line')}: "
+                f"{listed(with_strays)}."
+            )
         yield first_as_block(footer)
+
+    def _has_stray_fields(self, row: Row) -> bool:
+        """Return whether a row has jottings beside the table, which a stray separator cannot have pushed there.
+
+        They stand apart from the last column, or they are words where that column has numbers. In a text file,
+        the header must have empty fields above them, as it does when a spreadsheet saves it.
+        """
+        beyond = [field for field in row[len(self.columns) :] if field.strip()]
+        if not beyond or (self.separator and len(row) > self._header_width):
+            return False
+        are_words = not any(looks_numeric(field) or is_missing(field) for field in beyond)
+        return not row[len(self.columns)].strip() or (are_words and self._ends_in_numbers)
 
     def _pad_or_trim(self, row: Row, line: int) -> Row:
         """Return a row with one field for each column, if it is clear which field belongs to which."""

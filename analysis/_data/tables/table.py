@@ -37,13 +37,14 @@ class Fields(NamedTuple):
     """One column of a table, or a block of its rows.
 
     `values` are text, or an array if the file stores numbers. `lines` are their line numbers, and `source` is
-    what goes before those in a message, such as "firms.csv, line".
+    what goes before those in a message, such as "firms.csv, line". `remedy` ends the message about a bad value.
     """
 
     name: str
     values: list[str] | NDArray[Any]
     lines: NDArray[np.int64]
     source: str
+    remedy: str = "Correct the field, or name it in missing if it stands for no value."
 
     @property
     def texts(self) -> list[str]:
@@ -59,7 +60,7 @@ class Fields(NamedTuple):
     def bad_value(self, text: str, expected: str) -> InputError:
         """Return the error for the first field that holds `text`, which is not what was `expected`."""
         problem = f"{self.name} is {clean_text(text)[:40]!r}, which is not {expected}."
-        return self.error(self.texts.index(text), f"{problem} Correct the field, or empty it.")
+        return self.error(self.texts.index(text), f"{problem} {self.remedy}")
 
     def parse(self, parser: Callable[[str], float | None], expected: str) -> Floats:
         """Apply a parser to every field. It returns None for a field that is not what is `expected`."""

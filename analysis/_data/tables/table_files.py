@@ -73,7 +73,10 @@ def open_table(
         raise InputError(f"{path} has a line of over {MAX_LINE_LENGTH:,} characters, so it is not a table.")
     first_lines = [line for line in start.split("\n") if line.strip()][:SAMPLE_ROWS]
     separator = detect_separator(first_lines, is_header)
-    rows = Sheet(str(path), functools.partial(read_rows, path, encoding, separator), notes, separator)
+    is_quoted = all(line.startswith('"') for line in first_lines)
+    rows = Sheet(
+        str(path), functools.partial(read_rows, path, encoding, separator), notes, separator, is_quoted
+    )
     # A bibliography that has the wanted columns is accepted, since it can serve as the table of papers.
     try:
         table = SheetTable(rows, is_header, decimal, keep_doubtful_rows)

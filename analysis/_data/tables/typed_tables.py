@@ -4,7 +4,6 @@ pandas reads Stata and Parquet. Its JSON reader takes neither several documents 
 results, and keeps nested objects, which make up most of an OpenAlex download. So the json module reads those.
 """
 
-import io
 import json
 import re
 import warnings
@@ -21,6 +20,7 @@ from innovcore._support.words import counted
 from ..user_files import import_optional, open_text, read_into_memory
 from .fields import clean_text, to_text
 from .headers import HeaderTest, ends_in_total
+from .stata import read_stata
 from .table import SAMPLE_ROWS, Column, Fields, Table
 
 _BLOCK_ROWS = 50_000
@@ -79,19 +79,11 @@ def read_binary_table(path: Path, file_format: str, limit: int) -> pd.DataFrame:
     try:
         with warnings.catch_warnings(action="ignore"):  # About the encoding of old files' labels.
             if file_format == "Stata":
-                return _read_stata(content.getvalue())
+                return read_stata(content.getvalue())
             return pd.read_parquet(content, dtype_backend="numpy_nullable")
     except Exception as error:  # Both readers raise many kinds of error on a malformed file.
         cause = clean_text(str(error))[:200]
         raise InputError(f"{path} is a damaged {file_format} file ({cause}). Save it again.") from None
-
-
-def _read_stata(content: bytes) -> pd.DataFrame:
-    """Read a Stata file. A value that has a label is replaced by that label."""
-    try:
-        return pd.read_stata(io.BytesIO(content))
-    except ValueError:  # pandas refuses value labels that repeat.
-        return pd.read_stata(io.BytesIO(content), convert_categoricals=False)
 
 
 def read_json_records(path: Path, encoding: str) -> tuple[pd.DataFrame, list[str]]:

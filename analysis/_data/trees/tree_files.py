@@ -30,6 +30,7 @@ MAX_NODES = 2_000_000
 _CODE_FENCE = re.compile(r"^```\w*\s*$", re.MULTILINE)
 _QUOTED_LABEL_OR_COMMENT = re.compile(r"(?<![^(),\s'])'[^']*'|\[[^\[\]]*\]")
 _JSON_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
+_BEFORE_TREE = re.compile(r"([^(),]{1,80})\([^),]*,")  # Such as a count of tips, or a name.
 _UTREE = re.compile(r"(;\s*(\[[^\[\]]*\]\s*)*)UTREE\b", re.IGNORECASE)
 _CONDENSED_NODE = re.compile(r"node_\d+_condensed_(\d{1,9})_leaves")
 _DATE_ANNOTATION = re.compile(r"[&,](?:num_)?date=\"?(\d{4}(\.\d*)?)\"?(,|$)")
@@ -108,6 +109,8 @@ def _parse_newick_or_nexus(path: Path, text: str, index: int) -> tuple[list[_Nod
     text = _UTREE.sub(r"\1TREE", text) if is_nexus else text.replace("\n", "")
     structure = _QUOTED_LABEL_OR_COMMENT.sub("", text)
     if not is_nexus and not structure.lstrip().startswith("("):
+        if stray := _BEFORE_TREE.match(structure):
+            raise InputError(f"{path} has {stray[1].strip()!r} before the tree's first bracket. Remove that.")
         raise InputError(f"{path} is not a Newick, Nexus or Auspice tree: it starts with {text[:30]!r}.")
     if max(statement.count(",") + statement.count("(") for statement in structure.split(";")) > MAX_NODES:
         raise InputError(f"{path} has a tree past the limit of {MAX_NODES:,} nodes.")

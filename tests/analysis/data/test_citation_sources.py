@@ -166,6 +166,69 @@ def test_a_timespan_may_be_negative_or_absent(write):
         citation_curves(write(rows.replace("P1Y", "long")), cohort=2000)
 
 
+@pytest.mark.parametrize(
+    ("date", "span", "in_doubt"),
+    [
+        ("2020", "P4Y", True),
+        ("2020-03", "P4Y2M", True),
+        ("2020-03", "P4Y1M", False),
+        ("2020-01", "P4Y", False),
+        ("2020-01-01", "P4Y0M0D", False),
+    ],
+)
+def test_a_year_that_a_rounded_timespan_leaves_in_doubt_is_counted(write, date, span, in_doubt):
+    rows = "citing,cited,creation,timespan\n" + "".join(
+        f"{pair},{date},{span}\n" for pair in ("c,a", "d,a", "d,b")
+    )
+    notes = citation_curves(write(rows), cohort=2016).notes
+    assert ("2 cited documents may be a year older" in " ".join(notes)) == in_doubt
+
+
+def test_an_exact_date_overrules_a_rounded_timespan(write):
+    rows = "".join(f"b,a{n},2020,P4Y\nc,a{n},2018-06-01,P3Y0M0D\n" for n in range(20))
+    curve = citation_curves(
+        write("citing,cited,creation,timespan\n" + rows), cohort=2015, normalisation="none"
+    )
+    assert curve.sel(age=[3, 5]).values.tolist() == [1, 1]
+    assert "older" not in " ".join(curve.notes)
+
+
+@pytest.mark.parametrize(
+    "other", ["issn:1234-5678", "url:https://example.org/a,b", "wikipedia:A_b", "viaf:1"]
+)
+@pytest.mark.parametrize("names", ["omid:br/06{0} doi:10.5555/{0} OTHER", "OTHER omid:br/06{0}"])
+def test_a_name_that_documents_share_neither_makes_a_list_nor_merges_them(names, other):
+    spelling = names.replace("OTHER", other)
+    dated = links(spelling).assign(
+        citing_year=[DATES[a] for a, _ in LINKS], cited_year=[DATES[b] for _, b in LINKS]
+    )
+    assert_known_curve(dated)
+    assert_known_curve(links(spelling), papers("omid:br/06{}"))
+    assert_known_curve(links("omid:br/06{}"), papers(spelling))
+
+
+@pytest.mark.parametrize(
+    ("cited", "id", "date"),
+    [
+        ("citation_patent_id", "patent_id", "patent_date"),
+        ("citation_patent_id", "patent_id", "filing_date"),
+        ("citation_id", "id", "date"),
+    ],
+)
+def test_patentsviews_tables(write, cited, id, date):
+    pairs = links("500000{}").set_axis(["patent_id", cited], axis=1).assign(citation_date="1999-01-01")
+    patents = papers("500000{}").set_axis([id, date], axis=1).assign(patent_title='A 3" pipe')
+    files = [write(each.to_csv(sep="\t", index=False), f"{n}.tsv") for n, each in enumerate([pairs, patents])]
+    assert (f"Took the years from {date}" in " ".join(assert_known_curve(*files).notes)) == (date != "date")
+
+
+@pytest.mark.parametrize("form", ["to_csv", "to_parquet"])
+def test_openalex_works_without_references_are_named(write, form):
+    works = pd.DataFrame(WORKS)[["id", "publication_year"]]
+    with pytest.raises(InputError, match="Ask its API for referenced_works"):
+        citation_curves(write(getattr(works, form)()), cohort=2000)
+
+
 def test_snap_edges_and_dates(write):
     edges = "# Directed graph: a made-up one\n# Nodes: 6 Edges: 7\n# FromNodeId\tToNodeId\n"
     edges += "".join(f"100{citing}\t100{cited}\n" for citing, cited in LINKS)

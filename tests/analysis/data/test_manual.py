@@ -35,6 +35,15 @@ def test_a_compressed_tree_is_known_by_its_name(write, tmp_path):
     assert curve(tmp_path, write(gzip.compress(b"[mine] (a:1,b:2);"), "tree.nh.gz")).tips.sum() == 2
 
 
+@pytest.mark.parametrize("tree", ["((a,b),(c,d));", "(a,b,(c,d));"])
+@pytest.mark.parametrize(
+    ("before", "stray"), [("12", "12"), ("12 1\n", "12 1"), ("tree one = ", "tree one =")]
+)
+def test_a_stray_word_before_a_tree_is_named(write, capsys, tree, before, stray):
+    assert main(["fit", str(write(before + tree, "tree.new"))]) == 2
+    assert f"{stray!r} before the tree's first bracket" in capsys.readouterr().err
+
+
 def test_a_citation_list_is_known_by_its_content(capsys):
     assert main(["fit", str(ROOT / "docs" / "samples" / "works.jsonl")]) == 2
     assert "needs --cohort" in capsys.readouterr().err

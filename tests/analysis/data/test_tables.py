@@ -165,6 +165,53 @@ def test_one_stray_byte_does_not_garble_utf8(write):
     assert "a few bytes" in curve.notes[0]
 
 
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+@pytest.mark.parametrize("beside", [["", 7], ["check this", ""], ["", "see 2019"]])
+def test_jottings_beside_a_table_are_ignored_with_a_note(write, tmp_path, form, beside):
+    rows = [["x", "y", "", ""], [0, 5, "", ""], [1, 6, *beside], ["", "", *beside], [2, 7, "", ""]]
+    path, book = write("\n".join(",".join(map(str, row)) for row in rows)), openpyxl.Workbook()
+    if form == "xlsx":
+        for row in rows:
+            book.active.append([None if field == "" else field for field in row])
+        book.save(path := tmp_path / "book.xlsx")
+    curve = read_curve(path, "x", "y")
+    assert curve.values.tolist() == [5, 6, 7]
+    assert "Ignored what stands beyond the last named column on 2 lines: 3, 4." in curve.notes
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "x,y,,\n0,5,,\n1,1,200,\n2,7,,\n",
+        "x,y\n0,5\n1,1,,7\n2,7\n",
+        "x,y,name,\n0,5,A,\n1,1,200,B\n2,7,C,\n",
+        "x,y\n1,2,5\n2,3,5\n",
+        '"x","y"\n"a",2,5\n"b",3,5\n',
+        "x y\n0 2 5\n1 3 5\n",
+    ],
+)
+def test_a_shifted_row_is_taken_neither_for_jottings_nor_for_row_names(write, content):
+    with pytest.raises(InputError, match="fields for"):
+        read_curve(write(content), "x", "y")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"x" "y"\n"1" 0 5\n"2" 1 6\n',
+        '"x" "y"\n"Mazda RX4" 0 5\n"Fiat 128" 1 6\n',
+        '"x"\t"y"\n"7"\t0\t5\n"3"\t1\t6\n',
+        '"x","y"\n"1",0,5\n"2",1,6\n',
+        '"x";"y"\n"1";0;5,0\n"2";1;6,0\n',
+        "x y\n1 0 5\n2 1 6\n",
+    ],
+)
+def test_rs_row_names_have_no_header(write, content):
+    for curve in read_curve(write(content), "x", "y"), read_curve(write(content), y="y"):
+        assert (curve.x.values.tolist(), curve.values.tolist()) == ([0, 1], [5, 6])
+        assert "R's row names" in curve.notes[0]
+
+
 def test_what_is_skipped_is_noted(write):
     curve = read_curve(write(f"A title\n{CLEAN}4,n/a\nTotal,9\n"), "age", "rate")
     np.testing.assert_array_equal(curve, [*VALUES, np.nan])
