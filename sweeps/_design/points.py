@@ -22,12 +22,12 @@ RANGES: dict[str, tuple[Any, Any]] = {"uniform": (np.asarray, np.asarray), "logu
 """For each kind of range, the function to the scale on which it is uniform, and the inverse."""
 
 
-def table_columns(path: str, numeric: Collection[str]) -> Columns:
-    """Return a table's columns: those in `numeric` as floats, and the others as text."""
+def table_columns(path: str, numeric: Collection[str], options: Collection[str] = ()) -> Columns:
+    """Return a table's columns: those in `numeric` as floats, and the others, such as `options`, as text."""
     from analysis._data.sweep_points import read_points
 
     columns: Columns = {}
-    for header, values in read_points(Path(path).expanduser(), numeric, notify=say).items():
+    for header, values in read_points(Path(path).expanduser(), numeric, say, options).items():
         name = re.sub(r"\W+", "_", header)  # It becomes the name of a folder in the store.
         if name in columns or (name != header and name in numeric):
             raise InputError(
