@@ -175,7 +175,7 @@ def _parse_fixed(parser: argparse.ArgumentParser, words: list[str]) -> dict[str,
 
 def _parse_codes(parser: argparse.ArgumentParser, words: list[str]) -> list[str]:
     """Split lists such as -9,-8 and [98,99]. A phrase without digits stays whole."""
-    codes = []
+    codes: list[str] = []
     for word in map(str.strip, words):
         if re.fullmatch(r"[-−]\d+,\d+", word):
             parser.error(f"--missing {word} could be one code or two. Use a decimal point, or a space")

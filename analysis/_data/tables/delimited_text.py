@@ -38,7 +38,7 @@ def detect_separator(lines: list[str], is_header: HeaderTest) -> str:
         return declared[1]
     tables = {each: [_split_line(_prepare(line, each), each) for line in lines] for each in _SEPARATORS}
     with_header = {separator: rows for separator, rows in tables.items() if any(map(is_header, rows))}
-    if _ONE_COLUMN in with_header and len(with_header) > 1:
+    if _ONE_COLUMN in with_header and len(with_header) > 1 and _is_one_column(lines, with_header, is_header):
         return _ONE_COLUMN  # The wanted name is a whole line, so any commas below it belong to numbers.
     splits, consistent, uniform = {}, {}, {}
     for separator, rows in (with_header or tables).items():
@@ -55,6 +55,13 @@ def detect_separator(lines: list[str], is_header: HeaderTest) -> str:
     if best == "\t" and not uniform[best] and uniform.get(_SPACES):
         return _SPACES  # The tabs line the columns up, one or several at a time.
     return best if with_header or splits[best] else _ONE_COLUMN
+
+
+def _is_one_column(lines: list[str], tables: dict[str, list[Row]], is_header: HeaderTest) -> bool:
+    """Return whether a wanted name that fills a line is neither a title nor stands above R's row names."""
+    rows = (row for separator, rows in tables.items() if separator != _SPACES for row in rows)
+    is_title = any(len(row) > 1 and is_header(row) for row in rows)
+    return not is_title and not all(re.match(r'"[^"]*"[ \t;,]\S', line) for line in lines[1:])
 
 
 def read_rows(path: Path, encoding: str, separator: str) -> Generator[Row, None, None]:

@@ -20,11 +20,10 @@ ROW_NAMES = "row name"
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|mean|average):?", re.IGNORECASE)
 _UNIT_IN_BRACKETS = re.compile(r"\s*([(\[].*[)\]])?\s*")  # An empty field also matches.
-# What cannot be a value gone wrong: brackets, the dash of a pure number, a ratio such as 1/yr, or a few words.
 _CLEAR_UNIT = re.compile(
-    rf"{_UNIT_IN_BRACKETS.pattern}|[-–—−]+|%|(?!n/a$)\w*/[^\W\d]\S*|[a-z]+\^-1|per \w+|units?|(unit|dimension)less",
-    re.IGNORECASE,
+    r"[(\[].*[)\]]|(?!n/a$)\w*/[^\W\d]\S*|[a-z]+(\^-1|⁻¹)|per \w+|%|units?", re.IGNORECASE
 )
+_DASHES = re.compile(r"[-–—−]*")  # The unit of a pure number. An empty field also matches.
 _NOT_A_UNIT = re.compile(r"(^| )[\d.,]+( |$)|[^\W\d]\d{5}|\d[|;]\d")  # Such as "about 3", "D234567" or "1|2".
 _CLEAR_FOOTNOTE = re.compile(r"^\*|: |\.$")  # Such as "* estimated", "Source: us" or a sentence.
 _MAX_FOOTER_ROWS = 10
@@ -148,10 +147,13 @@ def find_header(rows: list[Row], is_header: HeaderTest, keep_doubtful_rows: bool
 
 def _starts_with_units(rows: list[Row], keep_doubtful_rows: bool) -> bool:
     """Return whether the first of the rows below a header holds units or years, and not data."""
-    data = _TypicalData(rows)
     if keep_doubtful_rows and len(rows) > 1:
         fields = [field.strip() for field in rows[0]]
-        return all(_CLEAR_UNIT.fullmatch(field) and not looks_numeric(field) for field in fields)
+        others = [field for field in fields if not _CLEAR_UNIT.fullmatch(field)]
+        if any(map(looks_numeric, fields)) or any(re.search(r"\d", field) for field in others):
+            return False
+        return len(others) < len(fields) or all(map(_DASHES.fullmatch, fields))
+    data = _TypicalData(rows)
     if len(data.rows) < 2:
         return False
     row = rows[0]

@@ -37,7 +37,9 @@ class MissingCodes:
     def numbers(self, table: Table, fields: Fields, others: Iterable[Fields] = ()) -> Floats:
         """Like `Table.numbers`, with NaN for the codes. The table's notes say what was taken for what."""
         decoded = self._decode(fields)
-        changed = np.array(decoded.texts, object) != np.array(fields.texts, object)
+        changed = np.zeros(len(fields.lines), bool)
+        if isinstance(fields.values, list):
+            changed = np.array(decoded.values, object) != np.array(fields.values, object)
         values = table.numbers(decoded, others)
         # In single precision, as Stata stores most numbers, -99.9 is -99.90000153.
         is_single = getattr(fields.values, "dtype", None) == np.float32

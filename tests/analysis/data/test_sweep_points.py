@@ -16,7 +16,7 @@ SAVED = {
     "title and footnote": f"My cases\n\n{CASES}Source: made up\n",
     "units": CASES.replace("G\n", "G\n,(1/time),(1/time)\n"),
     "dashes for units": CASES.replace("G\n", "G\n-,–,--\n"),
-    "bare units": CASES.replace("G\n", "G\nunit,1/yr,firms/yr\n"),
+    "bare units": CASES.replace("G\n", "G\nname,1/yr,firms\n"),
     "totals": CASES + "Total,1.125,45\n",
     "padded": CASES.replace(",", " , ").replace("\n", ",\n"),
 }
@@ -40,6 +40,8 @@ def test_parameters_are_numbers_and_labels_stay_text(write, content):
         ("r,G\n-,-\n0.3,4\n", [0.3]),
         ('"r" "G"\n"1" 0.39 9\n"2" 0.3 4\n', [0.39, 0.3]),
         ("r,r (old),R&D,mass (g),Phase I\n0.3,1,2,3,yes\n", [0.3]),
+        ('"r"\n"1" 0.39\n"2" 0.3\n', [0.39, 0.3]),
+        ("r (all cases)\nr,G\n0.3,4\n0.4,5\n", [0.3, 0.4]),
         ("r,R\n0.125,a\n", [0.125]),
         ("shock,r\nnone,1\npartial,2\ntotal,4\n", [1, 2, 4]),
         ("case,r\n#1,1\nNA,2\n", [1, 2]),
