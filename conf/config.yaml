@@ -20,6 +20,7 @@ check_disk: true  # refuse a sweep whose uncompressed size, or number of files, 
 reuse: []         # stores from which to copy the runs that they hold
 replay: null      # a store whose recorded model, solver and seed to use
 repair: false     # read everything, and mend or recompute what is damaged
+recheck: null     # how many finished runs of your own solver to recompute and compare; up to 4 unless given
 harmless: null    # the digest of a change to your solver that leaves its numbers as they are
 cells_per_task: null   # the most runs (each replicate counts) in one task and one file; automatic unless given
 

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 ORDER = {
     "innovcore": "_support _model _automaton _meanfield",
     "analysis": "_summaries _store _dataset _estimators _data _example _fitting _plots _report _cli",
-    "sweeps": "_common _contract _custom _solvers _design _config _store _worker _clusters _engine _cli",
+    "sweeps": "_common _contract _design _custom _solvers _config _store _worker _clusters _engine _cli",
 }
 FOLDERS = [f"{package}.{folder}" for package, folders in ORDER.items() for folder in folders.split()]
 # The folders that later packages may import. All else of a package is reached by its public names.

@@ -23,17 +23,19 @@ def read_points(
     parameters: Collection[str],
     notify: Callable[[str], object] | None = None,
     options: Collection[str] = (),
+    labels: Collection[str] = (),
 ) -> dict[str, NDArray[Any]]:
     """Return a table's columns in order: those named in `parameters` as floats, and the others as text.
 
     `notify` is called with each note on what was skipped or guessed. `options` name the text columns that are
-    more than labels, so that they too are not misspelt in silence.
+    more than labels, so that they too are not misspelt in silence. `labels` are known to be just that,
+    since a store holds them already.
     """
     keys = set(map(_parameter_key, parameters))
     table = open_table(
         path, lambda row: any(_parameter_key(name) in keys for name in row), keep_doubtful_rows=True
     )
-    _check_header(table, parameters, options)
+    _check_header(table, parameters, options, labels)
     columns: dict[str, NDArray[Any]] = {}
     numeric_labels = []
     for n, fields in enumerate(table.read(*range(len(table.columns)))):
@@ -60,7 +62,14 @@ def read_points(
     return columns
 
 
-def _check_header(table: Table, parameters: Collection[str], options: Collection[str]) -> None:
+def label_name(header: str) -> str:
+    """Return the name under which a store holds a column. It becomes the name of a folder."""
+    return re.sub(r"\W+", "_", header)
+
+
+def _check_header(
+    table: Table, parameters: Collection[str], options: Collection[str], labels: Collection[str]
+) -> None:
     """Refuse a misspelt parameter. It would become a label, and the sweep would run the default in silence."""
     down_the_side = {row[0].strip() for row in [table.columns, *table.sample]}.intersection(parameters)
     if len(down_the_side) > 1 and not any(name in parameters for name in table.columns[1:]):
@@ -69,12 +78,11 @@ def _check_header(table: Table, parameters: Collection[str], options: Collection
     absent = [each for each in known if each not in table.columns]
     numeric = numeric_columns(table.sample)
     for n, name in enumerate(table.columns):
-        words = (
-            re.findall(r"[\w&]+", name) if n in numeric else []
-        )  # As in "entry rate (G)" and "G per year".
+        # A parameter may be one word of the name, as in "entry rate (G)" and "G per year".
+        words = re.findall(r"[\w&]+", name) if n in numeric else []
         similar = [each for each in absent if _parameter_key(each) == _parameter_key(name)]
         similar += [each for each in absent if each in words]
-        if similar and name not in (*known, ROW_NAMES, f"column {n + 1}"):
+        if similar and name not in (*known, ROW_NAMES, f"column {n + 1}") and label_name(name) not in labels:
             raise InputError(
                 f"{table.name} has a column {name}. Did you mean {similar[0]}? Spell it so, or give a label "
                 "a name unlike a parameter's."

@@ -24,7 +24,16 @@ Index = tuple[int, ...]
 VERSIONS = "solver_version"
 """The array that tells which version of the solver computed each run, in a store that has several."""
 
-BOOKKEEPING = ("arrays", "pinned", "sizes", "writer", "cell_coordinates", "series_arrays", "cells_per_task")
+BOOKKEEPING = (
+    "arrays",
+    "pinned",
+    "sizes",
+    "writer",
+    "cell_coordinates",
+    "output_labels",
+    "series_arrays",
+    "cells_per_task",
+)
 """The root attributes that describe the files and not the data. `open_sweep` leaves them out."""
 
 

@@ -20,7 +20,8 @@ from .format import Index, StoreError, counting_unit, is_copy, read_attrs, regio
 def read_array(store: Path, name: str, attrs: dict[str, Any]) -> tuple[Array, NDArray[Any] | None]:
     """Return an array's metadata, and its values if it is a coordinate. `attrs` are the root's."""
     array = Array.read(store / name)
-    is_coordinate = array.dims == (name,) or name in [*attrs["pinned"], *attrs.get("cell_coordinates", ())]
+    labels = [*attrs["pinned"], *attrs.get("cell_coordinates", ()), *attrs.get("output_labels", ())]
+    is_coordinate = array.dims == (name,) or name in labels
     return array, array.read_values(store / name, attrs["sizes"]) if is_coordinate else None
 
 

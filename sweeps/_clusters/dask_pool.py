@@ -68,7 +68,7 @@ class DaskPool:
         self._keys = zip(itertools.repeat(f"sweep_chunk-{uuid.uuid4().hex}"), itertools.count())
 
     def run(
-        self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
+        self, tasks: Iterator[Task], count: int, tick: Callable[[], None], may_idle: bool = False
     ) -> Generator[tuple[Task, Outcome], None, None]:
         backlog = Backlog(tasks, count)
         submitted: dict[Future, OpenTask] = {}
@@ -79,7 +79,7 @@ class DaskPool:
             while backlog.left:
                 if time.monotonic() >= next_poll:
                     # One task for each thread to run, and one waiting for it.
-                    most_submitted = 2 * self._check_workers(backlog, count) + 1
+                    most_submitted = 2 * self._check_workers(backlog, count, may_idle) + 1
                     next_poll = time.monotonic() + _POLL_SECONDS
                     tick()
                 room = min(_MOST_AT_ONCE, most_submitted - len(submitted))
@@ -114,7 +114,7 @@ class DaskPool:
                 raise
             raise _scheduler_lost(error) from error
 
-    def _check_workers(self, backlog: Backlog, tasks: int) -> int:
+    def _check_workers(self, backlog: Backlog, tasks: int, may_idle: bool) -> int:
         """Look after the workers, tell the user if they are missing or too many, and return their threads."""
         if self.supervise is not None:
             self.supervise(backlog)
@@ -134,7 +134,7 @@ class DaskPool:
             say(f"Waiting for a worker ({waited:.0f} s so far).")
             self._next_notice *= 3
         threads = max(self.threads, present)
-        if threads > tasks and self._warn_if_idle:
+        if threads > tasks and self._warn_if_idle and not may_idle:
             self._warn_if_idle = False
             say(
                 f"Warning: {threads:,} workers outnumber the {counted(tasks, 'task')}, so some have nothing "

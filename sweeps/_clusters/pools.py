@@ -17,11 +17,12 @@ class Pool(Protocol):
     where: str
 
     def run(
-        self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
+        self, tasks: Iterator[Task], count: int, tick: Callable[[], None], may_idle: bool = False
     ) -> Generator[tuple[Task, Outcome], None, None]:
         """Run `count` tasks, and any `Outcome.rest` that they leave. Yield each with its outcome as it ends.
 
-        `tick` is called in between, about once a second if the tasks run elsewhere.
+        `tick` is called in between, about once a second if the tasks run elsewhere. With `may_idle`, there is no
+        warning if the workers outnumber the tasks.
         """
 
 
@@ -31,7 +32,7 @@ class SerialPool:
     where = "in this process"
 
     def run(
-        self, tasks: Iterator[Task], count: int, tick: Callable[[], None]
+        self, tasks: Iterator[Task], count: int, tick: Callable[[], None], may_idle: bool = False
     ) -> Generator[tuple[Task, Outcome], None, None]:
         for first in tasks:
             task: Task | None = first

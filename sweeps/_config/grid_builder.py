@@ -16,7 +16,7 @@ from .._contract.declarations import Option, Parameter
 from .._contract.solver import Solver, parameters_of
 from .._design.grid import POINT, REPLICATE, Grid, evaluate_formulas, flatten_settings
 from .._design.points import RANGES, Columns, sobol_columns, table_columns
-from .composing import key_of
+from .composing import CUSTOM, key_of
 from .schema import MISSING
 from .values import MAX_AXIS, check_number, check_values, out_of_range, read_formula, read_values
 
@@ -53,6 +53,8 @@ class GridBuilder:
         self.store_attrs = store_attrs
         self.parameters = parameters_of(solver)
         self.key = functools.partial(key_of, config)
+        # Stores before format 3 rounded every value, and their commands must still find their cells.
+        self._exact = config["solver"]["name"] == CUSTOM and store_attrs.get("format_version", 3) >= 3
         for name in config["axes"]:
             if not str(name).isidentifier() or name in {*self.parameters, *solver.options, POINT, REPLICATE}:
                 raise InputError(
@@ -75,6 +77,11 @@ class GridBuilder:
         }
         self.columns = self._read_points(table)
         self.formulas = {name: each for name, each in self.formulas.items() if name not in self.columns}
+        for name, is_axis in ((REPLICATE, solver.stochastic), (POINT, bool(self.columns))):
+            if is_axis and name in self.declared:
+                raise InputError(
+                    f"The solver has a parameter {name}, and so has the sweep itself. Rename yours."
+                )
 
     def build(self) -> tuple[Grid, dict[str, float]]:
         """Return the grid, and the numbers of those formulas in settings that are the same in all runs."""
@@ -104,6 +111,8 @@ class GridBuilder:
         grid = Grid(axes, pinned, self.columns, varying_formulas)
         check_size(grid)
         self._check_formula_values(grid)
+        if self._exact:
+            self._check_computed_integers(grid)
         return grid, constant_settings
 
     def _read_numbers_and_lists(self) -> dict[str, NDArray[Any]]:
@@ -116,7 +125,7 @@ class GridBuilder:
             if given == MISSING:
                 raise InputError(f"{self.key(name)} has no default. Give it a value.")
             values[name] = self._shape_as_stored(
-                name, read_values(self.key(name), given, self.declared[name])
+                name, read_values(self.key(name), given, self.declared[name], self._exact)
             )
         return values
 
@@ -187,7 +196,9 @@ class GridBuilder:
             count = whole("points.sobol", count, low=1, high=MAX_AXIS)
             table = sobol_columns(ranges, count, self.config["seed"])
         elif path is not None and table is None:
-            table = table_columns(path, self.numeric.union(*(each.names for each in self.formulas.values())))
+            numeric = self.numeric.union(*(each.names for each in self.formulas.values()))
+            labels = set(self.store_attrs.get("cell_coordinates", ())) - self.declared.keys()
+            table = table_columns(path, numeric, self.declared, labels)
         return {name: self._check_column(name, values, path) for name, values in (table or {}).items()}
 
     def _check_column(self, name: str, values: NDArray[Any], path: str | None) -> NDArray[Any]:
@@ -197,12 +208,23 @@ class GridBuilder:
             return values  # A column of labels.
         declared = self.declared.get(name, _FREE_AXIS)
         try:
-            return check_values(name, values.tolist(), declared)
+            return check_values(name, values.tolist(), declared, self._exact)
         except InputError:
             for point, value in enumerate(values.tolist()):  # Again one by one, to name the first bad row.
                 row = f" (row {point + 1} of {path})" if path else ""
                 check_values(f"{name} at point {point}{row}", [value], declared)
             raise
+
+    def _check_computed_integers(self, grid: Grid) -> None:
+        """Refuse whole numbers that may have lost digits: formulas keep 12, and tables are read as floats."""
+        limits = dict.fromkeys(self.formulas, 1e12) | dict.fromkeys(self.columns, 2.0**53)
+        for name, parameter in self.parameters.items():
+            is_at_risk = parameter.kind is int and name in limits
+            if is_at_risk and np.abs(grid.coordinates()[name][1]).max() >= limits[name]:
+                raise InputError(
+                    f"{self.key(name)} reaches {limits[name]:.1g}, where formulas and tables lose the last "
+                    "digits of a whole number. Use smaller ones, or list them."
+                )
 
     def _check_formula_values(self, grid: Grid) -> None:
         """Refuse a formula that is infinite or out of range anywhere, and say where."""

@@ -157,6 +157,8 @@ def _check_general_keys(config: dict[str, Any]) -> dict[str, Any]:
     choice("figure", config["figure"], FIGURES)
     if config["cells_per_task"] is not None:
         whole("cells_per_task", config["cells_per_task"], low=1, high=MAX_RUNS_PER_TASK)
+    if config["recheck"] is not None:
+        whole("recheck", config["recheck"])
     config["reuse"] = [config["reuse"]] if isinstance(config["reuse"], str) else config["reuse"] or []
     return config
 

@@ -54,6 +54,7 @@ class Config:
     reuse: list[str] | str | None
     replay: str | None
     repair: bool
+    recheck: int | None
     harmless: str | None
     cells_per_task: int | None
     refine: Refine

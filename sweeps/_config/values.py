@@ -10,43 +10,77 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from innovcore._support.checks import InputError, number, whole
+from innovcore._support.checks import Floats, InputError, number, whole
 from innovcore._support.formulas import Formula
 
+from .._common.messages import say
 from .._contract.declarations import Option, Parameter
-from .._design.grid import round_significant
+from .._design.grid import is_near_short_number, round_significant
 from .._design.points import RANGES
 from .schema import convert
 
 MAX_AXIS = 1_000_000  # Values on one axis. They are all listed in the store's JSON record.
+_ROUND_OFF = 2e-15  # The relative error that a few steps of arithmetic leave.
 
 
-def read_values(key: str, given: Any, declared: Parameter | Option) -> NDArray[Any]:
+def read_values(key: str, given: Any, declared: Parameter | Option, exact: bool = False) -> NDArray[Any]:
     """Return a pinned value as an array without dimensions, or a list as an axis: flat, distinct and sorted."""
     if not isinstance(given, list | tuple):
-        return check_values(key, [given], declared).reshape(())
-    values = np.unique(check_values(key, list(_flatten(given)), declared))
+        return check_values(key, [given], declared, exact).reshape(())
+    entries = list(_flatten(given))
+    values = np.unique(check_values(key, entries, declared, exact))
     if not values.size:
         raise InputError(f"{key} is an empty axis. Give it one value or more.")
     if values.size > MAX_AXIS:
         raise InputError(f"{key} has {values.size:,} values, and the limit is {MAX_AXIS:,}. Use fewer.")
+    if values.dtype.kind == "f" and values.size < (count := len(set(entries))):
+        say(f"note: the {count:,} values of {key} count as {values.size:,}, since some agree to 12 digits.")
     return values
 
 
-def check_values(key: str, given: list[Any], declared: Parameter | Option) -> NDArray[Any]:
-    """Check values against their declaration, and return them as text, bools, or floats of 12 digits."""
+def check_values(
+    key: str, given: list[Any], declared: Parameter | Option, exact: bool = False
+) -> NDArray[Any]:
+    """Check values against their declaration, and return them as text, bools, or floats of 12 digits.
+
+    `exact` is for users' solvers, to which the last digits may matter. See `_keep_meaningful_digits`.
+    """
     if isinstance(declared, Option):
         return np.array([_match_choice(key, value, declared) for value in given])
     if declared.kind in (str, bool):
         return np.array([convert(key, declared.kind, value) for value in given])
-    exact = np.array([check_number(key, _text_to_number(key, value), declared) for value in given], float)
-    values = round_significant(exact)
+    typed = np.array([check_number(key, _text_to_number(key, value), declared) for value in given], float)
+    values = round_significant(typed)
     if declared.kind is int or declared.low == -math.inf:
         # A whole number keeps all its digits here, since it may be a count or a seed of the user's.
-        values = np.where(np.floor(exact) == exact, exact, values)
+        values = np.where(np.floor(typed) == typed, typed, values)
+    if exact:
+        _check_whole_numbers_fit(key, given, declared)
+        values = _keep_meaningful_digits(typed, values, declared.default)
     if (wrong := out_of_range(values, declared)).any():  # Rounding has crossed the limit.
         check_number(key, float(values[wrong][0]), declared)
     return values + 0.0  # Turns -0.0 into 0.0.
+
+
+def _check_whole_numbers_fit(key: str, given: list[Any], declared: Parameter) -> None:
+    """Refuse a whole number that a float cannot hold, where the solver would take it for a count or a seed."""
+    if declared.kind is int or isinstance(declared.default, int):
+        for value in given:
+            if isinstance(value, int) and float(str(value)) != value:
+                raise InputError(
+                    f"{key}={value} cannot be stored exactly. Use a whole number up to 2**53, or make the "
+                    "parameter text."
+                )
+
+
+def _keep_meaningful_digits(typed: Floats, rounded: Floats, default: Any) -> Floats:
+    """Undo the rounding of values such as 1 - 1e-14, which are next to a short number on purpose.
+
+    Mere round-off, as in 0.1 + 0.2, is still removed, unless it is in the solver's own default.
+    """
+    kept = ~np.isclose(typed, rounded, rtol=_ROUND_OFF, atol=0) | (typed == default)
+    kept[kept] = is_near_short_number(typed[kept])
+    return np.where(kept, typed, rounded)
 
 
 def check_number(key: str, value: Any, declared: Parameter) -> float:

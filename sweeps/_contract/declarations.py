@@ -98,7 +98,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Coordinate:
-    """A dimension within one run of a `Solver`, such as time.
+    """A dimension within one run of a `Solver`, such as time, or further labels along such dimensions.
 
     Parameters
     ----------
@@ -106,6 +106,10 @@ class Coordinate:
         What it means, for labels.
     values : ndarray, shape (size,)
         Numbers or text.
+    attrs
+        Further attributes, such as ``units``.
+    dims
+        Only for further labels: the dimensions that they lie along, which give `values` its shape.
 
     Examples
     --------
@@ -116,3 +120,5 @@ class Coordinate:
 
     long_name: str
     values: NDArray[Any]
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    dims: tuple[str, ...] | None = None

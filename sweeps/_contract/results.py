@@ -35,12 +35,17 @@ def status_meanings(solver: Solver) -> list[str]:
 
 
 def as_real_array(name: str, value: Any) -> Floats:
-    """Return the solver's output `name` as an array of floats, or raise `WrongResult`."""
+    """Return a copy of the solver's output `name` in floats, with NaN where it is masked, or raise `WrongResult`."""
     with contextlib.suppress(ValueError, TypeError, OverflowError):
-        # NumPy would keep an int beyond 64 bits as an object.
-        array = np.asarray(float(value) if isinstance(value, int) else value)
+        if isinstance(value, int | float):  # NumPy would keep an int beyond 64 bits as an object.
+            return np.array(float(value))
+        if isinstance(value, list | tuple):  # NumPy would drop the masks of the entries.
+            return np.array([as_real_array(name, each) for each in value], float)
+        array = np.asanyarray(getattr(value, "data", value) if hasattr(value, "dims") else value)
         if array.dtype.kind in "fiub":  # Floats, signed and unsigned integers, and bools.
-            return array.astype(float, copy=False)
+            floats = np.array(array, float)
+            floats[np.ma.getmask(array)] = np.nan
+            return floats
     kind = getattr(value, "dtype", type(value).__name__)
     raise WrongResult(
         f"The solver's output {name} is of type {kind}. Return real numbers, with NaN for missing."

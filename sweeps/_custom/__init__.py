@@ -1,1 +1,1 @@
-"""Users' solvers: finding one, wrapping a plain function, noticing changes to its code, and pickling it."""
+"""Users' solvers: finding one, wrapping a function, reading its results, noticing changes, and pickling it."""

@@ -1,30 +1,25 @@
 """A plain function as a solver."""
 
 import inspect
+import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from innovcore._support.checks import InputError
-from innovcore._support.words import listed
 
 from .._contract.declarations import Coordinate, Parameter, Variable
-from .._contract.results import WrongResult, as_real_array
+from .._contract.results import WrongResult
 from .._contract.solver import Cells, Solver
+from .._design.grid import is_near_short_number, round_significant
+from .outputs import Outputs, Returned, read_result, same_labels
 
 _TYPES = {"int": int, "str": str, "bool": bool, "float": float}
-
-
-class Outputs(NamedTuple):
-    """The names, dimensions and possible statuses of what a function returns. All runs must agree on them."""
-
-    variables: dict[str, Variable]
-    coordinates: dict[str, Coordinate]
-    statuses: tuple[str, ...]
 
 
 class FunctionSolver(Solver):
@@ -55,6 +50,13 @@ class FunctionSolver(Solver):
             if self.parameters[name].kind is int
             or (_annotated_type(each) is None and isinstance(each.default, int | np.integer))
         }
+        # A grid holds a default such as 1/3 to 12 digits. By that value: the default, which the function gets.
+        self.exact_defaults = {
+            (name, _as_in_grid(each.default)): each.default
+            for name, each in named.items()
+            if isinstance(each.default, int | float | np.integer | np.floating)
+            and math.isfinite(each.default)
+        }
         self.outputs = Outputs({}, {}, ("done",))
         self.seconds_per_call = 1.0
 
@@ -73,38 +75,69 @@ class FunctionSolver(Solver):
     def seconds(self, cells: Cells) -> float:
         return self.seconds_per_call
 
-    def call(
-        self, cells: Cells, seeds: Sequence[np.random.SeedSequence]
-    ) -> tuple[Outputs, dict[str, ArrayLike]]:
-        """Call the function for one run. Return which outputs it gave, and their values."""
-        arguments = {name: cells[name].item() for name in self.parameters if name in cells}
-        for name in self._integer_arguments & arguments.keys():
-            if isinstance(arguments[name], float) and arguments[name].is_integer():
-                arguments[name] = int(arguments[name])
+    def call(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> Returned:
+        """Call the function for one run."""
+        arguments = {
+            name: self._argument(name, cells[name].item()) for name in self.parameters if name in cells
+        }
         if self.stochastic:
             arguments["rng"] = np.random.default_rng(seeds[0])
-        return _parse_result(self.function(**arguments))
+        return read_result(self.function(**arguments))
 
     def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, ArrayLike]:
-        found, values = self.call(cells, seeds)
-        for name in found.variables.keys() & self.outputs.variables.keys():
-            now, then = (_shape_text(each, name) for each in (found, self.outputs))
-            if now != then:
-                raise WrongResult(
-                    f"The solver's output {name} has the shape ({now}), where other cells have ({then}). "
-                    "Give every run the same, padded with NaN."
-                )
-        for dim in found.coordinates.keys() & self.outputs.coordinates.keys():
-            if not _same_labels(found.coordinates[dim].values, self.outputs.coordinates[dim].values):
-                raise WrongResult(
-                    f"The solver's coordinate {dim} differs from that of other runs. Give every run the "
-                    "same, or return it as a variable."
-                )
-        if found.statuses != self.outputs.statuses:
+        return self.conform(self.call(cells, seeds))
+
+    def conform(self, returned: Returned) -> dict[str, ArrayLike]:
+        """Return a run's values as `compute` must, or raise `WrongResult` if it is unlike the other runs."""
+        found, values = returned.outputs, dict[str, ArrayLike](returned.values)
+        for name, variable in self.outputs.variables.items():
+            if name in found.variables:
+                _check_variable(name, found, self.outputs)
+            elif name in found.coordinates and found.coordinates[name].dims == variable.dims:
+                values[name] = found.coordinates[name].values  # It is stored for each run.
+        if values.keys() == self.outputs.variables.keys():  # If not, `check_result` says so.
+            for name, coordinate in self.outputs.coordinates.items():
+                if name not in found.coordinates or not _fits(found.coordinates[name], coordinate):
+                    raise WrongResult(
+                        f"The solver's coordinate {name} differs from that of other runs. Give every run the "
+                        "same, or return it as a variable."
+                    )
+        if returned.status not in self.statuses:
             raise WrongResult(
-                f"The solver's status must have the flags {listed(self.outputs.statuses)} in every run."
+                f"The solver's status is {returned.status}, for which this store has no code. Start a new one."
             )
-        return values
+        return values | {"status": self.statuses.index(returned.status)}
+
+    def _argument(self, name: str, value: Any) -> Any:
+        if not isinstance(value, float):
+            return value
+        value = self.exact_defaults.get((name, value), value)
+        return int(value) if name in self._integer_arguments and value % 1 == 0 else float(value)
+
+
+def _check_variable(name: str, found: Outputs, declared: Outputs) -> None:
+    now, then = found.variables[name], declared.variables[name]
+    shape_now, shape_then = _shape_text(found, name), _shape_text(declared, name)
+    if shape_now != shape_then:
+        raise WrongResult(
+            f"The solver's output {name} has the shape ({shape_now}), where other cells have ({shape_then}). "
+            "Give every run the same, padded with NaN."
+        )
+    if now.flags != then.flags or (then.attrs and now.attrs != then.attrs):
+        raise WrongResult(
+            f"The solver's output {name} has other units or flags than in other runs. Give every run the same."
+        )
+
+
+def _fits(found: Coordinate, declared: Coordinate) -> bool:
+    """Compare two coordinates. Older stores did not keep units, so they count only if they are declared."""
+    return same_labels(found if declared.attrs else replace(found, attrs={}), declared)
+
+
+def _as_in_grid(default: Any) -> float:
+    """Return the value that a numeric default has in a grid."""
+    is_kept = default % 1 == 0 or is_near_short_number(default)
+    return float(default if is_kept else round_significant(default))
 
 
 def _annotated_type(argument: inspect.Parameter) -> type | None:
@@ -120,67 +153,10 @@ def _as_parameter(argument: inspect.Parameter) -> Parameter:
         default = "???"  # Hydra's mark for a value that the user must give.
     elif not isinstance(default, Real | str) or default != default:  # The second is true of NaN.
         default = None  # The function keeps its own default, such as a tuple, unless the user gives a value.
+    elif isinstance(default, int) and float(default) != default:
+        default = float(default)  # Too large for a grid to hold exactly. See `exact_defaults`.
     return Parameter(default, kind=_annotated_type(argument))
 
 
 def _shape_text(outputs: Outputs, name: str) -> str:
     return ", ".join(f"{dim}: {outputs.coordinates[dim].values.size}" for dim in outputs.variables[name].dims)
-
-
-def _same_labels(one: NDArray[Any], other: NDArray[Any]) -> bool:
-    if one.shape == other.shape and one.dtype.kind == other.dtype.kind == "f":
-        return bool(np.allclose(one, other, rtol=1e-12, atol=0, equal_nan=True))
-    return np.array_equal(one, other)
-
-
-def _parse_result(result: Any) -> tuple[Outputs, dict[str, ArrayLike]]:
-    """Return the outputs in what a function returned, and their values."""
-    variables: dict[str, Variable] = {}
-    coordinates: dict[str, Coordinate] = {}
-    values: dict[str, ArrayLike] = {}
-    statuses: tuple[str, ...] = ("done",)
-    for name, value in _outputs_by_name(result).items():
-        array = as_real_array(name, value)
-        dims = getattr(value, "dims", ())
-        attrs = getattr(value, "attrs", {})
-        if array.ndim != len(dims):
-            raise WrongResult(
-                f"The solver's output {name} is an array of the shape {array.shape}, without names for its "
-                'dimensions. Return a number, or xarray.DataArray(values, dims="time").'
-            )
-        flags = tuple(str(attrs.get("flag_meanings", "")).split())
-        if name == "status":
-            if array.ndim or "done" not in flags:
-                raise WrongResult("The solver's output status has a name that every store uses. Rename it.")
-            statuses = ("done", *(flag for flag in flags if flag not in ("pending", "done", "failed")))
-            values[name] = statuses.index(flags[list(attrs["flag_values"]).index(array)])
-            continue
-        for dim in dims:
-            along = np.asarray(value[dim])
-            if along.dtype.kind in "OT":  # pandas holds text as objects, and a store needs NumPy's strings.
-                along = np.array(along.tolist())
-            coordinates[dim] = Coordinate(str(value[dim].attrs.get("long_name", dim)), along)
-        units = {"units": str(attrs["units"])} if "units" in attrs else {}
-        variables[name] = Variable(str(attrs.get("long_name", name)), dims, flags, units)
-        values[name] = array
-    return Outputs(variables, coordinates, statuses), values
-
-
-def _outputs_by_name(result: Any) -> Mapping[Any, Any]:
-    """Return any of the forms that a function's result may take as a mapping from names to values."""
-    if hasattr(result, "dims") and not isinstance(result, Mapping):  # A DataArray.
-        return {result.name or "value": result}
-    if hasattr(result, "to_dataset"):  # A Run.
-        result = result.to_dataset()
-    if hasattr(result, "_asdict"):  # A named tuple.
-        return dict(result._asdict())
-    if isinstance(result, tuple) and result:
-        return {f"value_{place}": value for place, value in enumerate(result)}
-    if isinstance(result, Real | np.generic | np.ndarray):
-        return {"value": result}
-    if not isinstance(result, Mapping) or not result:
-        kind = "nothing" if result is None or isinstance(result, Mapping) else f"a {type(result).__name__}"
-        raise WrongResult(
-            f"The solver returned {kind}. Return a number, a dict of numbers or an xarray Dataset."
-        )
-    return result

@@ -2,17 +2,20 @@
 
 The user's own files and notebook are pickled by value. So a worker needs no copy of them, and it runs the
 code that the driver had, even if a file is edited while jobs wait. Installed packages are pickled by name:
-the worker imports them, and then checks that the solver still has the driver's digest.
+the worker imports them, and then checks that it has the same code as the driver.
 """
 
 import contextlib
 import functools
+import inspect
+import io
 import pickle
 import socket
 import sys
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -20,9 +23,19 @@ from innovcore._support.checks import InputError
 
 from .._common.messages import SweepError, one_line
 from .._contract.solver import Solver
-from .digest import SolverDescription, is_installed, source_digest
+from .digest import SolverCode, is_installed, source_digest
+from .stale_code import fingerprints
 
 _LOADING = threading.RLock()
+_CACHED_FUNCTION = type(functools.cache(len))
+
+
+class _Pickled(NamedTuple):
+    """A pickled solver, and what a worker must find in it: its digest, and the `fingerprints` of its parts."""
+
+    content: bytes
+    source: str | None = None
+    parts: frozenset[str] = frozenset()
 
 
 class PicklableSolver:
@@ -37,7 +50,7 @@ class PicklableSolver:
         self._name = name
         self._source = source
         self._loaded: _LoadedSolver | None = _LoadedSolver(solver)
-        self._pickled: tuple[bytes, str | None] | None = None
+        self._pickled: _Pickled | None = None
 
     def load(self) -> Solver:
         """Return the solver. All tasks in one process get the same object."""
@@ -61,27 +74,61 @@ class PicklableSolver:
         if self._loaded is None:
             assert self._pickled is not None
             with _LOADING:
-                self._loaded = _unpickle(self._name, *self._pickled)
+                self._loaded = _unpickle(self._name, self._pickled)
         return self._loaded
 
-    def _pickle(self, solver: Solver) -> tuple[bytes, str | None]:
-        """Return the pickle, and the digest that a worker must check if it imports some of the code itself."""
-        modules = SolverDescription(solver).modules if self._source else set()
-        modules = (modules & sys.modules.keys()) - {"__main__"}  # cloudpickle always copies from __main__.
-        by_value = {name for name in modules if not is_installed(name)}
-        with contextlib.suppress(Exception), contextlib.ExitStack() as stack:
-            for name in by_value - cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-            return cloudpickle.dumps(solver), None if by_value == modules else self._source
+    def _pickle(self, solver: Solver) -> _Pickled:
+        if self._source is None:
+            return _Pickled(cloudpickle.dumps(solver))
+        code = SolverCode(solver)
+        parts = fingerprints(code)
+        with contextlib.suppress(Exception), _users_modules_by_value():
+            return _Pickled(
+                _Pickler.dumps(solver), self._source if is_installed(code.package) else None, parts
+            )
         # A module holds something that cannot be pickled, such as a lock. Workers may be able to import it.
         try:
-            return cloudpickle.dumps(solver), self._source
+            return _Pickled(_Pickler.dumps(solver), self._source, parts)
         except Exception as error:
             raise InputError(
                 f"The solver {self._name} cannot be sent to workers ({one_line(error)}). Make that object "
                 "inside the solver, or use cluster=serial."
             ) from error
+
+
+@contextlib.contextmanager
+def _users_modules_by_value() -> Iterator[None]:
+    """Have cloudpickle copy from the user's modules, as it always does from ``__main__``."""
+    already = cloudpickle.list_registry_pickle_by_value()
+    with contextlib.ExitStack() as stack:
+        for name, module in list(sys.modules.items()):
+            facts = vars(module) if inspect.ismodule(module) else {}
+            is_python_file = facts.get("__name__") == name and str(facts.get("__file__")).endswith(".py")
+            if is_python_file and name not in already and not is_installed(name):
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Also copies the cached functions and properties of `functools`. The caches start empty."""
+
+    @classmethod
+    def dumps(cls, value: Any) -> bytes:
+        file = io.BytesIO()
+        cls(file).dump(value)
+        return file.getvalue()
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _CACHED_FUNCTION) and not is_installed(value.__module__):
+            return _cached_function, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, functools.cached_property):
+            return type(value), (value.func,), {"attrname": value.attrname}
+        return super().reducer_override(value)
+
+
+def _cached_function(function: Any, options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
 
 
 @dataclass
@@ -91,18 +138,24 @@ class _LoadedSolver:
 
 
 @functools.lru_cache(maxsize=4)
-def _unpickle(name: str, pickled: bytes, source: str | None) -> _LoadedSolver:
+def _unpickle(name: str, pickled: _Pickled) -> _LoadedSolver:
     worker = f"A worker on {socket.gethostname()}"
     try:
-        solver: Solver = pickle.loads(pickled)
+        solver: Solver = pickle.loads(pickled.content)
     except Exception as error:
         raise SweepError(
             f"{worker} cannot import the solver {name} ({one_line(error)}). Install it, and what it imports, "
             "wherever workers run."
         ) from None
-    if source is not None and source_digest(solver) != source:
+    if pickled.source is not None and source_digest(solver) != pickled.source:
         raise SweepError(
             f"{worker} has another version of the solver {name}. Install the same everywhere, and restart "
             "the workers."
+        )
+    if pickled.parts and not fingerprints(SolverCode(solver)) <= pickled.parts:
+        raise SweepError(
+            f"A numba function or an imported file of the solver {name} is not the same on "
+            f"{socket.gethostname()} as here. Restart the workers. A value that you change in a module at "
+            "run time reaches a numba function on a worker only as an argument."
         )
     return _LoadedSolver(solver)

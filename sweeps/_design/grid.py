@@ -168,6 +168,12 @@ def round_significant(values: ArrayLike) -> Floats:
     return result.reshape(np.shape(values)) + 0.0  # Turns -0.0 into 0.0.
 
 
+def is_near_short_number(values: ArrayLike) -> NDArray[np.bool_]:
+    """Return where `round_significant` would give a number of six digits at most, as it gives 1 for 1 - 1e-14."""
+    rounded = round_significant(values)
+    return np.reshape([float(f"{each:.6g}") == each for each in rounded.ravel().tolist()], rounded.shape)
+
+
 def evaluate_formulas(formulas: Mapping[str, str], values: Mapping[str, Any]) -> dict[str, Floats]:
     """Return each formula's rounded result. A formula may use `values` and the formulas before it."""
     results: dict[str, Floats] = {}

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,13 +21,15 @@ RANGES: dict[str, tuple[Any, Any]] = {"uniform": (np.asarray, np.asarray), "logu
 """For each kind of range, the function to the scale on which it is uniform, and the inverse."""
 
 
-def table_columns(path: str, numeric: Collection[str], options: Collection[str] = ()) -> Columns:
+def table_columns(
+    path: str, numeric: Collection[str], options: Collection[str] = (), labels: Collection[str] = ()
+) -> Columns:
     """Return a table's columns: those in `numeric` as floats, and the others, such as `options`, as text."""
-    from analysis._data.sweep_points import read_points
+    from analysis._data.sweep_points import label_name, read_points
 
     columns: Columns = {}
-    for header, values in read_points(Path(path).expanduser(), numeric, say, options).items():
-        name = re.sub(r"\W+", "_", header)  # It becomes the name of a folder in the store.
+    for header, values in read_points(Path(path).expanduser(), numeric, say, options, labels).items():
+        name = label_name(header)
         if name in columns or (name != header and name in numeric):
             raise InputError(
                 f"The column {header!r} of {path} would be stored as {name}, which is taken. Rename it."

@@ -85,10 +85,13 @@ def sweep(command: Command, client: "Client | None" = None) -> Path | None:
     config, store = requests[-1].config, requests[-1].store
 
     # The rest of the engine is imported only now, so that a mistake in the config is reported at once.
+    from .._custom.stale_code import refresh
     from .dry_run import describe
     from .session import Session
     from .trial import declare_outputs
 
+    if requests[0].source:
+        refresh(requests[0].solver)
     trial = declare_outputs(requests)
     if config["dry_run"]:
         show(describe(requests, client))

@@ -15,7 +15,7 @@ from .._common.messages import say
 from .._config.composing import CUSTOM
 from .._config.request import Command, Request, make_request
 from .._design.points import points_digest
-from .._store.compatibility import stored_grid
+from .._store.compatibility import has_older_digest, stored_grid
 
 # The config keys that come from the store. The others, such as the cluster, are the user's to choose.
 _RECORDED = ("model", "axes", "points", "solver", "seed", "refine", "figure")
@@ -81,7 +81,7 @@ def _note_changed_solver(source: str, attrs: dict[str, Any], request: Request) -
             f"note: {source} began with version {attrs['solver_version']} of its solver, not "
             f"{request.solver.version}, so its numbers will differ."
         )
-    if request.source and request.source not in attrs["sources"]:
+    if request.source and request.source not in attrs["sources"] and not has_older_digest(request, attrs):
         say(
             f"note: the source of the solver has changed since {source} was computed, so its numbers may differ."
         )

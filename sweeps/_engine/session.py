@@ -4,12 +4,12 @@ import contextlib
 import math
 import shlex
 import uuid
+from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from analysis._store.format import VERSIONS, Index, is_vacant
+from analysis._store.format import VERSIONS, is_vacant
 from analysis._store.reading import Store
 from innovcore._support.checks import InputError
 from innovcore._support.words import counted, listed
@@ -17,24 +17,26 @@ from innovcore._support.words import counted, listed
 from .._clusters.pools import Pool, SerialPool, start_pool
 from .._common.messages import SweepError, say
 from .._common.provenance import new_record
-from .._config.clusters import Local
+from .._config.clusters import Existing, JobQueue, Local
 from .._config.request import Request
 from .._custom.function import FunctionSolver
 from .._custom.pickling import PicklableSolver
 from .._design.grid import POINT
 from .._design.points import points_digest
-from .._store.creation import add_version_array, create_store, extend_store
+from .._store.compatibility import has_older_digest
+from .._store.creation import add_version_array, create_store, extend_store, update_record
 from .._store.lock import locked
 from .._store.repair import discard_damaged_chunks, rebuild_damaged_arrays
 from .._store.retries import with_retries
 from .._store.reuse_source import ReuseSource
-from .._store.saving import Results
 from .._store.schema import summarised_series
-from .._worker.solving import Job, complete_results
+from .._store.timings import Timings
+from .._worker.solving import Job
 from .collector import Collector
 from .missing_runs import Work, find_work
 from .plan import Plan, make_plan
 from .progress import Progress
+from .recheck import check_repeats, recheck_store
 from .reuse import copy_runs, open_sources
 from .task_division import TaskDivision
 from .trial import Trial
@@ -48,7 +50,7 @@ _QUICK_SECONDS = 3.0  # A sweep this short is over before local workers have sta
 class Session:
     """Completes some requests on one store. The cluster starts only when there is something to compute.
 
-    `trial` is a run of the first request that has been computed already.
+    `trial` is a run of a new store that the driver has computed. It is only compared with the workers' run.
     """
 
     def __init__(self, requests: list[Request], client: "Client | None", trial: Trial | None) -> None:
@@ -59,16 +61,21 @@ class Session:
         self._unit = "run"
         self._resources = contextlib.ExitStack()
         self._pool: Pool | None = None
+        self._rechecked: set[Path] = set()  # With any store that we have made ourselves.
 
     def run(self) -> None:
         """Compute what the requests lack. Raise `SweepError` if runs failed or the store cannot be written."""
         first, last = self.requests[0], self.requests[-1]
-        if is_vacant(first.store):  # A request that is refused should not even leave a lock file behind.
-            plan = make_plan(first, first.grid)
-            _check_disk(plan, first.grid.size, math.prod(plan.grid.chunk_counts(plan.chunks.shape)))
-            open_sources(first)
         try:
-            with locked(first.store.resolve()), self._resources:
+            with contextlib.ExitStack() as lock, self._resources:
+                if is_vacant(
+                    first.store
+                ):  # A request that is refused should not even leave a lock file behind.
+                    plan = make_plan(first, first.grid)
+                    _check_disk(plan, first.grid.size, math.prod(plan.grid.chunk_counts(plan.chunks.shape)))
+                    if sources := open_sources(first):
+                        self._recheck(plan, find_work(plan), sources, {})
+                lock.enter_context(locked(first.store.resolve()))
                 if last.config["repair"] and not is_vacant(last.store):
                     self._repair()
                 for request in self.requests:
@@ -95,6 +102,8 @@ class Session:
     def _complete(self, request: Request) -> None:
         """Compute the request's missing runs, then those of each round of refinement."""
         record, grid = _provenance(request), request.grid
+        if self._trial is not None and is_vacant(request.store):
+            record["timings"] = [[record["trial_seconds"], *self._trial.place]]
         self._carry_out(make_plan(request, grid), record)
         for number in range(1, request.config["refine"]["rounds"] + 1):
             from .refine import midpoints  # It needs xarray, which is slow to import.
@@ -115,9 +124,11 @@ class Session:
         """Make or extend the store, copy what can be reused, and compute the rest."""
         request = plan.request
         self._unit = plan.unit
+        is_new = plan.old is None
         work = find_work(plan)
         _check_disk(plan, work.total_runs, len(work))
         sources = open_sources(request) if work else []
+        self._recheck(plan, work, sources, record)
         if work and (advice := plan.advice_on_chunks()):
             say(f"note: {advice}")
 
@@ -135,18 +146,24 @@ class Session:
 
         asked = math.prod(int(along.sum()) for along in plan.wanted)
         if work:
-            self._compute(plan, job, work, already_stored=asked - work.total_runs)
+            self._compute(plan, job, work, record, already_stored=asked - work.total_runs)
+            if is_new and request.source:
+                self._check_repeats(request, work, record)
         else:
             say(f"Nothing to compute: {request.store} already holds the {counted(asked, plan.unit)}.")
 
-    def _compute(self, plan: Plan, job: Job, work: Work, already_stored: int) -> None:
+    def _compute(self, plan: Plan, job: Job, work: Work, record: dict[str, Any], already_stored: int) -> None:
         division = TaskDivision(plan.request, work, self.client)
         pool = self._pool_for(plan.request, work)
         amount = f"{counted(work.total_runs, plan.unit)} in {counted(division.count, 'task')}"
         kept = f" (the store has {already_stored:,} already)" if already_stored else ""
         say(f"Computing {amount} {pool.where}{kept}.")
-        tasks = division.tasks(plan, job, self._take_trial(plan, job))
-        with Progress(work.total_runs, work.total_seconds, plan.unit) as progress, Collector() as collector:
+        tasks = division.tasks(plan, job)
+        with (
+            Progress(work.total_runs, work.total_seconds, plan.unit) as progress,
+            Timings(plan.request, record) as timings,
+            Collector() as collector,
+        ):
 
             def tick() -> None:
                 collector.save_if_due()
@@ -158,19 +175,42 @@ class Session:
                     if task.part is not None:
                         collector.add(task, outcome.unsaved)
                         runs = sum(each.positions.size for each in outcome.unsaved)
+                    timings.add(outcome.timings)
                     progress.advance(runs, runs * task.seconds_per_run, outcome)
         self._failed += progress.failed
 
-    def _take_trial(self, plan: Plan, job: Job) -> dict[Index, Results]:
-        """Return the trial run's results by its chunk, the first time that this is called."""
-        trial, self._trial = self._trial, None
-        if trial is None:
-            return {}
-        place = np.unravel_index(trial.position, plan.grid.shape)
-        index = tuple(int(at // size) for at, size in zip(place, plan.chunks.shape, strict=True))
-        position = np.ravel_multi_index(place, plan.chunks.shape, mode="wrap") if place else 0
-        run = plan.grid.values_at(np.array([trial.position]))
-        return {index: complete_results(job, index, run, np.array([position]), trial.values)}
+    def _recheck(self, plan: Plan, work: Work, sources: list[ReuseSource], record: dict[str, Any]) -> None:
+        """Refuse to go on if a user's solver no longer gives the results in its store, or in one to reuse."""
+        request = plan.request
+
+        @contextlib.contextmanager
+        def open_pool() -> Iterator[Pool]:
+            if (
+                not work
+                and self._pool is self.client is None
+                and isinstance(request.cluster, JobQueue | Existing)
+            ):
+                with start_pool(Local(workers=1), None) as pool:  # A few seconds' work is not worth a queue.
+                    yield pool
+            else:
+                yield self._pool_for(request, work)
+
+        if plan.old is None:
+            self._rechecked.add(request.store.resolve())
+        for store in filter(None, [plan.old, *(each.store for each in sources)]):
+            if request.source and store.path.resolve() not in self._rechecked:
+                repeats = recheck_store(request, store, open_pool, only_if_quick=not work)
+                if work or repeats is not None:
+                    self._rechecked.add(store.path.resolve())
+                if store is plan.old and repeats is not None:
+                    record["repeats"] = repeats
+
+    def _check_repeats(self, request: Request, work: Work, record: dict[str, Any]) -> None:
+        """Find out whether a user's solver repeats the results in its new store, and record that."""
+        repeats = check_repeats(request, Store(request.store), self._pool_for(request, work), self._trial)
+        if repeats is not None:
+            record["repeats"] = repeats
+            with_retries(lambda: update_record(request.store, record))
 
     def _pool_for(self, request: Request, work: Work) -> Pool:
         if self._pool is None:
@@ -192,8 +232,17 @@ def _prepare_store(plan: Plan, has_work: bool, record: dict[str, Any], writer: s
     if plan.old is None:
         create_store(plan.schema, plan.grid, plan.chunks.shape, record, writer)
         return
-    is_new_source = plan.request.source not in [None, *plan.old.attrs.get("sources", ())]  # By harmless=.
-    if has_work or is_new_source or not plan.old.is_whole():
+    request, attrs = plan.request, plan.old.attrs
+    is_new_source = request.source not in [None, *attrs.get("sources", ())]
+    is_admitted = "repeats" in record or not has_older_digest(
+        request, attrs
+    )  # By a recheck, or by harmless=.
+    if (
+        has_work
+        or (is_new_source and is_admitted)
+        or record.get("repeats") is False
+        or not plan.old.is_whole()
+    ):
         extend_store(plan.schema, plan.old, plan.grid, record, writer)
 
 

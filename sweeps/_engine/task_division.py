@@ -7,11 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis._store.format import Index
-
 from .._config.clusters import Existing
 from .._config.request import Request
-from .._store.saving import Results
 from .._worker.solving import Job
 from .._worker.task import Task
 from .missing_runs import Work, missing_in_chunk
@@ -45,13 +42,13 @@ class TaskDivision:
             self.parts[split] = np.ceil(runs / part_size)
         self.count = int(self.parts.sum())
 
-    def tasks(self, plan: Plan, job: Job, known: dict[Index, Results]) -> Iterator[Task]:
-        """Yield the tasks in order. `known` holds a run that has been computed already, by its chunk."""
+    def tasks(self, plan: Plan, job: Job) -> Iterator[Task]:
+        """Yield the tasks in order."""
         for index, runs, seconds, parts in zip(
             self.work, self.work.runs, self.work.seconds, self.parts, strict=True
         ):
             grid, wanted = plan.grid_of(index), plan.wanted_in(index)
-            task = Task(job, index, grid, wanted, int(runs), float(seconds), known=known.get(index))
+            task = Task(job, index, grid, wanted, int(runs), float(seconds))
             if parts == 1:
                 yield task
             else:

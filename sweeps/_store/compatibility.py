@@ -15,6 +15,7 @@ from innovcore._support.words import listed, quoted
 
 from .._config.request import Request
 from .._contract.results import status_meanings
+from .._custom.digest import WITHOUT_DATA
 from .._design.grid import POINT, Grid, flatten_settings, map_settings
 
 
@@ -80,7 +81,9 @@ def check_can_repair(request: Request, attrs: dict[str, Any]) -> None:
 
 def check_can_reuse(request: Request, store: Store) -> None:
     """Refuse a store whose runs a request would not have computed in the same way."""
-    if differences := _obstacles_to_reuse(request, store.attrs) or list(_compare_outputs(request, store)):
+    if differences := _obstacles_to_reuse(request, store.attrs) or list(
+        _compare_outputs(request, store, for_reuse=True)
+    ):
         raise InputError(f"{store.name} cannot be reused: {_joined(differences)}. Remove it from reuse=.")
 
 
@@ -104,12 +107,30 @@ def _compare_solver(request: Request, attrs: dict[str, Any]) -> Iterator[_Differ
         yield _Difference(f"its solver is {theirs}, not {request.solver_name}")
     elif (law := attrs.get("solver_law", 1)) != request.solver.law:
         yield _Difference(f"its solver's law has the version {law}, not {request.solver.law}")
-    elif request.source and request.source not in [*attrs["sources"], request.config["harmless"]]:
+    elif request.source and not _admits_source(request, attrs):
         python = last_request["versions"]["python"]
         same_python = python.startswith(f"{sys.version_info.major}.{sys.version_info.minor}.")
         cause = "" if same_python else f", or only Python's version (from {python})"
         advice = f"If that leaves its numbers as they are, add harmless={request.source} to admit it"
         yield _Difference(f"the source of its solver has changed{cause}. {advice}")
+
+
+def _admits_source(request: Request, attrs: dict[str, Any]) -> bool:
+    return request.source in [*attrs["sources"], request.config["harmless"]] or has_older_digest(
+        request, attrs
+    )
+
+
+def has_older_digest(request: Request, attrs: dict[str, Any]) -> bool:
+    """Return whether a store's digests cannot be compared with the request's, so that only a recheck can tell.
+
+    Before format 3, a digest also covered the data that the solver reaches.
+    """
+    return (
+        attrs["format_version"] < 3
+        and str(request.source).startswith(WITHOUT_DATA)
+        and not any(source.startswith(WITHOUT_DATA) for source in attrs["sources"])
+    )
 
 
 def _compare_seed(request: Request, attrs: dict[str, Any]) -> Iterator[_Difference]:
@@ -149,15 +170,18 @@ def _compare_parameter_names(request: Request, attrs: dict[str, Any]) -> Iterato
         yield _Difference(f"its parameters are {listed(sorted(theirs), 20)}, not {listed(sorted(ours), 20)}")
 
 
-def _compare_outputs(request: Request, store: Store) -> Iterator[_Difference]:
+def _compare_outputs(request: Request, store: Store, for_reuse: bool = False) -> Iterator[_Difference]:
     solver = request.solver
     for name, variable in solver.variables().items():
         if name not in store.variables or store.arrays[name].dims[len(store.dims) :] != tuple(variable.dims):
             yield _Difference(f"it has no output {name} of the same shape")
     for name, coordinate in solver.coordinates().items():
-        if not np.array_equal(store.coords.get(name, ()), coordinate.values):
+        stored, values = store.coords.get(name, ()), np.asarray(coordinate.values)
+        if not np.array_equal(
+            stored, values, equal_nan=values.dtype.kind == np.asarray(stored).dtype.kind == "f"
+        ):
             yield _Difference(f"its coordinate {name} has other values")
-    if store.meanings != status_meanings(solver):
+    if store.meanings != status_meanings(solver)[: len(store.meanings) if for_reuse else None]:
         yield _Difference(f"its statuses are {', '.join(store.meanings)}")
 
 

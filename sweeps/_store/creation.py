@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from analysis._store.arrays import Array, corner
 from analysis._store.format import FORMAT, FORMAT_VERSION, PENDING, VERSIONS, Index, unfinished
-from analysis._store.reading import Store
+from analysis._store.reading import Store, root_attrs
 
 from .._contract.solver import parameters_of
 from .._design.grid import Grid
@@ -54,6 +54,7 @@ def create_store(schema: Schema, grid: Grid, chunk_shape: Index, record: dict[st
         "arrays": list(arrays),
         "cell_dimensions": list(grid.axes),
         "cell_coordinates": [*grid.columns, *grid.formulas],
+        "output_labels": [name for name, each in schema.inner.items() if each.dims is not None],
         "series_arrays": schema.series_arrays,
         "cells_per_task": request.config["cells_per_task"],
         "sizes": dict(zip(grid.axes, grid.shape, strict=True)),
@@ -92,6 +93,12 @@ def extend_store(schema: Schema, old: Store, grid: Grid, record: dict[str, Any],
     if source and source not in attrs["sources"]:
         attrs["sources"] = [*attrs["sources"], source]
     _write_root(old.path, attrs)
+
+
+def update_record(store: Path, record: dict[str, Any]) -> None:
+    """Write what the latest request has learnt since it began. Its tasks may be writing meanwhile."""
+    attrs = root_attrs(store)
+    _write_root(store, attrs | {"runs": [*attrs["runs"][:-1], record]})
 
 
 def add_version_array(schema: Schema, store: Store, grid: Grid) -> None:

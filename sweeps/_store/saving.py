@@ -17,6 +17,8 @@ from analysis._store.format import FAILED, Index, unfinished
 from .._common.messages import SweepError
 from .._design.grid import Grid
 
+TIMED_RUNS = 64  # Of this many runs of a request, the record keeps the `Results.seconds`.
+
 
 class Results(NamedTuple):
     """Some finished or failed runs of one chunk.
@@ -29,11 +31,14 @@ class Results(NamedTuple):
         ``status`` and the variables, each with the runs along its first dimension. One that is left out is NaN.
     errors
         The error of each failed run, by the run's label.
+    seconds
+        The time that the solver took for them.
     """
 
     positions: NDArray[np.intp]
     values: dict[str, NDArray[Any]]
     errors: dict[str, str]
+    seconds: float = 0.0
 
 
 def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Results], writer: str) -> None:

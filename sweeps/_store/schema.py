@@ -2,7 +2,9 @@
 
 import math
 import re
+import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,10 @@ from numpy.typing import NDArray
 
 from analysis._store.arrays import Array
 from analysis._store.chunks import Chunks
-from analysis._store.format import VERSIONS, Index
+from analysis._store.format import VERSIONS, Index, is_vacant
 from analysis._summaries.storage import PREFIX, summary_layout
 from innovcore._support.checks import InputError
+from innovcore._support.words import listed
 
 from .._config.request import Request
 from .._contract.declarations import Coordinate, Variable
@@ -20,6 +23,7 @@ from .._contract.results import report_user_errors, status_meanings
 from .._contract.solver import Solver, parameters_of
 from .._design.grid import POINT, REPLICATE, Grid
 
+STORE_NAMES = ("status", VERSIONS, POINT, REPLICATE)
 _COORDINATE_CHUNK = 1024  # Values in a coordinate's file at least, which leaves an axis room to grow.
 _ZARR_TYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool", "U": "string"}  # By NumPy's kind.
 
@@ -45,7 +49,7 @@ class Schema:
     variables
         The solver's outputs, then their summaries.
     inner
-        The coordinates of the dimensions within one run, such as ``time``.
+        The coordinates within one run, such as ``time``.
     series_arrays
         The variables that only the first ``solver.series`` replicates keep.
     """
@@ -56,7 +60,7 @@ class Schema:
         with report_user_errors("Asking the solver for its outputs"):
             self.variables = dict(solver.variables())
             self.inner = {
-                name: Coordinate(each.long_name, np.asarray(each.values))
+                name: replace(each, values=np.asarray(each.values))
                 for name, each in solver.coordinates().items()
             }
             self._check_dimensions()
@@ -83,7 +87,7 @@ class Schema:
         """Return the arrays of a new store. For one that exists, give the `names` of the arrays that it has."""
         arrays = {name: each for name, each in self._coordinates(grid).items() if not names or name in names}
         # By the CF conventions, a variable lists the coordinates that are not dimensions.
-        auxiliary = " ".join(name for name, (array, _) in arrays.items() if array.dims != (name,))
+        auxiliary = {name: set(array.dims) for name, (array, _) in arrays.items() if array.dims != (name,)}
         chunks = self.chunks(chunk_shape)
         variables = dict(self.variables)
         # These two descriptions are a part of format 2, which calls a run a cell.
@@ -93,12 +97,14 @@ class Schema:
         variables["status"] = Variable("how the cell's computation ended", flags=meanings)
         for name, each in variables.items():
             if not names or name in names:
+                dims = (*grid.axes, *each.dims)
+                labels = " ".join(label for label, along in auxiliary.items() if along <= set(dims))
                 array = Array(
-                    dims=(*grid.axes, *each.dims),
+                    dims=dims,
                     shape=grid.shape + chunks.inner.get(name, ()),
                     chunks=chunks.block_shape(name),
                     dtype="uint8" if name == "status" else "float64",
-                    attrs=_cf_attrs(each.long_name, each.flags) | {**each.attrs, "coordinates": auxiliary},
+                    attrs=_cf_attrs(each.long_name, each.flags) | {**each.attrs, "coordinates": labels},
                 )
                 arrays[name] = array, None
         return arrays
@@ -108,28 +114,32 @@ class Schema:
         long_names = {POINT: "number of the point", REPLICATE: "number of the replicate"}
         for declared in (parameters_of(solver), solver.options, self.inner):
             long_names |= {name: each.long_name for name, each in declared.items()}
-        inner = {name: ((name,), each.values) for name, each in self.inner.items()}
+        inner = {name: (_dims_of(name, each), each.values) for name, each in self.inner.items()}
         arrays: Arrays = {}
         for name, (dims, values) in (grid.coordinates() | inner).items():
             chunks = tuple(
                 max(size, math.ceil(_COORDINATE_CHUNK ** (1 / len(dims)))) for size in values.shape
             )
             attrs = _cf_attrs(long_names.get(name) or name)
+            attrs.update(self.inner[name].attrs if name in self.inner else {})
             arrays[name] = Array(dims, values.shape, chunks, _ZARR_TYPES[values.dtype.kind], attrs), values
         return arrays
 
     def _check_dimensions(self) -> None:
         for name, variable in self.variables.items():
             for dim in variable.dims:
-                if dim not in self.inner:
+                if dim not in self.inner or self.inner[dim].dims is not None:
                     raise InputError(
                         f"The solver's output {name} has the dimension {dim}. Declare it in coordinates()."
                     )
         for name, coordinate in self.inner.items():
             values = coordinate.values
-            if values.ndim != 1 or not values.size or values.dtype.kind not in _ZARR_TYPES:
+            dims = _dims_of(name, coordinate)
+            shape = tuple(self.inner[dim].values.size if dim in self.inner else 0 for dim in dims)
+            if values.shape != shape or not values.size or values.dtype.kind not in _ZARR_TYPES:
                 raise InputError(
-                    f"The solver's coordinate {name} must be a list of numbers or of text, and not empty."
+                    f"The solver's coordinate {name} must have a number or a text for each place along "
+                    f"{listed(dims)}, and not be empty."
                 )
 
     def _check_names(self) -> None:
@@ -143,9 +153,7 @@ class Schema:
             "a dimension of the solver's": self.inner,
             "an output of the solver": self.variables,
         }
-        taken = dict.fromkeys(
-            ["status", VERSIONS, POINT, REPLICATE], "a name that stores keep for themselves"
-        )
+        taken = dict.fromkeys(STORE_NAMES, "a name that stores keep for themselves")
         for role, names in names_by_role.items():
             for name in names:
                 if not isinstance(name, str) or not re.fullmatch(rf"(?!{PREFIX}|__)\w+", name):
@@ -156,6 +164,29 @@ class Schema:
                 if name in taken:
                     raise InputError(f"{name} is {role}, and also {taken[name]}. Rename it.")
                 taken[name] = role
+        if is_vacant(self.request.store):
+            self._check_case(taken)
+
+    def _check_case(self, roles: dict[str, str]) -> None:
+        """Refuse names that differ only in case, since macOS and Windows would give them one folder.
+
+        Elsewhere we spare free axes and columns, for which the paper's own g beside G is a natural name.
+        """
+        grid = self.request.grid
+        spared = {*self.request.config["axes"], *grid.columns} - set(self.request.solver.parameters)
+        by_folder: dict[str, str] = {}
+        for name, role in roles.items():
+            if name in spared and sys.platform not in ("darwin", "win32"):
+                continue
+            if (other := by_folder.setdefault(name.casefold(), name)) != name:
+                raise InputError(
+                    f"{name} is {role}, and {other} is {roles[other]}. On macOS and Windows a store cannot "
+                    "hold names that differ only in case. Rename one."
+                )
+
+
+def _dims_of(name: str, coordinate: Coordinate) -> tuple[str, ...]:
+    return (name,) if coordinate.dims is None else tuple(coordinate.dims)
 
 
 def _cf_attrs(long_name: str, flags: Sequence[str] = ()) -> dict[str, Any]:

@@ -33,7 +33,8 @@ def run_on_worker(task: Task, is_our_worker: bool) -> Outcome:
         _prepare_process(worker)
     _let_driver_fetch_last_outcome(worker)
     notices: list[str] = []
-    _check_store_is_visible(task, notices)
+    if task.job.writer:
+        _check_store_is_visible(task, notices)
     _busy_threads.add(threading.get_ident())
     try:
         outcome = run_task(task, is_closing=lambda: worker.status.name not in ("running", "paused"))

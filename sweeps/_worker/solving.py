@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -31,7 +32,7 @@ class Job:
     Attributes
     ----------
     writer
-        The token that the store must hold for a task to write.
+        The token that the store must hold for a task to write. Empty for a recheck, which writes nothing.
     settings
         The solver's settings, with any formulas as text.
     series
@@ -55,9 +56,8 @@ def call_solver(method: Callable[..., T], solver: Solver, runs: Cells, seed: int
             run_seed(seed, {name: runs[name][row] for name in names}, replicate)
             for row, replicate in enumerate(runs[REPLICATE] if solver.stochastic else ())
         ]
-        return method(
-            {name: runs[name] for name in (*names, *solver.options, REPLICATE) if name in runs}, seeds
-        )
+        given = (*names, *solver.options, REPLICATE)
+        return method({name: runs[name].copy() for name in given if name in runs}, seeds)
 
     return with_numba_limit(call)
 
@@ -80,6 +80,7 @@ def solve(job: Job, index: Index, grid: Grid, positions: NDArray[np.intp]) -> It
             solver = copy.copy(solver)
             settings = fill_in_formulas(runs, job.settings, solver.formulas)
             vars(solver).update({name: settings[name] for name in solver.formulas})
+        start = time.perf_counter()
         try:
             returned = call_solver(solver.compute, solver, runs, job.seed)
             values = check_result(returned, shapes, solver, block.size)
@@ -95,7 +96,8 @@ def solve(job: Job, index: Index, grid: Grid, positions: NDArray[np.intp]) -> It
             else:
                 yield failed_results(job, grid, positions[block], _explain(error))
         else:
-            yield complete_results(job, index, runs, positions[block], values)
+            seconds = time.perf_counter() - start
+            yield complete_results(job, index, runs, positions[block], values)._replace(seconds=seconds)
 
 
 def complete_results(

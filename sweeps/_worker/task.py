@@ -1,6 +1,5 @@
 """A task: compute the missing runs of one chunk, or of a part of it."""
 
-import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,7 @@ from analysis._store.format import Index, unfinished
 
 from .._design.grid import Grid
 from .._store.retries import with_retries
-from .._store.saving import Results, save_results
+from .._store.saving import TIMED_RUNS, Results, save_results
 from .autosave import Autosave
 from .solving import Job, failed_results, solve
 from .threads import blas_limit
@@ -35,8 +34,6 @@ class Task:
         How many runs the chunk lacked at the start, and a guess of how long one takes.
     part
         The positions of the runs to compute, if the chunk is shared among several tasks.
-    known
-        A run of the chunk that the driver has computed already.
     """
 
     job: Job
@@ -46,7 +43,6 @@ class Task:
     runs_in_chunk: int
     seconds_per_run: float
     part: NDArray[np.intp] | None = None
-    known: Results | None = None
 
 
 @dataclass
@@ -59,6 +55,8 @@ class Outcome:
         The error of each failed run, by the run's label.
     seconds
         The time spent computing.
+    timings
+        For a sample of its finished runs: the seconds of each, by its place in the store's grid.
     notices
         Lines for the user.
     unsaved, rest
@@ -67,6 +65,7 @@ class Outcome:
 
     errors: dict[str, str] = field(default_factory=dict)
     seconds: float = 0.0
+    timings: dict[Index, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     unsaved: list[Results] = field(default_factory=list)
     rest: Task | None = None
@@ -122,10 +121,6 @@ def _carry_out(
     """Get the results of a task's missing runs from `compute`, and save or return them."""
     job, outcome = task.job, Outcome()
     positions = with_retries(lambda: _positions_to_compute(task), outcome.notices.append)
-    known = []
-    if task.known is not None and task.known.positions[0] in positions:
-        known = [task.known]
-        positions = np.setdiff1d(positions, task.known.positions)
 
     def save(results: list[Results]) -> None:
         with_retries(
@@ -136,12 +131,12 @@ def _carry_out(
     start = time.perf_counter()
     if task.part is None:
         with Autosave(save, is_closing) as autosave:
-            for results in itertools.chain(known, compute(positions)):
+            for results in compute(positions):
                 autosave.add(results)
             outcome.seconds = time.perf_counter() - start
         finished = autosave.results
     else:
-        finished = outcome.unsaved = known
+        finished = outcome.unsaved
         for results in compute(positions):
             finished.append(results)
             if time.perf_counter() - start > _PART_SECONDS:
@@ -149,6 +144,22 @@ def _carry_out(
         outcome.seconds = time.perf_counter() - start
         left = np.setdiff1d(positions, np.concatenate([each.positions for each in finished]))
         if left.size:
-            outcome.rest = replace(task, part=left, known=None)
+            outcome.rest = replace(task, part=left)
+    outcome.timings = _sample_timings(task, finished)
     outcome.errors = {run: error for each in finished for run, error in each.errors.items()}
     return outcome
+
+
+def _sample_timings(task: Task, finished: list[Results]) -> dict[Index, float]:
+    """Return the times of some runs that did not fail, spread over the task."""
+    shape = task.job.chunks.shape
+    timed = [each for each in finished if not each.errors]
+    timings = {}
+    for each in timed[:: 1 + len(timed) // TIMED_RUNS]:
+        for position in each.positions[:: 1 + each.positions.size * len(timed) // TIMED_RUNS]:
+            within = np.unravel_index(position, shape) if shape else ()
+            place = (
+                int(chunk * size + at) for chunk, size, at in zip(task.index, shape, within, strict=True)
+            )
+            timings[tuple(place)] = each.seconds / each.positions.size
+    return timings

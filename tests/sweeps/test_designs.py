@@ -152,3 +152,13 @@ def test_the_manuals_sensitivity_study():
     exec(page.partition("### A sensitivity study")[2].split("```")[1].removeprefix("python"), names)
     entry, death, dimension = names["indices"]["ST"]
     assert entry > 0.8 > 0.2 > death > dimension == 0
+
+
+def test_a_misspelt_option_is_refused_but_a_label_that_the_store_has_is_not(here):
+    (here / "points.csv").write_text("r,Start\n0.3,long\n")
+    with pytest.raises(InputError, match="Did you mean start"):
+        serial("a", *SMALL, "points.table=points.csv")
+    (here / "points.csv").write_text("r,duration_d_\n0.3,7\n")
+    serial("a", *SMALL, "points.table=points.csv")
+    (here / "points.csv").write_text("r,duration (d)\n0.3,7\n0.35,8\n")
+    assert serial("a", *SMALL, "points.table=points.csv")["duration_d_"].values.tolist() == ["7", "8"]

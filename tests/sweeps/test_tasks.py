@@ -54,7 +54,7 @@ STEPS = []
 def stepping(monkeypatch):
     def run(step):
         STEPS[:] = [step]
-        return sweeps.run("model.n=[0,1,2,3] cluster=serial report=false store=a", solver=Stepping)
+        return sweeps.run("model.n=[0,1,2,3] cluster=serial report=false recheck=0 store=a", solver=Stepping)
 
     monkeypatch.setattr("sweeps._config.request.source_digest", lambda solver: "same")
     monkeypatch.setattr(autosave, "_POLL_SECONDS", 0.01)
@@ -150,11 +150,14 @@ def test_a_part_that_takes_long_comes_back_early_and_goes_on(capsys, monkeypatch
     monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None))
     monkeypatch.setattr(task_division, "_DRIVER_SECONDS_PER_TASK", 1e6)
     monkeypatch.setattr(task, "_PART_SECONDS", -1.0)
-    overrides, solver = ["solver.replicates=24", "report=false"], lambda rng, x=0: {"y": rng.random()}
+    overrides, solver = (
+        ["solver.replicates=24", "report=false", "recheck=0"],
+        lambda rng, x=0: {"y": rng.random()},
+    )
     sweeps.run([*overrides, "store=a", "cluster=serial"], solver=solver)
     monkeypatch.setattr(pools, "run_task", run)
     sweeps.run([*overrides, "store=b", "cluster.workers=2"], solver=solver)
-    assert sizes == [3, 1] + [3, 2, 1] * 7  # The first part holds the cell that was tried.
+    assert sizes == [3, 2, 1] * 8
     assert "24/24 runs" in capsys.readouterr().err.partition("in 8 tasks")[2]
     assert files("a") == files("b")
 

@@ -16,6 +16,7 @@ TOY = [
     "solver.replicates=1",
     "cells_per_task=4",
     "report=false",
+    "recheck=0",
 ]
 
 
@@ -27,8 +28,8 @@ def held(driver, count):
 
 
 def calls():
-    """Return the cell of each call of the solver."""
-    return [int(line.split()[1]) for line in Path("calls").read_text().splitlines()]
+    """Return the cell of each call of the solver, after the driver's trial."""
+    return [int(line.split()[1]) for line in Path("calls").read_text().splitlines()[1:]]
 
 
 def cells(store, status):

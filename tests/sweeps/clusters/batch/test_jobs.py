@@ -84,6 +84,16 @@ def test_a_job_under_tls_saves_when_it_is_ended_and_another_goes_on(commands, cl
     assert not keys.exists()
 
 
+def test_a_recheck_runs_in_a_job_unless_nothing_is_left_to_compute(commands):
+    words = [*SLURM, "recheck=2", "cluster.jobs=1"]
+    assert main([*TOY, "store=a.zarr", "cluster=serial"]) == 0
+    assert main(words) == 0
+    assert (len(calls()), commands.calls("sbatch")) == (26, [])
+    assert main([*words, "solver.replicates=2"]) == 0
+    assert (len(calls()), len(commands.calls("sbatch"))) == (52, 1)
+    assert str(os.getpid()) not in Path("calls").read_text().split()[50::2]
+
+
 def test_results_are_handled_while_a_submission_hangs(commands, clean):
     commands.define(sbatch=f"[ $n = 1 ] || while [ ! -e answer ]; do sleep 0.1; done\n{RUN}")
     with started(*SLURM, "cluster.jobs=8", "cluster.tls.enabled=false") as driver:

@@ -4,7 +4,6 @@ import functools
 import re
 import subprocess
 import sys
-import textwrap
 import threading
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from innovcore import InputError
 from sweeps.__main__ import main
 from sweeps._custom.digest import source_digest
 from sweeps._custom.loading import load_solver
+from tests.sweeps.custom.support import defined, run
 from tests.sweeps.support import files, stamps
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -38,17 +38,6 @@ def lifetime(rng, r=0.395, r_d=0.4):
 """
 
 
-def run(solver, *overrides, store="a"):
-    return sweeps.run(["cluster=serial", "report=false", f"store={store}", *overrides], solver=solver)
-
-
-def defined(text, name="lifetime"):
-    """As a notebook would: with no file behind it."""
-    names = {"__name__": "__main__"}
-    exec(textwrap.dedent(text), names)
-    return names[name]
-
-
 def command(*words, script=False):
     start = [Path(sys.executable).with_name("idea-engines")] if script else [sys.executable, "-m", "sweeps"]
     return subprocess.run([*start, *words], capture_output=True, text=True)
@@ -61,10 +50,17 @@ def test_a_function_is_called_once_a_run_and_extended(capsys):
         calls.append((r, steps, kind, twice, cutoff, shape))
         return {"end": r * rng.random(steps).sum() * (1 + twice), "up": kind == "up"}
 
-    run(walk, "model.r=[0.1,0.2]", "model.kind=[up,down]", "model.steps=[2]", "solver.replicates=2")
+    run(
+        walk,
+        "model.r=[0.1,0.2]",
+        "model.kind=[up,down]",
+        "model.steps=[2]",
+        "solver.replicates=2",
+        "recheck=0",
+    )
     more = ["model.r=[0.1,0.15,0.2]", "model.kind=[up,down]", "model.steps=[2,5]", "solver.replicates=3"]
-    ds = run(walk, *more)
-    assert len(calls) == 36
+    ds = run(walk, *more, "recheck=0")
+    assert len(calls) == 1 + 36  # With the trial.
     assert calls[0] == (0.1, 2, "down", False, None, (1, 2))
     assert ds["end"].dims == ("r", "steps", "kind", "replicate")
     assert np.unique(ds["end"]).size == 36
@@ -150,7 +146,14 @@ def test_a_subclass_has_blocks_statuses_settings_and_options():
         (lambda a=1: "text", [], "returned a str"),
         (lambda a=1: {"y": "text"}, [], "output y is of type str"),
         (lambda a=1: {"y": 1j}, [], "output y is of type complex"),
-        (lambda a=1: {"y": np.zeros(3)}, [], "without names for its dimensions"),
+        (lambda a=1: {"y": [[1], [1, 2]]}, [], "output y is of type list"),
+        (lambda rng, replicate=1: 0, [], "has a parameter replicate"),
+        (lambda rng, replicate=None: 0, [], "has a parameter replicate"),
+        (lambda n=1: {"N": 0}, [], "differ only in case"),
+        (lambda r=1, R=2: 0, [], "differ only in case"),
+        (lambda a=1: {"Status": 0}, [], "differ only in case"),
+        (lambda a=1: {"y": 0, "status": "gone"}, [], "one of done, runaway, extinct"),
+        (lambda a=1: 0, ["recheck=-1"], "recheck"),
         (lambda a=1: {"a": 1}, [], "a is an output of the solver, and also a parameter"),
         (lambda a=1: {"../y": 1}, [], "must be one word"),
         (lambda a=1: {"status": 1}, [], "Rename it"),
@@ -216,10 +219,10 @@ def test_the_digest_follows_what_a_function_reaches(old, new, same):
     [
         "import numba\n@numba.njit\ndef helper(): return {}\ndef lifetime(): return helper()",
         "import functools\n@functools.cache\ndef helper(k={}): return k\ndef lifetime(): return helper()",
-        "RATES = dict(a=[{}])\ndef lifetime(): return [RATES[k][0] for k in 'a'][0]",
+        "RATES = (('a', {}),)\ndef lifetime(): return [dict(RATES)[k] for k in 'a'][0]",
+        "MODELS = dict(a=lambda: {})\ndef lifetime(): return MODELS['a']()",
         "def make(k):\n    return lambda: k\nlifetime = make({})",
         "class Helper:\n    def value(self): return {}\ndef lifetime(): return Helper().value()",
-        "import innovcore\nP = innovcore.Params({}, 1, 1, 1, 1)\ndef lifetime(): return P.G",
         "import types\nm = types.ModuleType('m'); m.K = {}\ndef lifetime(): return m.K",
         "def lifetime(): return dict(a{}=0)",
         "def lifetime(shape=({}, 0)): return shape[0]",
