@@ -35,6 +35,11 @@ def apply_by_chunk(
         results = tuple(found[name] for name in outputs)
         return results if len(outputs) > 1 else results[0]
 
+    # Dask cannot size the chunks of Python's strings, which is how xarray holds a text axis.
+    inputs = {
+        name: (array.astype(str) if array.dtype.kind in "OT" else array, dims)
+        for name, (array, dims) in inputs.items()
+    }
     options.setdefault("output_core_dims", [[]] * len(outputs))
     results = xr.apply_ufunc(
         positional,

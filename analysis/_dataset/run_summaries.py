@@ -2,8 +2,9 @@
 
 A user may have edited the series since the store was opened. So the stored summaries answer only if
 
-1. the series are known to be unedited, or
-2. some series were not kept, and those that were kept still give the stored summaries.
+1. they and the series are known to be as they were opened, but for selecting the same runs of each, or
+2. some series were not kept, and those that were kept still give the stored summaries, or
+3. no series is left in the dataset.
 
 Otherwise the summaries are computed afresh, or the question is refused for lack of series.
 """
@@ -17,15 +18,14 @@ import xarray as xr
 
 from innovcore._support.checks import Floats, InputError
 
+from .._store.origins import origin_of
 from .._summaries.moments import MOMENTS, TENTHS, Moments
 from .._summaries.storage import GRID, SERIES, grid_labels
 from .._summaries.summary import Summary, after_shock
 from .chunkwise import apply_by_chunk
-from .runs import check_burn_in, lacks_series, replicates_with_series, require_series
+from .record import original_record
+from .runs import check_burn_in, has_edited_shocks, lacks_series, replicates_with_series, require_series
 from .shocks import last_shock_time
-
-# Dask's names for the steps that pick or arrange values and change none. See `_is_unedited`.
-_SELECTING_STEPS = ("getitem", "shuffle", "rechunk", "transpose", "broadcast_to")
 
 
 def summary_of(
@@ -45,13 +45,13 @@ def summary_of(
         Passed to the summary's functions. The stored summary was made with none, so it cannot answer then.
     """
     names = summary.needs or (str(name),)
-    present = [each for each in names if each in ds]
     stored = None if options else _stored_summary(ds, summary, name)
-    if stored is not None and all(_is_unedited(ds, each, summary) for each in present):
+    has_only_summaries = not any("time" in array.dims for array in ds.data_vars.values())
+    if stored is not None and (has_only_summaries or _is_unedited(ds, summary, names)):
         return stored
     question = question or f"this for a new, changed or shortened {' or '.join(names)}"
-    if len(present) < len(names):
-        raise InputError(f"The summaries cannot give {question}. Keep {' and '.join(names)} in the dataset.")
+    if any(each not in ds for each in names):
+        raise InputError(f"This needs {' and '.join(names)} over time. Keep the series in the dataset.")
     if stored is not None and lacks_series(ds) and _kept_series_agree(ds, summary, names):
         return stored
     require_series(ds, question)
@@ -128,39 +128,62 @@ def _compute_summary(
 
 
 def _stored_summary(ds: xr.Dataset, summary: Summary, name: str | None) -> xr.DataArray | None:
-    """Return the stored summary, if it is whole and was made from the sample times that `ds` has."""
-    if summary.name not in ds or GRID not in ds.coords:
+    """Return the stored summary, if it is whole and was made from the sample times and shocks of `ds`."""
+    if summary.name not in ds or GRID not in ds.coords or has_edited_shocks(ds):
         return None
     times, stored = sample_times(ds), ds[summary.name]
     if ds[GRID].values.tolist() != grid_labels(times).tolist():
         return None
     if not summary.needs:
-        if name not in stored[SERIES].values.ravel().tolist():
+        if SERIES not in stored.coords or name not in stored[SERIES].values.ravel().tolist():
             return None
         stored = stored.sel({SERIES: name}, drop=True) if SERIES in stored.dims else stored.drop_vars(SERIES)
-    own_sizes = {dim: len(values) for dim, (_, values) in summary.coordinates(times).items()}
-    return stored if dict(stored.sizes) == dict(ds["status"].sizes) | own_sizes else None
+    own = {dim: values.tolist() for dim, (_, values) in summary.coordinates(times).items()}
+    if set(stored.dims) != {*ds["status"].dims, *own}:
+        return None
+    return stored if all(stored[dim].values.tolist() == values for dim, values in own.items()) else None
 
 
-def _is_unedited(ds: xr.Dataset, name: str, summary: Summary) -> bool:
-    """Return whether a series is still to be read from the summary's store, with nothing done to it but selecting.
-
-    This reads the names of the layers of Dask's graph, which Dask may change. An unknown name, or a graph
-    without layers, counts as an edit. The series are then read, which is slower and gives the same answer.
-    """
-    series = ds[name]
-    if not _same_source(series, ds[summary.name]) or set(series.dims) != {*ds["status"].dims, "time"}:
+def _is_unedited(ds: xr.Dataset, summary: Summary, names: Sequence[str]) -> bool:
+    """Return whether a summary and its series are still to be read from one store, for the same runs."""
+    if not original_record(ds) or not ds["time"].to_index().is_unique:
         return False
-    layers = getattr(getattr(series.data, "dask", None), "layers", ())
-    steps = [str(layer).rpartition("-")[0] for layer in layers]  # A layer is named STEP-TOKEN.
-    # open_sweep names its steps after the variables, and reads the status before each of them.
-    return [step for step in steps if not step.startswith((*_SELECTING_STEPS, "status"))] == [name]
+    return all(name in ds and _is_as_opened(ds[name]) for name in (summary.name, *names)) and all(
+        _belong_together(ds[name], ds[summary.name]) for name in names
+    )
+
+
+def _is_as_opened(array: xr.DataArray) -> bool:
+    """Return whether an array's values are unedited, and stand under their own labels."""
+    if (origin := origin_of(array.variable)) is None or origin.identity is None:
+        return False
+    coords = array.coords.variables
+    # A selected label may be a scalar here and a dimension of one value there, as `as_ensemble` makes replicates.
+    return all(
+        label.broadcast_equals(coords[name]) for name, label in origin.labels.items() if name in coords
+    )
+
+
+def _belong_together(series: xr.DataArray, stored: xr.DataArray) -> bool:
+    """Return whether nothing shows that a series and a stored summary are of different runs."""
+    if set(series.dims) - set(stored.dims) != {"time"}:
+        return False
+    ours, theirs = origin_of(series.variable), origin_of(stored.variable)
+    if ours is None or theirs is None:
+        # xarray keeps a variable's encoding in selecting and loading, and drops it in arithmetic and masking.
+        marks = [(bool(each.encoding), each.encoding.get("source")) for each in (series, stored)]
+        return ours is theirs and marks[0] == marks[1]
+    is_same_store = (ours.opening, ours.name, theirs.name) == (theirs.opening, series.name, stored.name)
+    shared = ours.labels.keys() & theirs.labels.keys()
+    return is_same_store and all(ours.labels[name].equals(theirs.labels[name]) for name in shared)
 
 
 def _kept_series_agree(ds: xr.Dataset, summary: Summary, names: Sequence[str]) -> bool:
     """Return whether the series that were kept give their stored summaries. If so, all runs' are trusted."""
+    if not all(_belong_together(ds[name], ds[summary.name]) for name in names):
+        return False
     kept = replicates_with_series(ds)
-    if not all(_same_source(kept[name], kept[summary.name]) for name in names):
+    if any(ds[name].drop_sel(replicate=kept["replicate"]).notnull().any() for name in names):
         return False
     if not kept.sizes["replicate"]:
         return True
@@ -171,8 +194,3 @@ def _kept_series_agree(ds: xr.Dataset, summary: Summary, names: Sequence[str]) -
     # An unfinished run's stored summaries are all NaN, while its blank series give counts of 0.
     unfinished = stored.isnull() & (fresh.fillna(0) == 0)
     return bool((same | unfinished).all())
-
-
-def _same_source(series: xr.DataArray, stored: xr.DataArray) -> bool:
-    """Compare the files of origin, which xarray keeps in selecting and loading, and drops in arithmetic and masking."""
-    return series.encoding.get("source") == stored.encoding.get("source")

@@ -7,12 +7,22 @@ import xarray as xr
 
 from innovcore._support.checks import InputError, number, suggestion
 
-from .._summaries.storage import GRID
+from .._store.format import STATUS_LONG_NAME
+from .._store.origins import origin_of
+from .._summaries.moments import MOMENTS, TENTHS, Moments
+from .._summaries.storage import GRID, GRID_FIELDS, SERIES, grid_times
 from .contents import series_names, setting
 from .flags import flag_attrs, has_flag
+from .record import original_record, recorded
+from .shocks import last_shock_time
 
 REPORT_BURN_IN = 0.5
 """The share of each run that reports and figures leave out of their means."""
+
+_JOINED = (
+    "These runs were joined from sweeps with different {}, and a dataset records only one sweep's. "
+    "Analyse each sweep by itself, and join the results."
+)
 
 
 def as_ensemble(ds: xr.Dataset, *names: str) -> xr.Dataset:
@@ -30,12 +40,42 @@ def as_ensemble(ds: xr.Dataset, *names: str) -> xr.Dataset:
         if name not in available:
             hint = suggestion(str(name), available)
             raise InputError(f"The dataset has no variable {name} over time. {hint}")
+    if GRID in ds.coords and ds[GRID].size > len(GRID_FIELDS):  # Joining took the union of their labels.
+        raise InputError(_JOINED.format("sample times"))
     if "time" not in ds.dims:  # Only summaries are left, and they record the times.
-        first, last, samples = (float(label.partition("=")[2]) for label in ds[GRID].values)
-        ds = ds.assign_coords(time=np.linspace(first, last, int(samples)))
+        ds = ds.assign_coords(time=grid_times(ds[GRID].values))
     elif "time" in ds.indexes and not ds.indexes["time"].is_monotonic_increasing:
         ds = ds.sortby("time")
-    return with_status(ds, names or available)
+    ds = with_status(ds, names or available)
+    if _mixes_shocks(ds):
+        raise InputError(_JOINED.format("shocks"))
+    return ds
+
+
+def has_edited_shocks(ds: xr.Dataset) -> bool:
+    """Return whether the settings that say which part of a run is summarised differ from the sweep's."""
+    original = original_record(ds).get("settings")
+    return original is not None and any(original.get(key) != setting(ds, key) for key in ("shocks", "t_max"))
+
+
+def _mixes_shocks(ds: xr.Dataset) -> bool:
+    """Return whether the stored summaries of some of the automaton's runs begin at a shock that is not recorded.
+
+    ``xr.concat`` and ``xr.merge`` keep the attributes of their first dataset only.
+    """
+    if recorded(ds).get("solver") != "automaton" or has_edited_shocks(ds) or MOMENTS.name not in ds:
+        return False
+    moments, sizes = ds[MOMENTS.name], {"summary_tenth": len(TENTHS), "summary_moment": len(Moments._fields)}
+    is_whole = (sizes | {GRID: len(GRID_FIELDS)}).items() <= ds.sizes.items() and SERIES in moments.dims
+    if origin_of(moments.variable) or not is_whole:
+        return False
+    times = xr.DataArray(grid_times(ds[GRID].values), dims="time")
+    expected = (times >= last_shock_time(ds.drop_dims("time"))).sum("time")
+    found = moments.sel(summary_moment="samples").isel({SERIES: 0}).sum("summary_tenth", skipna=False)
+    excess = abs(found - expected).where(has_flag(ds["status"], "done")).compute()
+    # Round-off may put one sample on either side of a shock. If no run fits and arithmetic has dropped the
+    # encoding, the summaries were edited, and will not be used.
+    return bool((excess > 1).any() and (moments.encoding or (excess <= 1).any()))
 
 
 def with_status(ds: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
@@ -51,6 +91,11 @@ def with_status(ds: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
         sizes = {dim: size for name in names for dim, size in ds[name].sizes.items() if dim not in inner}
         return ds.assign(status=(list(sizes), np.zeros(list(sizes.values()), np.uint8), flag_attrs(["done"])))
     status = ds["status"]
+    if status.attrs.get("long_name") == STATUS_LONG_NAME and "settings" not in recorded(ds):
+        raise InputError(
+            "These runs have lost their sweep's settings, so any shocks are unknown. Copy them again from "
+            "analysis.open_sweep(store), or if there were no shocks, pass ds.assign_attrs(settings={})."
+        )
     if status.dtype.kind in "OTU":
         meanings = list(dict.fromkeys(["done", *status.values.ravel().tolist()]))
         codes = np.vectorize(meanings.index)(status.values)

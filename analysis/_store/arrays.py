@@ -6,8 +6,10 @@ times our processor time to read, and 8 times to write (``python -m benchmarks s
 of a large store's 200,000 files, or several minutes for each pass. The tests check that zarr reads the same values.
 """
 
+import contextlib
 import json
 import math
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +18,8 @@ import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from .format import Index, region
+from . import strict_json
+from .format import PENDING, Index, region
 
 UNREADABLE = (OSError, ValueError, RuntimeError, KeyError, TypeError)
 """What reading damaged metadata or a damaged coordinate raises."""
@@ -25,6 +28,17 @@ COMPRESSOR = numcodecs.Blosc(cname="lz4", clevel=5, shuffle=numcodecs.Blosc.SHUF
 CHECKSUM = numcodecs.CRC32C(location="end")
 # With threads, Blosc writes its blocks in any order, and equal data would give unequal files.
 numcodecs.blosc.use_threads = False
+
+CHUNK_NAMING = {"name": "default", "configuration": {"separator": "."}}
+
+FILL_VALUES: dict[str, Any] = {
+    "float64": math.nan,
+    "int64": -1,
+    "uint8": PENDING,
+    "bool": False,
+    "string": "",
+}
+"""For each type of array, the value of an element that was never written."""
 
 
 class Array(NamedTuple):
@@ -38,7 +52,7 @@ class Array(NamedTuple):
 
     @classmethod
     def read(cls, folder: Path) -> "Array":
-        metadata = json.loads((folder / "zarr.json").read_bytes())
+        metadata = strict_json.loads((folder / "zarr.json").read_bytes())
         return cls(
             dims=tuple(metadata.get("dimension_names") or ()),
             shape=tuple(metadata["shape"]),
@@ -47,12 +61,17 @@ class Array(NamedTuple):
             attrs=metadata["attributes"],
         )
 
-    def read_values(self, folder: Path, sizes: dict[str, int]) -> NDArray[Any]:
-        """Read a coordinate. `sizes` has the committed size of each axis, and values beyond are left out."""
+    def read_values(self, folder: Path, sizes: dict[str, int], fill: bool = False) -> NDArray[Any]:
+        """Read a coordinate. `sizes` has the committed size of each axis, and values beyond are left out.
+
+        With `fill`, a missing file is no error. zarr deletes one if it writes only the fill value to it.
+        """
         shape = tuple(sizes.get(dim, size) for dim, size in zip(self.dims, self.shape, strict=True))
         is_text = self.dtype == "string"
-        values = np.empty(shape, object if is_text else self.dtype)
+        values = np.full(shape, FILL_VALUES[self.dtype], object if is_text else self.dtype)
         for name, part in self.chunk_files(shape):
+            if fill and not (folder / name).exists():
+                continue
             content = decode((folder / name).read_bytes())
             block = numcodecs.VLenUTF8().decode(content) if is_text else np.frombuffer(content, self.dtype)
             values[part] = block.reshape(self.chunks)[corner(values[part].shape)]
@@ -63,6 +82,25 @@ class Array(NamedTuple):
         counts = (math.ceil(size / chunk) for size, chunk in zip(shape, self.chunks, strict=True))
         for index in np.ndindex(*counts):
             yield chunk_name(index), (*region(self.chunks, index), ...)
+
+
+def arrays_in(store: Path) -> Iterator[tuple[str, bool]]:
+    """Yield the name of each array whose metadata can be read, and whether a sweep made it.
+
+    We name chunks like ``c.3.0``, and xarray like ``c/3/0``, also when it copies one of our arrays.
+    """
+    for file in sorted(store.glob("*/zarr.json")):
+        with contextlib.suppress(*UNREADABLE):
+            metadata = json.loads(file.read_bytes())
+            yield file.parent.name, metadata["chunk_key_encoding"] == CHUNK_NAMING
+
+
+def checksum(values: NDArray[Any]) -> int | None:
+    """Return the CRC-32 of an array's values, or None if all are NaN."""
+    if values.dtype.kind == "U":
+        return zlib.crc32(json.dumps(values.tolist()).encode())
+    is_blank = np.isnan(values.flat[0]) and np.isnan(values).all()
+    return None if is_blank else zlib.crc32(np.ascontiguousarray(values).data)
 
 
 def corner(shape: Index) -> tuple[Any, ...]:

@@ -2,6 +2,9 @@
 
 A chunk is a box of the grid. It has one file for each variable, and one for ``status``. A chunk is named by
 its `index` along each dimension, and a run within it by its *position*: its flat index in that box.
+
+A chunk's *manifest* has the checksum of the values that the sweep wrote to each file. A file's own checksum
+shows that it is whole, and the manifest shows that no other program has put other values into it.
 """
 
 import contextlib
@@ -15,12 +18,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import chunk_name, decode
+from .arrays import checksum, chunk_name, decode
 from .format import PENDING, Index, StoreError
 
 
 class DamagedChunk(StoreError):
     """A chunk cannot be read, or is missing though its runs are finished."""
+
+    def __init__(self, message: str, how: str = "damaged") -> None:
+        super().__init__(message)
+        self.how = how
+
+
+OVERWRITTEN = "overwritten with other values"
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,8 @@ class Chunks:
         The shape of one run's value, for each variable but ``status``.
     series, series_arrays
         With ``solver.series=N``, the variables in `series_arrays` are kept for the first N replicates only.
+    has_manifests
+        False if an older release wrote last. It does not update the manifests, so any that exist are void.
     """
 
     path: Path
@@ -42,6 +54,7 @@ class Chunks:
     inner: dict[str, Index]
     series: int = 0
     series_arrays: tuple[str, ...] = ()
+    has_manifests: bool = True
 
     def block_shape(self, name: str) -> Index:
         """Return the shape of the array that one file of a variable holds."""
@@ -66,6 +79,15 @@ class Chunks:
     def error_file(self, index: Index) -> Path:
         return self.path / "status" / ".".join(map(str, ("errors", *index, "json")))
 
+    def manifest_file(self, index: Index) -> Path:
+        return self.path / "status" / ".".join(map(str, ("manifest", *index, "json")))
+
+    def manifest(self, index: Index) -> dict[str, int | None]:
+        """Return the `checksum` of each variable's values. There are none while the chunk is being saved."""
+        with contextlib.suppress(FileNotFoundError, ValueError, TypeError):
+            return dict(json.loads(self.manifest_file(index).read_bytes())) if self.has_manifests else {}
+        return {}
+
     def started(self) -> list[Index]:
         """Return the chunks that have a status file.
 
@@ -86,11 +108,15 @@ class Chunks:
             return np.full(self.shape, PENDING, np.uint8)
 
     def read(self, name: str, index: Index) -> NDArray[np.float64]:
-        """Return a chunk of a variable, read-only, with one row for each run. The file must exist."""
+        """Return a chunk of a variable, read-only, with one row for each run."""
         try:
-            return self._block(name, index, np.float64).reshape(-1, *self.inner[name])
+            block = self._block(name, index, np.float64)
         except FileNotFoundError:
-            raise self._damaged(name, index, "missing") from None
+            # When xarray writes a variable back, it deletes the files that hold only NaN.
+            if self.manifest(index).get(name, "unlisted") is not None:
+                raise self._damaged(name, index, "missing") from None
+            block = np.broadcast_to(np.nan, self.block_shape(name))
+        return block.reshape(-1, *self.inner[name])
 
     def errors(self, index: Index) -> dict[str, str]:
         """Return the error of each failed run of a chunk, by the run's label."""
@@ -99,11 +125,16 @@ class Chunks:
         return {}
 
     def _block(self, name: str, index: Index, dtype: type) -> NDArray[Any]:
+        manifest = self.manifest(index)
         content = self.file(name, index).read_bytes()
         try:
-            return np.frombuffer(decode(content), dtype).reshape(self.block_shape(name))
+            block: NDArray[Any] = np.frombuffer(decode(content), dtype).reshape(self.block_shape(name))
         except (ValueError, RuntimeError):
             raise self._damaged(name, index, "damaged") from None
+        # If the manifest has changed meanwhile, it was a running sweep that wrote the other values.
+        if name in manifest and manifest[name] != checksum(block) and manifest == self.manifest(index):
+            raise self._damaged(name, index, OVERWRITTEN)
+        return block
 
     def _damaged(self, name: str, index: Index, how: str) -> DamagedChunk:
-        return DamagedChunk(f"{self.file(name, index)} is {how}. Add repair=true to recompute its runs.")
+        return DamagedChunk(f"{self.file(name, index)} is {how}. Add repair=true to recompute its runs.", how)

@@ -3,7 +3,6 @@
 A store is a grid of runs. Its dimensions are the sweep's axes, then ``replicate`` if the solver is stochastic.
 """
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,13 @@ from numpy.typing import NDArray
 
 from innovcore._support.checks import InputError
 
+from . import strict_json
+
 FORMAT = "idea-engines sweep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+STATUS_LONG_NAME = "how the cell's computation ended"
+"""Every release has described ``status`` in these words, so they show that a dataset comes from a sweep."""
 
 PENDING, FAILED = 0, 2  # Codes of ``status``. 1 is done, and the solver's own codes begin at 3.
 
@@ -24,17 +28,18 @@ Index = tuple[int, ...]
 VERSIONS = "solver_version"
 """The array that tells which version of the solver computed each run, in a store that has several."""
 
+RECORD_FILE = "status/record.json"
+"""The second copy of the record. It is not in the root, where zarr would warn of it."""
+
 BOOKKEEPING = (
-    "arrays",
-    "pinned",
-    "sizes",
-    "writer",
-    "cell_coordinates",
-    "output_labels",
-    "series_arrays",
-    "cells_per_task",
+    *("arrays", "pinned", "sizes", "writer", "checksums"),
+    *("cell_coordinates", "output_labels", "series_arrays", "cells_per_task"),
 )
-"""The root attributes that describe the files and not the data. `open_sweep` leaves them out."""
+"""The parts of the record that describe the files and not the data. `open_sweep` leaves them out."""
+
+NEEDED_BY_ESTIMATES = ("solver", "samples_line_law", "settings", "parameters", "formulas")
+STATUS_RECORD = "sweep_record"
+"""The attribute of ``status`` that repeats those parts of the record as JSON text, which netCDF can hold."""
 
 
 class StoreError(InputError):
@@ -72,31 +77,10 @@ def is_vacant(path: Path) -> bool:
 
 
 def is_copy(attrs: dict[str, Any]) -> bool:
-    """Return whether root attributes are those of a dataset that xarray wrote, and not of a store."""
+    """Return whether a record is that of a dataset that xarray wrote, and not of a store."""
     return "arrays" not in attrs
 
 
-def read_attrs(path: Path, advice: str) -> dict[str, Any]:
-    """Return the root attributes of a store or of a copy. `advice` ends the error for anything else."""
-    try:
-        if (path / ".zattrs").exists():  # A copy may be in zarr's older format.
-            attrs: dict[str, Any] = json.loads((path / ".zattrs").read_bytes())
-        else:
-            attrs = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        is_ours = attrs["format"] == FORMAT
-        version = attrs["format_version"]
-    except (FileNotFoundError, NotADirectoryError, KeyError, TypeError):
-        is_ours = False
-    except ValueError:
-        raise StoreError(
-            f"{path / 'zarr.json'} is damaged. It holds the sweep's record, so it cannot be rebuilt. "
-            "Restore it from a backup, or run the sweep again into another store=."
-        ) from None
-    if not is_ours:
-        raise StoreError(f"{path} is not a sweep store. {advice}")
-    if version > FORMAT_VERSION:
-        raise StoreError(
-            f"{path} has format version {version}, and this idea-engines knows up to version "
-            f"{FORMAT_VERSION}. Upgrade idea-engines."
-        )
-    return attrs
+def record_text(record: Mapping[str, Any]) -> str:
+    """Return the part of a record on which estimates depend, as the text of `STATUS_RECORD`."""
+    return strict_json.dumps({key: record[key] for key in NEEDED_BY_ESTIMATES if key in record}, indent=None)

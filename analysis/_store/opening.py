@@ -2,6 +2,7 @@
 
 import os
 import uuid
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from .._summaries.storage import PREFIX, SERIES
 from .arrays import UNREADABLE
-from .format import BOOKKEEPING, StoreError, is_copy
-from .reading import Store, root_attrs
+from .format import (
+    BOOKKEEPING,
+    NEEDED_BY_ESTIMATES,
+    STATUS_RECORD,
+    VERSIONS,
+    StoreError,
+    is_copy,
+    record_text,
+)
+from .origins import with_origin
+from .reading import Store, added_arrays, root_attrs
+from .record import root_attributes
 
 
 def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -28,7 +40,8 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     xarray.Dataset
         Lazy, with the store's chunks, and with sorted axes. Pending and failed runs are NaN;
         ``status`` tells them apart (see `has_flag`). ``attrs`` holds the solver's name and settings,
-        and under ``runs`` the provenance of each request that wrote.
+        and under ``runs`` the provenance of each request that wrote. Variables and attributes that you added
+        to the store are there too.
 
     Raises
     ------
@@ -42,15 +55,39 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> ds["L"].dims
     ('r', 'replicate', 'time')
     """
-    dataset = _open_copy(Path(path).expanduser()) if is_copy(root_attrs(path)) else _open_store(Store(path))
-    if "status" in dataset and "solver" in dataset.attrs:
-        # Declare what the dataset holds, in a place that outlasts its root attributes. See _dataset/contents.py.
-        dataset["status"].attrs.setdefault("solver", dataset.attrs["solver"])
-    return dataset
-
-
-def _open_store(store: Store) -> xr.Dataset:
     token = uuid.uuid4().hex  # A running sweep changes the store, so Dask must not mix up two openings of it.
+    record = root_attrs(path)
+    stored = (
+        _open_copy(Path(path).expanduser(), record) if is_copy(record) else _open_store(Store(path), token)
+    )
+    axes = [dim for dim in record.get("cell_dimensions", ()) if dim in stored.indexes]
+    unsorted = [dim for dim in axes if not stored.indexes[dim].is_monotonic_increasing]
+    dataset = stored.sortby(unsorted) if unsorted else stored
+    # xarray refuses to write NumPy's own type of text into a store, before it has changed anything. So keep that
+    # type where writing this dataset back would scramble the store's runs, or replace its only record.
+    dataset = _with_text_as(str if unsorted or "checksums" not in record else object, dataset)
+
+    if "status" in dataset and "solver" in record:
+        # Declare what the dataset holds, in a place that outlasts its root attributes. See _dataset/contents.py.
+        dataset["status"].attrs.setdefault("solver", record["solver"])
+        dataset["status"].attrs.setdefault(STATUS_RECORD, record_text(record))
+    series = dataset[SERIES].values.ravel().tolist() if SERIES in dataset.coords else []
+    followed = [name for name in dataset.data_vars if name in series or str(name).startswith(PREFIX)]
+    return dataset.assign(
+        {name: with_origin(dataset[name], token, is_original=not is_copy(record)) for name in followed}
+    )
+
+
+def _with_text_as(dtype: type, dataset: xr.Dataset) -> xr.Dataset:
+    texts: dict[Any, Any] = {
+        name: (coord.dims, np.array(coord.values.tolist(), dtype), coord.attrs)
+        for name, coord in dataset.coords.items()
+        if coord.dtype.kind in "TU"
+    }
+    return dataset.assign_coords(texts)
+
+
+def _open_store(store: Store, token: str) -> xr.Dataset:
     grid_chunks = da.core.normalize_chunks(store.chunks.shape, store.shape)
 
     def lazy_variable(name: str, dtype: type, *inputs: da.Array) -> xr.Variable:
@@ -72,21 +109,41 @@ def _open_store(store: Store) -> xr.Dataset:
     coords = {
         name: (store.arrays[name].dims, values, _attrs(store, name)) for name, values in store.coords.items()
     }
-    attrs = {key: value for key, value in store.attrs.items() if key not in BOOKKEEPING}
+    # The root may have attributes of the user's. What the record has or should have is not taken from there.
+    users = root_attributes(store.path)
+    attrs = store.attrs | {
+        key: users[key] for key in users if key not in (*store.attrs, *NEEDED_BY_ESTIMATES)
+    }
+    attrs = {key: value for key, value in attrs.items() if key not in (*BOOKKEEPING, "coordinates")}
     dataset = xr.Dataset(variables | {"status": status}, coords, attrs)
-    unsorted = [dim for dim in store.dims if not dataset.indexes[dim].is_monotonic_increasing]
-    return dataset.sortby(unsorted) if unsorted else dataset
+    if added_arrays(store.path, store.attrs):
+        try:
+            dataset.update(_open_added(store))
+        except UNREADABLE as error:
+            warnings.warn(f"Left out the variables that were added to {store.name}: {error}", stacklevel=3)
+    return dataset
+
+
+def _open_added(store: Store) -> xr.Dataset:
+    """Return the variables that a user added, over the committed grid. Cells that are newer than they are NaN."""
+    added: xr.Dataset = xr.open_zarr(store.path, consolidated=False, drop_variables=[*store.arrays, VERSIONS])
+    for dim in store.dims:
+        size = store.attrs["sizes"][dim]
+        if added.sizes.get(dim, size) != size:
+            added = added.isel({dim: slice(size)}).pad({dim: (0, max(0, size - added.sizes[dim]))})
+    return added
 
 
 def _attrs(store: Store, name: str) -> dict[str, Any]:
     return {key: value for key, value in store.arrays[name].attrs.items() if key != "coordinates"}
 
 
-def _open_copy(path: Path) -> xr.Dataset:
+def _open_copy(path: Path, record: dict[str, Any]) -> xr.Dataset:
     try:
         dataset: xr.Dataset = xr.open_zarr(path, consolidated=False)
     except UNREADABLE as error:
         raise StoreError(f"The copy {path} is damaged ({error}). Make it again from its store.") from None
+    dataset.attrs = {key: value for key, value in record.items() if key != "coordinates"}
     return dataset.assign_coords({name: coord.variable.load() for name, coord in dataset.coords.items()})
 
 
@@ -98,4 +155,7 @@ class _Reader:
 
     def __call__(self, status: NDArray[np.uint8] | None = None, block_id: Any = None) -> NDArray[Any]:
         index = tuple(block_id or ())[: len(self.store.dims)]
+        if self.name.startswith(PREFIX):  # A summary must not answer for series that have been replaced.
+            for series in self.store.coords[SERIES]:
+                self.store.check_not_overwritten(series, index)
         return self.store.status(index) if status is None else self.store.read(self.name, index, status)

@@ -12,30 +12,60 @@ from numpy.typing import NDArray
 
 from innovcore._support.words import quoted
 
-from .arrays import UNREADABLE, Array, corner
-from .chunks import Chunks, DamagedChunk
-from .format import Index, StoreError, counting_unit, is_copy, read_attrs, region, unfinished
+from .arrays import UNREADABLE, Array, arrays_in, checksum, corner
+from .chunks import OVERWRITTEN, Chunks, DamagedChunk
+from .format import VERSIONS, Index, StoreError, counting_unit, is_copy, region, unfinished
+from .record import axis_from_record, read_record
+
+COPY_REFUSAL = (
+    "is a copy that xarray wrote. It can be opened and reported on, but for this give the store that the "
+    "sweep wrote."
+)
+
+
+class OverwrittenCoordinate(ValueError):
+    """A coordinate can be read, but has other values than the sweep wrote."""
 
 
 def read_array(store: Path, name: str, attrs: dict[str, Any]) -> tuple[Array, NDArray[Any] | None]:
-    """Return an array's metadata, and its values if it is a coordinate. `attrs` are the root's."""
+    """Return an array's metadata, and its values if it is a coordinate. `attrs` are the store's record."""
     array = Array.read(store / name)
+    if not is_coordinate(name, array, attrs):
+        return array, None
+    if "checksums" in attrs:
+        values = array.read_values(store / name, attrs["sizes"], fill=True)
+        if checksum(values) != attrs["checksums"][name]:
+            array.read_values(store / name, attrs["sizes"])  # Raises if the cause is a missing file.
+            raise OverwrittenCoordinate(name)
+    else:  # Without a checksum, we can still tell an axis that was written back sorted.
+        values = array.read_values(store / name, attrs["sizes"])
+        recorded = axis_from_record(name, attrs).tolist() if name in attrs["cell_dimensions"] else []
+        if sorted(recorded) == values.tolist() != recorded:
+            raise OverwrittenCoordinate(name)
+    return array, values
+
+
+def is_coordinate(name: str, array: Array, attrs: dict[str, Any]) -> bool:
     labels = [*attrs["pinned"], *attrs.get("cell_coordinates", ()), *attrs.get("output_labels", ())]
-    is_coordinate = array.dims == (name,) or name in labels
-    return array, array.read_values(store / name, attrs["sizes"]) if is_coordinate else None
+    return array.dims == (name,) or name in labels
+
+
+def added_arrays(store: Path, attrs: dict[str, Any]) -> list[str]:
+    """Return the names of the arrays that a user has added to a store."""
+    return [name for name, _ in arrays_in(store) if name not in [*attrs["arrays"], VERSIONS]]
 
 
 def root_attrs(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Return the root attributes of a store, or of a copy, that a user names."""
+    """Return the record of a store, or of a copy, that a user names."""
     if not (folder := Path(path).expanduser()).exists():
         raise StoreError(f"There is no store at {path}. Check the path.")
-    return read_attrs(folder, "Give the .zarr folder that a sweep wrote.")
+    return read_record(folder, "Give the .zarr folder that a sweep wrote.")
 
 
 class Store:
     """A store, opened for reading.
 
-    Its grid has the sizes that the root attributes state: the *committed* sizes. While a sweep extends the
+    Its grid has the sizes that its record states: the *committed* sizes. While a sweep extends the
     store its arrays may already be larger, and that excess is ignored.
 
     Attributes
@@ -43,7 +73,7 @@ class Store:
     name
         The path as the user typed it, for messages.
     attrs
-        The root attributes.
+        The record.
     dims, shape
         The grid of runs.
     arrays, coords
@@ -59,10 +89,7 @@ class Store:
         self.path = Path(path).expanduser().absolute()
         self.attrs = attrs = root_attrs(path)
         if is_copy(attrs):
-            raise StoreError(
-                f"{self.name} is a copy that xarray wrote. It can be opened and reported on, but for this "
-                "give the store that the sweep wrote."
-            )
+            raise StoreError(f"{self.name} {COPY_REFUSAL}")
         self.dims: list[str] = attrs["cell_dimensions"]
         self.shape: Index = tuple(attrs["sizes"][dim] for dim in self.dims)
         self.arrays: dict[str, Array] = {}
@@ -72,6 +99,11 @@ class Store:
                 self.arrays[name], values = read_array(self.path, name, attrs)
                 if values is not None:
                     self.coords[name] = values
+            except OverwrittenCoordinate:
+                raise StoreError(
+                    f"{name} in {self.name} is {OVERWRITTEN}, as when to_zarr writes sorted or foreign "
+                    f"coordinates into a store. Restore it with: {self._repair_command()}"
+                ) from None
             except UNREADABLE:
                 raise StoreError(
                     f"{name} in {self.name} is damaged. Mend it with: {self._repair_command()}"
@@ -84,6 +116,7 @@ class Store:
             {name: self.arrays[name].shape[len(self.dims) :] for name in self.variables},
             attrs["settings"].get("series") or 0,
             tuple(attrs.get("series_arrays", ())),
+            has_manifests="checksums" in attrs,
         )
 
     def is_whole(self) -> bool:
@@ -109,8 +142,8 @@ class Store:
         """Return the status of a chunk's runs, in the shape that `shape_within_grid` gives."""
         try:
             return self.chunks.status(index)[corner(self.shape_within_grid(index))].copy()
-        except DamagedChunk:
-            raise self._damaged("status", index) from None
+        except DamagedChunk as error:
+            raise self._damaged("status", index, error.how) from None
 
     def read(self, name: str, index: Index, status: NDArray[np.uint8]) -> NDArray[np.float64]:
         """Return a chunk of a variable. Runs that are unfinished in `status`, which was read earlier, are NaN."""
@@ -121,8 +154,8 @@ class Store:
             return np.broadcast_to(np.nan, shape)
         try:
             values = self.chunks.read(name, index)[rows]
-        except DamagedChunk:
-            raise self._damaged(name, index) from None
+        except DamagedChunk as error:
+            raise self._damaged(name, index, error.how) from None
         values[~has_value] = np.nan
         return values.reshape(shape)
 
@@ -132,17 +165,29 @@ class Store:
         for name in self.variables:
             self.read(name, index, status)
 
-    def _damaged(self, name: str, index: Index) -> DamagedChunk:
+    def check_not_overwritten(self, name: str, index: Index) -> None:
+        """Raise `DamagedChunk` if a file has other values now. It is read only if it is newer than its manifest."""
+        try:
+            file, manifest = self.chunks.file(name, index), self.chunks.manifest_file(index)
+            if file.stat().st_mtime_ns > manifest.stat().st_mtime_ns:
+                self.chunks.read(name, index)
+        except FileNotFoundError:
+            return
+        except DamagedChunk as error:
+            if error.how == OVERWRITTEN:
+                raise self._damaged(name, index, error.how) from None
+
+    def _damaged(self, name: str, index: Index, how: str) -> DamagedChunk:
         spans = []
         for dim, part in zip(self.dims, region(self.chunks.shape, index), strict=True):
             values = np.sort(self.coords[dim][part]).tolist()
             span = f"{values[0]}..{values[-1]} ({len(values)} values)"
             spans.append(f"{dim}={','.join(map(str, values)) if len(values) <= 4 else span}")
-        how = "damaged" if self.chunks.file(name, index).exists() else "missing"
         unit = counting_unit(self.attrs["sizes"])
         return DamagedChunk(
             f"A chunk of {name} in {self.name} is {how}: the {unit}s {' '.join(spans) or '(all)'}. "
-            f"Recompute just those with: {self._repair_command()}"
+            f"Recompute just those with: {self._repair_command()}",
+            how,
         )
 
     def _repair_command(self) -> str:

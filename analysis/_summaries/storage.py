@@ -1,6 +1,6 @@
 """All the summaries of a solver's runs, as a store holds them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ SERIES = "summary_series"
 """The dimension that names the series, for a summary that is made from each."""
 GRID = "summary_grid"
 """The coordinate that records the sample times. See `grid_labels`."""
+GRID_FIELDS = ("first", "last", "samples")
 
 
 def summary_layout(
@@ -65,7 +66,14 @@ def summarise_run(
 
 def grid_labels(times: Floats) -> NDArray[np.str_]:
     """Return a short record of the sample times. It no longer matches once a user selects some of the times."""
-    return np.array([f"first={float(times[0])}", f"last={float(times[-1])}", f"samples={times.size}"])
+    values = (float(times[0]), float(times[-1]), times.size)
+    return np.array([f"{field}={value}" for field, value in zip(GRID_FIELDS, values, strict=True)])
+
+
+def grid_times(labels: Iterable[str]) -> Floats:
+    """Return evenly spaced times that have these `grid_labels`."""
+    first, last, samples = (float(label.partition("=")[2]) for label in labels)
+    return np.linspace(first, last, int(samples))
 
 
 def _summaries_from(series: Collection[str]) -> list[Summary]:

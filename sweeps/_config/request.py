@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from analysis._report.figure_names import FIGURES
-from analysis._store.format import is_vacant, read_attrs
+from analysis._store.format import is_vacant
+from analysis._store.record import read_record
 from innovcore._support.checks import InputError, choice, whole
 from innovcore._support.words import quoted
 
@@ -172,7 +173,7 @@ def _read_existing_store(store: str) -> dict[str, Any]:
         raise InputError(
             "store is the working folder, and a store needs a folder of its own. Try store=a.zarr."
         )
-    return {} if is_vacant(path) else read_attrs(path, "It was left alone. Choose another store=.")
+    return {} if is_vacant(path) else read_record(path, "It was left alone. Choose another store=.")
 
 
 def _make_cluster(given: Any) -> Cluster:

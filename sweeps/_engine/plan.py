@@ -82,7 +82,7 @@ class Plan:
         """Return the most files and bytes that so many of the request's runs, in so many chunks, can take."""
         run_bytes = _bytes_per_run(self.chunks)
         series_bytes = [run_bytes.pop(name) for name in self.chunks.series_arrays]
-        files = chunks * (len(run_bytes) + 1)  # With ``status``, which takes one byte a run.
+        files = chunks * (len(run_bytes) + 2)  # With the manifest and ``status``, which takes one byte a run.
         total = runs * (sum(run_bytes.values()) + 1)
         if series_bytes:  # Only the first replicates of each cell keep these.
             cells = math.prod(int(along.sum()) for along in self.wanted[:-1])

@@ -29,6 +29,7 @@ from .._store.lock import locked
 from .._store.repair import discard_damaged_chunks, rebuild_damaged_arrays
 from .._store.retries import with_retries
 from .._store.reuse_source import ReuseSource
+from .._store.safeguards import safeguard_store
 from .._store.schema import summarised_series
 from .._store.timings import Timings
 from .._worker.solving import Job
@@ -244,6 +245,8 @@ def _prepare_store(plan: Plan, has_work: bool, record: dict[str, Any], writer: s
         or not plan.old.is_whole()
     ):
         extend_store(plan.schema, plan.old, plan.grid, record, writer)
+    else:
+        safeguard_store(plan.old)
 
 
 def _provenance(request: Request) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """Creating and extending a store's arrays. Only the driver does this, while it holds the lock."""
 
-import json
-import math
 import shutil
 from pathlib import Path
 from typing import Any
@@ -10,23 +8,25 @@ import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store.arrays import Array, corner
-from analysis._store.format import FORMAT, FORMAT_VERSION, PENDING, VERSIONS, Index, unfinished
+from analysis._store import strict_json
+from analysis._store.arrays import CHUNK_NAMING, FILL_VALUES, Array, corner
+from analysis._store.format import (
+    FORMAT,
+    FORMAT_VERSION,
+    STATUS_RECORD,
+    VERSIONS,
+    Index,
+    record_text,
+    unfinished,
+)
 from analysis._store.reading import Store, root_attrs
 
 from .._contract.solver import parameters_of
 from .._design.grid import Grid
+from .added import check_no_foreign_runs, resize_added
+from .safeguards import write_missing_manifests, write_record
 from .saving import write_chunk, write_file
 from .schema import Schema
-
-# For each type of array, the value of an element that was never written.
-_FILL_VALUES: dict[str, Any] = {
-    "float64": math.nan,
-    "int64": -1,
-    "uint8": PENDING,
-    "bool": False,
-    "string": "",
-}
 
 
 def create_store(schema: Schema, grid: Grid, chunk_shape: Index, record: dict[str, Any], writer: str) -> None:
@@ -66,9 +66,9 @@ def create_store(schema: Schema, grid: Grid, chunk_shape: Index, record: dict[st
     if staging.exists():
         shutil.rmtree(staging)  # Left by a creation that was killed. It holds no results.
     staging.mkdir()
-    _write_root(staging, attrs)
     for name, (array, values) in arrays.items():
-        write_array(staging / name, array, values)
+        write_array(staging / name, with_record(name, array, attrs), values)
+    write_record(staging, attrs)
     staging.replace(store)
 
 
@@ -77,6 +77,7 @@ def extend_store(schema: Schema, old: Store, grid: Grid, record: dict[str, Any],
 
     Values are only appended to the axes, so no run moves. Until the last write, readers still see `old`.
     """
+    check_no_foreign_runs(old)
     for folder in [old.path, *(old.path / name for name in old.arrays)]:
         for leftover in folder.glob("*.partial"):  # From a write that was killed.
             leftover.unlink(missing_ok=True)
@@ -92,13 +93,15 @@ def extend_store(schema: Schema, old: Store, grid: Grid, record: dict[str, Any],
     source = schema.request.source
     if source and source not in attrs["sources"]:
         attrs["sources"] = [*attrs["sources"], source]
-    _write_root(old.path, attrs)
+    resize_added(old.path, attrs)
+    write_record(old.path, attrs, rewritten=old.coords)
+    write_missing_manifests(old)
 
 
 def update_record(store: Path, record: dict[str, Any]) -> None:
     """Write what the latest request has learnt since it began. Its tasks may be writing meanwhile."""
     attrs = root_attrs(store)
-    _write_root(store, attrs | {"runs": [*attrs["runs"][:-1], record]})
+    write_record(store, attrs | {"runs": [*attrs["runs"][:-1], record]})
 
 
 def add_version_array(schema: Schema, store: Store, grid: Grid) -> None:
@@ -109,7 +112,14 @@ def add_version_array(schema: Schema, store: Store, grid: Grid) -> None:
     for index in store.started():
         versions = np.where(unfinished(store.chunks.status(index)), np.nan, store.attrs["solver_version"])
         write_chunk(store.chunks.file(VERSIONS, index), versions)
-    _write_root(store.path, store.attrs | {"arrays": names})
+    write_record(store.path, store.attrs | {"arrays": names})
+
+
+def with_record(name: str, array: Array, attrs: dict[str, Any]) -> Array:
+    """Return an array's metadata. From format 3 on, that of ``status`` repeats a part of the record `attrs`."""
+    if name != "status" or attrs["format_version"] < 3:
+        return array
+    return array._replace(attrs=array.attrs | {"solver": attrs["solver"], STATUS_RECORD: record_text(attrs)})
 
 
 def write_array(folder: Path, array: Array, values: NDArray[Any] | None) -> None:
@@ -118,12 +128,12 @@ def write_array(folder: Path, array: Array, values: NDArray[Any] | None) -> None
     is_text = array.dtype == "string"
     if values is not None:
         for name, part in array.chunk_files(array.shape):
-            block = np.full(array.chunks, _FILL_VALUES[array.dtype], object if is_text else array.dtype)
+            block = np.full(array.chunks, FILL_VALUES[array.dtype], object if is_text else array.dtype)
             block[corner(values[part].shape)] = values[part].astype(block.dtype)
             if is_text:
                 block = np.frombuffer(numcodecs.VLenUTF8().encode(block.ravel()), np.uint8)
             write_chunk(folder / name, block)
-    write_file(folder / "zarr.json", json.dumps(_zarr_metadata(array), indent=2).encode())
+    write_file(folder / "zarr.json", strict_json.dumps(_zarr_metadata(array)).encode())
 
 
 def _zarr_metadata(array: Array) -> dict[str, Any]:
@@ -139,16 +149,11 @@ def _zarr_metadata(array: Array) -> dict[str, Any]:
         "shape": array.shape,
         "data_type": array.dtype,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": array.chunks}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "fill_value": "NaN" if array.dtype == "float64" else _FILL_VALUES[array.dtype],
+        "chunk_key_encoding": CHUNK_NAMING,
+        "fill_value": "NaN" if array.dtype == "float64" else FILL_VALUES[array.dtype],
         "codecs": [to_bytes, {"name": "blosc", "configuration": blosc}, {"name": "crc32c"}],
         "attributes": array.attrs,
         "dimension_names": array.dims,
         "zarr_format": 3,
         "node_type": "array",
     }
-
-
-def _write_root(store: Path, attrs: dict[str, Any]) -> None:
-    root = {"attributes": attrs, "zarr_format": 3, "node_type": "group"}
-    write_file(store / "zarr.json", json.dumps(root, indent=2).encode())

@@ -1,6 +1,5 @@
 """``repair=true``: rebuilding damaged metadata and coordinates, and making damaged runs pending again."""
 
-import contextlib
 import shlex
 from collections.abc import Sequence
 from typing import Any
@@ -9,16 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis._store.arrays import UNREADABLE
-from analysis._store.chunks import DamagedChunk
-from analysis._store.format import StoreError
-from analysis._store.reading import Store, read_array, root_attrs
+from analysis._store.chunks import Chunks, DamagedChunk
+from analysis._store.format import StoreError, is_copy
+from analysis._store.reading import COPY_REFUSAL, OverwrittenCoordinate, Store, read_array, root_attrs
+from analysis._store.record import axis_from_record
 from innovcore._support.words import quoted
 
 from .._config.request import Request
 from .._design.grid import POINT, REPLICATE, Grid
 from .._design.points import points_digest
+from .added import set_aside_added
 from .compatibility import check_can_repair
-from .creation import write_array
+from .creation import with_record, write_array
+from .safeguards import write_record
 from .schema import Schema
 
 
@@ -32,6 +34,8 @@ def discard_damaged_chunks(store: Store) -> int:
             damaged += 1
             for name in ["status", *store.variables]:
                 store.chunks.file(name, index).unlink(missing_ok=True)
+        if not store.chunks.manifest(index) or not store.chunks.file("status", index).exists():
+            store.chunks.manifest_file(index).unlink(missing_ok=True)
     return damaged
 
 
@@ -39,12 +43,17 @@ def rebuild_damaged_arrays(requests: Sequence[Request]) -> list[str]:
     """Write anew the metadata and coordinates that cannot be read, and return the names of those arrays."""
     request = requests[-1]
     store, attrs = request.store.resolve(), root_attrs(request.store)
-    intact, coords = {}, {}
+    if is_copy(attrs):
+        raise StoreError(f"{request.store} {COPY_REFUSAL}")
+    intact, coords, overwritten_axes = {}, {}, []
     for name in attrs["arrays"]:
-        with contextlib.suppress(*UNREADABLE):
+        try:
             intact[name], values = read_array(store, name, attrs)
             if values is not None:
                 coords[name] = values
+        except UNREADABLE as error:
+            if isinstance(error, OverwrittenCoordinate) and name in attrs["cell_dimensions"]:
+                overwritten_axes.append(name)
     damaged = [name for name in attrs["arrays"] if name not in intact]
     if not damaged:
         return []
@@ -57,8 +66,19 @@ def rebuild_damaged_arrays(requests: Sequence[Request]) -> list[str]:
         raise _beyond_repair("Every array", request)
     chunk_shape = intact[models[0]].chunks[: len(grid.axes)]
     arrays = Schema(request).arrays(grid, chunk_shape, attrs["arrays"])
+    if overwritten_axes:
+        # Only the manifests can tell whether the runs were written back in the new order too.
+        if "checksums" not in attrs:
+            raise _beyond_repair(f"The order of the runs along {overwritten_axes[0]}", request)
+        chunks = Chunks(store, chunk_shape, {})
+        for index in chunks.started():
+            if not chunks.manifest(index):
+                chunks.file("status", index).unlink()
+        set_aside_added(store, attrs, overwritten_axes, request.free_store())
     for name in damaged:
-        write_array(store / name, *arrays[name])
+        array, values = arrays[name]
+        write_array(store / name, with_record(name, array, attrs), values)
+    write_record(store, attrs, rewritten=damaged)
     return damaged
 
 
@@ -68,7 +88,10 @@ def _recover_grid(
     """Return a store's grid, from its intact coordinates `coords`, its record `attrs`, and the requests."""
     axes = {}
     for dim in attrs["cell_dimensions"]:
-        axes[dim] = coords[dim] if dim in coords else _axis_from_record(dim, attrs)
+        if dim in (POINT, REPLICATE):
+            axes[dim] = np.arange(attrs["sizes"][dim])
+        else:
+            axes[dim] = coords[dim] if dim in coords else axis_from_record(dim, attrs)
         if axes[dim].size != attrs["sizes"][dim]:
             raise _beyond_repair(f"The axis {dim}", requests[-1])
 
@@ -87,23 +110,6 @@ def _recover_grid(
         if name not in known:
             raise _beyond_repair(f"The column {name}", requests[-1])
     return Grid(axes, attrs["pinned"], {name: known[name] for name in columns}, formulas)
-
-
-def _axis_from_record(name: str, attrs: dict[str, Any]) -> NDArray[Any]:
-    """Return an axis's values in the order in which the recorded requests added them."""
-    if name in (POINT, REPLICATE):
-        return np.arange(attrs["sizes"][name])
-    values: list[Any] = []
-    for record in attrs["runs"]:
-        config = record["config"]
-        if config["refine"]["rounds"] and "refined" not in record:
-            return np.array([])  # Format 1 did not record what refinement added.
-        asked = next(
-            config[group][name] for group in ("model", "axes", "solver") if name in config.get(group, ())
-        )
-        for more in (asked, *(each.get(name, []) for each in record.get("refined", ()))):
-            values += sorted(set(np.ravel(more).tolist()) - set(values))
-    return np.array(values)
 
 
 def _beyond_repair(what: str, request: Request) -> StoreError:

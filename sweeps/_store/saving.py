@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store.arrays import CHECKSUM, COMPRESSOR
+from analysis._store.arrays import CHECKSUM, COMPRESSOR, checksum
 from analysis._store.chunks import Chunks
-from analysis._store.format import FAILED, Index, unfinished
+from analysis._store.format import FAILED, RECORD_FILE, Index, unfinished
 
 from .._common.messages import SweepError
 from .._design.grid import Grid
@@ -44,7 +44,8 @@ class Results(NamedTuple):
 def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Results], writer: str) -> None:
     """Add results to the chunk `index`, whose part of the grid is `grid`.
 
-    ``status`` is written last, so a kill on the way leaves the runs pending and the older ones intact.
+    ``status`` is written after the data, so a kill on the way leaves the runs pending and the older ones intact.
+    The manifest is absent for as long as it might not match the files.
     """
     check_writer(chunks.path, writer)
     status = chunks.status(index).flatten()
@@ -53,6 +54,7 @@ def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Res
         is_kept[each.positions] = False
         status[each.positions] = each.values["status"]
 
+    contents, checksums = {}, {"status": checksum(status)}
     for name, shape in chunks.inner.items():
         rows = chunks.rows(name, index)
         if (rows < 0).all():
@@ -66,7 +68,11 @@ def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Res
             if name in each.values:
                 has_row = rows[each.positions] >= 0
                 block[rows[each.positions[has_row]]] = each.values[name][has_row]
-        write_chunk(chunks.file(name, index), block)
+        contents[name], checksums[name] = _encode(block), checksum(block)
+
+    chunks.manifest_file(index).unlink(missing_ok=True)
+    for name, content in contents.items():
+        write_file(chunks.file(name, index), content)
 
     failed = [grid.label(position, chunks.shape) for position in np.flatnonzero(status == FAILED).tolist()]
     if failed:
@@ -78,6 +84,11 @@ def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Res
 
     check_writer(chunks.path, writer)
     write_chunk(chunks.file("status", index), status)
+    write_manifest(chunks, index, checksums)
+
+
+def write_manifest(chunks: Chunks, index: Index, checksums: dict[str, int | None]) -> None:
+    write_file(chunks.manifest_file(index), json.dumps(checksums, sort_keys=True).encode())
 
 
 def check_writer(store: Path, writer: str) -> None:
@@ -85,13 +96,17 @@ def check_writer(store: Path, writer: str) -> None:
 
     Each request puts a new token there. That stops any worker that is left over from a driver that died.
     """
-    if f'"writer": "{writer}"'.encode() not in (store / "zarr.json").read_bytes():
+    if f'"writer": "{writer}"'.encode() not in (store / RECORD_FILE).read_bytes():
         raise SweepError(f"Another sweep has taken over {store}.")
 
 
 def write_chunk(file: Path, block: NDArray[Any]) -> None:
     """Compress an array, append its checksum, and write it. `analysis._store.arrays` says why zarr does not."""
-    write_file(file, CHECKSUM.encode(COMPRESSOR.encode(block.reshape(-1))).tobytes())
+    write_file(file, _encode(block))
+
+
+def _encode(block: NDArray[Any]) -> bytes:
+    return bytes(CHECKSUM.encode(COMPRESSOR.encode(block.reshape(-1))).tobytes())
 
 
 def write_file(file: Path, content: bytes) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from analysis._store.arrays import Array
 from analysis._store.chunks import Chunks
-from analysis._store.format import VERSIONS, Index, is_vacant
+from analysis._store.format import STATUS_LONG_NAME, VERSIONS, Index, is_vacant
 from analysis._summaries.storage import PREFIX, summary_layout
 from innovcore._support.checks import InputError
 from innovcore._support.words import listed
@@ -94,7 +94,7 @@ class Schema:
         if names:  # A new store starts without this array.
             variables[VERSIONS] = Variable("version of the solver that computed the cell")
         meanings = tuple(status_meanings(self.request.solver))
-        variables["status"] = Variable("how the cell's computation ended", flags=meanings)
+        variables["status"] = Variable(STATUS_LONG_NAME, flags=meanings)
         for name, each in variables.items():
             if not names or name in names:
                 dims = (*grid.axes, *each.dims)

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from analysis._dataset.flags import flag_attrs
+from analysis._store.format import STATUS_RECORD, record_text
+from analysis._store.origins import with_origin
 from analysis._summaries.storage import summarise_run, summary_layout
 
 MEANINGS = ["pending", "done", "failed", "runaway", "overflow"]
@@ -54,10 +56,11 @@ def stored(ds, series=None, reads=None):
 
         graph = {(f"{name}-{token}", *[0] * values.ndim): (read,)}
         lazy = da.Array(graph, f"{name}-{token}", tuple((size,) for size in values.shape), values.dtype)
-        return xr.Variable(ds[name].dims, lazy, ds[name].attrs, {"source": token})
+        return with_origin(ds[name].copy(data=lazy), token, is_original=True)
 
-    ds = ds.assign({name: opened(name) for name in ds.data_vars})
-    return ds.assign_coords({dim: values for dim, (_, values) in coords.items()})
+    ds = ds.assign_coords({dim: values for dim, (_, values) in coords.items()})
+    ds["status"].attrs[STATUS_RECORD] = record_text(ds.attrs)
+    return ds.assign({name: opened(name) for name in ds.data_vars})
 
 
 def coverage(result, name, truth):

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import sweeps
+from analysis._store.format import RECORD_FILE
 
 SMALL = [
     "solver.t_max=20",
@@ -40,9 +41,10 @@ def files(store):
     found = {
         str(file.relative_to(store)): file.read_bytes() for file in Path(store).rglob("*") if file.is_file()
     }
-    root = json.loads(found["zarr.json"])
-    del root["attributes"]["runs"], root["attributes"]["writer"]
-    return found | {"zarr.json": root}
+    root, record = json.loads(found["zarr.json"]), json.loads(found[RECORD_FILE])
+    for each in (root["attributes"], record):
+        del each["runs"], each["writer"]
+    return found | {"zarr.json": root, RECORD_FILE: record}
 
 
 def stamps(store):

@@ -1,4 +1,4 @@
-"""Stores that releases wrote. The folders format1 and format2 are never written again."""
+"""Stores that releases wrote. The folders format1, format2 and format3 are never written again."""
 
 import json
 import shutil
@@ -47,6 +47,8 @@ COMMANDS = {
         "model.r_o=[0.7]",
     ),
 }
+COMMANDS["format3/automaton"] = COMMANDS["format2/automaton"]
+COMMANDS["format3/points"] = COMMANDS["format2/points"]
 
 
 @pytest.fixture(params=COMMANDS)
@@ -68,9 +70,13 @@ def test_it_opens_whole_as_zarr_reads_it_and_reports(old):
 
 def test_its_command_resumes_and_extends_it(old, computed):
     store, command, more = old
-    ds, before = analysis.open_sweep(store).load(), stamps(store)
+    ds, first = analysis.open_sweep(store).load(), stamps(store)
+    xr.testing.assert_identical(serial(store, *command), ds)
+    safeguarded = stamps(store)
+    assert store / "status" / "record.json" in safeguarded
+    assert {file for file in first if safeguarded[file] != first[file]} <= {store / "zarr.json"}
     serial(store, *command)
-    assert (stamps(store), computed) == (before, [])
+    assert (stamps(store), computed) == (safeguarded, [])
     grown = serial(store, *command, more)
     assert computed
     assert analysis.has_flag(grown["status"], "done").all()
@@ -114,6 +120,7 @@ def test_a_reference_that_made_an_axis_in_format_1_still_resumes(here, computed)
     serial("a", *command, "model.r_d=[0.3,0.4]")
     root = json.loads((here / "a" / "zarr.json").read_text())
     root["attributes"]["format_version"] = 1
+    (here / "a" / "status" / "record.json").unlink()
     (here / "a" / "zarr.json").write_text(json.dumps(root))
     assert serial("a", *command, "model.r_d=${model.r}")["L"].shape == (2, 2)
     assert computed == [4]

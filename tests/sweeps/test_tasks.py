@@ -117,7 +117,7 @@ def test_a_small_first_request_makes_no_swarm_of_files(capsys, more):
     extended, fresh = (planned(capsys, *first, *more, f"store={name}")["files"][0] for name in "ab")
     # The 12 cells of the first request fill a chunk of 32 in one direction only.
     assert extended <= fresh * 32 / 12
-    assert fresh / 13 < 21_000 / 30  # A chunk has 13 files.
+    assert fresh / 14 < 21_000 / 30  # A chunk has 14 files.
 
 
 def test_chunks_that_have_become_too_small_are_pointed_out(capsys):

@@ -60,7 +60,7 @@ def test_a_new_variable_does_not_change_what_a_sweep_holds(sweep):
 @pytest.mark.parametrize("solver", SWEEPS)
 def test_data_that_declare_none_of_our_solvers_are_recognised_by_their_names(sweep, solver):
     ds = sweep(SWEEPS[solver]).drop_attrs(deep=False).copy()
-    del ds["status"].attrs["solver"]
+    del ds["status"].attrs["solver"], ds["status"].attrs["sweep_record"]
     assert recognised(ds) == recognised(ds.assign_attrs(solver="custom")) == [solver]
 
 

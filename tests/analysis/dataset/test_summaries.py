@@ -1,12 +1,10 @@
 """Estimators answer for the series that a dataset holds now, from stored summaries wherever those apply."""
 
-import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
 
 import analysis
-from analysis._dataset import run_summaries
 from innovcore import InputError
 from tests.analysis.handmade import runs, stored
 
@@ -79,27 +77,9 @@ def test_a_question_that_needs_missing_series_says_so_and_its_advice_works(quest
     xr.testing.assert_allclose(question(ds.sel(first)), question(PLAIN.sel(first)))
 
 
-def without_layers(array):
-    """Return a lazy array whose graph is a plain dict, as it may be in a later Dask."""
-    data = da.Array(array.data.dask, array.data.name, array.data.chunks, array.dtype)
-    data.dask = dict(data.dask)
-    return array.copy(data=data)
-
-
-@pytest.mark.parametrize("series", [None, 2])
-@pytest.mark.parametrize("lost", ["names", "layers"])
-def test_without_dasks_names_the_series_are_read_and_give_the_same_answer(monkeypatch, lost, series):
-    reads = set()
-    ds = stored(PLAIN, series, reads).isel(r=[1])
-    if lost == "names":
-        monkeypatch.setattr(run_summaries, "_SELECTING_STEPS", ())
-    else:
-        ds["n0"] = without_layers(ds["n0"])
-    xr.testing.assert_allclose(analysis.order_parameter(ds), analysis.order_parameter(PLAIN.isel(r=[1])))
-    assert "n0" in reads
-
-
 def test_arrays_taken_out_of_a_sweep_do_not_hide_missing_runs():
     ds = stored(PLAIN, 2)
-    with pytest.warns(UserWarning, match="Left out 4 runs"):
+    with pytest.raises(InputError, match="only 2 replicates"):
         analysis.order_parameter(xr.Dataset({"n0": ds["n0"], "status": ds["status"]}))
+    with pytest.warns(UserWarning, match="Left out 4 runs"):
+        analysis.order_parameter(xr.Dataset({"n0": ds["n0"], "status": PLAIN["status"]}))

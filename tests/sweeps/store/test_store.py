@@ -168,9 +168,9 @@ def test_a_second_driver_is_refused(store):
 
 def test_a_newer_format_is_refused(store):
     serial(store, *LINE)
-    zarr.open_group(store).update_attributes({"format_version": 3})
+    zarr.open_group(store).update_attributes({"format_version": 4})
     for attempt in (lambda: analysis.open_sweep(store), lambda: serial(store, *LINE)):
-        with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
+        with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
             attempt()
 
 
