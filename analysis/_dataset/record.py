@@ -19,16 +19,16 @@ def recorded(data: Labelled) -> Mapping[str, Any]:
     found = {
         name: strict_json.untagged(data.attrs[name]) for name in NEEDED_BY_ESTIMATES if name in data.attrs
     }
-    declared = {key: value for key, value in _status_attrs(data).items() if key == "solver"}
+    status_attrs = data["status"].attrs if isinstance(data, xr.Dataset) and "status" in data else {}
+    declared = {"solver": status_attrs["solver"]} if "solver" in status_attrs else {}
     return original_record(data) | found | declared
 
 
 def original_record(data: Labelled) -> dict[str, Any]:
-    """Return the record as the sweep wrote it. ``status`` carries it as text, which survives any copy."""
-    return dict(strict_json.loads(_status_attrs(data).get(STATUS_RECORD, "{}")))
-
-
-def _status_attrs(data: Labelled) -> Mapping[str, Any]:
+    """Return the record as the sweep wrote it. ``status`` and the series carry it as text, which survives a copy."""
     if isinstance(data, xr.DataArray):
-        return data.attrs if STATUS_RECORD in data.attrs else {}
-    return data["status"].attrs if "status" in data else {}
+        carriers = [data.variable]
+    else:
+        carriers = [data.variables[name] for name in ("status", *data.data_vars) if name in data]
+    texts = (each.attrs[STATUS_RECORD] for each in carriers if STATUS_RECORD in each.attrs)
+    return dict(strict_json.loads(next(texts, "{}")))

@@ -70,7 +70,7 @@ def _mixes_shocks(ds: xr.Dataset) -> bool:
     if origin_of(moments.variable) or not is_whole:
         return False
     times = xr.DataArray(grid_times(ds[GRID].values), dims="time")
-    expected = (times >= last_shock_time(ds.drop_dims("time"))).sum("time")
+    expected = (times >= last_shock_time(ds.drop_vars("time", errors="ignore"))).sum("time")
     found = moments.sel(summary_moment="samples").isel({SERIES: 0}).sum("summary_tenth", skipna=False)
     excess = abs(found - expected).where(has_flag(ds["status"], "done")).compute()
     # Round-off may put one sample on either side of a shock. If no run fits and arithmetic has dropped the

@@ -39,7 +39,7 @@ BOOKKEEPING = (
 
 NEEDED_BY_ESTIMATES = ("solver", "samples_line_law", "settings", "parameters", "formulas")
 STATUS_RECORD = "sweep_record"
-"""The attribute of ``status`` that repeats those parts of the record as JSON text, which netCDF can hold."""
+"""The attribute of a variable that repeats those parts of the record as JSON text, which netCDF can hold."""
 
 
 class StoreError(InputError):

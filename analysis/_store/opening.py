@@ -60,7 +60,11 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     stored = (
         _open_copy(Path(path).expanduser(), record) if is_copy(record) else _open_store(Store(path), token)
     )
-    axes = [dim for dim in record.get("cell_dimensions", ()) if dim in stored.indexes]
+    axes = [
+        dim
+        for dim in record.get("cell_dimensions", stored.get("status", stored).dims)
+        if dim in stored.indexes
+    ]
     unsorted = [dim for dim in axes if not stored.indexes[dim].is_monotonic_increasing]
     dataset = stored.sortby(unsorted) if unsorted else stored
     # xarray refuses to write NumPy's own type of text into a store, before it has changed anything. So keep that
@@ -70,7 +74,9 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     if "status" in dataset and "solver" in record:
         # Declare what the dataset holds, in a place that outlasts its root attributes. See _dataset/contents.py.
         dataset["status"].attrs.setdefault("solver", record["solver"])
-        dataset["status"].attrs.setdefault(STATUS_RECORD, record_text(record))
+    for name, array in dataset.data_vars.items():
+        if name == "status" or "time" in array.dims:
+            array.attrs.setdefault(STATUS_RECORD, record_text(record))
     series = dataset[SERIES].values.ravel().tolist() if SERIES in dataset.coords else []
     followed = [name for name in dataset.data_vars if name in series or str(name).startswith(PREFIX)]
     return dataset.assign(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._summaries.storage import PREFIX
 from . import strict_json
 from .arrays import UNREADABLE, Array, arrays_in
-from .format import BOOKKEEPING, FORMAT, FORMAT_VERSION, RECORD_FILE, StoreError
+from .format import BOOKKEEPING, FORMAT, FORMAT_VERSION, RECORD_FILE, STATUS_RECORD, StoreError
 
 
 def read_record(path: Path, advice: str) -> dict[str, Any]:
@@ -23,6 +23,8 @@ def read_record(path: Path, advice: str) -> dict[str, Any]:
     records = [each for each in (root, kept) if each.get("format") == FORMAT and "format_version" in each]
     if not records:
         if not _has_own_arrays(path):
+            if text := root_attributes(path / "status").get(STATUS_RECORD):  # A copy without root attributes.
+                return dict(strict_json.loads(text))
             raise StoreError(f"{path} is not a sweep store. {advice}")
         raise StoreError(
             f"The record in {path / 'zarr.json'} is damaged or was replaced, and has no second copy. Restore "

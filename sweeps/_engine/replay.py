@@ -26,6 +26,8 @@ def recorded_requests(config: dict[str, Any], command: Command) -> list[Request]
     source = str(config["replay"])
     _check_overrides(command)
     attrs = root_attrs(source)
+    if "runs" not in attrs:
+        raise InputError(f"{source} is a copy without its sweep's requests. Give replay= the store itself.")
     is_users_solver = config["solver"]["name"] == CUSTOM
     _check_solver_is_named(source, attrs, is_users_solver)
 

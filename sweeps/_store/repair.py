@@ -1,15 +1,17 @@
 """``repair=true``: rebuilding damaged metadata and coordinates, and making damaged runs pending again."""
 
+import contextlib
 import shlex
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store.arrays import UNREADABLE
+from analysis._store.arrays import UNREADABLE, Array, checksum, chunk_name, corner
 from analysis._store.chunks import Chunks, DamagedChunk
-from analysis._store.format import StoreError, is_copy
+from analysis._store.format import Index, StoreError, is_copy, region
 from analysis._store.reading import COPY_REFUSAL, OverwrittenCoordinate, Store, read_array, root_attrs
 from analysis._store.record import axis_from_record
 from innovcore._support.words import quoted
@@ -21,6 +23,7 @@ from .added import set_aside_added
 from .compatibility import check_can_repair
 from .creation import with_record, write_array
 from .safeguards import write_record
+from .saving import write_chunk
 from .schema import Schema
 
 
@@ -70,16 +73,45 @@ def rebuild_damaged_arrays(requests: Sequence[Request]) -> list[str]:
         # Only the manifests can tell whether the runs were written back in the new order too.
         if "checksums" not in attrs:
             raise _beyond_repair(f"The order of the runs along {overwritten_axes[0]}", request)
-        chunks = Chunks(store, chunk_shape, {})
-        for index in chunks.started():
-            if not chunks.manifest(index):
-                chunks.file("status", index).unlink()
+        with contextlib.suppress(*UNREADABLE):  # Whatever is not restored will be found damaged.
+            _restore_order_of_runs(store, attrs, grid, chunk_shape)
         set_aside_added(store, attrs, overwritten_axes, request.free_store())
     for name in damaged:
         array, values = arrays[name]
         write_array(store / name, with_record(name, array, attrs), values)
     write_record(store, attrs, rewritten=damaged)
     return damaged
+
+
+def _restore_order_of_runs(store: Path, attrs: dict[str, Any], grid: Grid, chunk_shape: Index) -> None:
+    """Undo the writing of our variables along reordered axes, wherever that gives what a manifest lists."""
+    import zarr
+
+    chunks = Chunks(store, chunk_shape, {})
+    manifests = {index: chunks.manifest(index) for index in np.ndindex(*grid.chunk_counts(chunk_shape))}
+    for index in chunks.started():
+        if not manifests[index]:  # Nothing tells whose runs these are.
+            chunks.file("status", index).unlink()
+    places = []  # Along each axis, where the values are now.
+    for dim, values in grid.axes.items():
+        now = Array.read(store / dim).read_values(store / dim, attrs["sizes"], fill=True)
+        places.append(np.argsort(now)[np.argsort(np.argsort(values))])
+
+    restored = []  # No file is replaced until all have been read.
+    for name in set().union(*manifests.values()):
+        array = zarr.open_array(store / name, mode="r")
+        for index in (index for index, manifest in manifests.items() if name in manifest):
+            parts = region(array.chunks[: len(index)], index)
+            chosen = tuple(along[part] for along, part in zip(places, parts, strict=True))
+            values = np.asarray(array.oindex[chosen])
+            block = np.full(array.chunks, array.fill_value, array.dtype)
+            block[corner(values.shape)] = values
+            if checksum(block) == manifests[index][name]:
+                file = store / name / chunk_name(index + (0,) * (array.ndim - len(index)))
+                restored.append(file.with_name(f"{file.name}.partial"))
+                write_chunk(restored[-1], block)
+    for file in restored:
+        file.replace(file.with_suffix(""))
 
 
 def _recover_grid(

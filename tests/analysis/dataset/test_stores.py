@@ -77,11 +77,13 @@ def test_an_edited_sweep_is_answered_as_it_is_now(sweep, edit):
 
 
 @pytest.mark.parametrize("name", ["cells swapped", "variables swapped", "set in place", "no shocks"])
+@pytest.mark.slow
 def test_an_edited_sweep_that_kept_no_series_is_refused(sweep, name):
     with pytest.raises(InputError, match="only 0 replicates"):
         mean_length(EDITS[name](sweep(f"{LATE} solver.series=0").copy(deep=True)))
 
 
+@pytest.mark.slow
 def test_selecting_and_rearranging_read_no_series(sweep, monkeypatch):
     ds, read, names = sweep(LATE), _Reader.__call__, set()
     selections = [
@@ -113,11 +115,19 @@ def test_shocks_survive_netcdf_or_their_loss_is_refused(sweep, series, tmp_path)
     ds.drop_attrs(deep=False).to_netcdf(tmp_path / "copy.nc")
     copy = xr.load_dataset(tmp_path / "copy.nc")
     xr.testing.assert_allclose(mean_length(copy), mean_length(ds))
-    del copy["status"].attrs["sweep_record"]
+    for array in copy.values():
+        array.attrs.pop("sweep_record", None)
     with pytest.raises(InputError, match="lost their sweep's settings"):
         mean_length(copy)
 
 
+def test_a_series_that_is_taken_out_of_a_sweep_keeps_its_shocks(sweep):
+    ds = sweep(LATE).sel(r=0.3)
+    assert analysis.has_flag(ds["status"], "done").all()
+    xr.testing.assert_allclose(mean_length(ds["L"].to_dataset()), mean_length(ds))
+
+
+@pytest.mark.slow
 def test_sweeps_are_joined_only_if_they_share_their_shocks_and_times(sweep):
     def joined(*designs):
         return xr.concat(list(map(sweep, designs)), "sweep", data_vars="all", coords="different", **options)

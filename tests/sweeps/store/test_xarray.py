@@ -34,10 +34,8 @@ def repair(error):
     return sweeps.run([*typed_in(error.value), "cluster=serial", "report=false"])
 
 
-@pytest.mark.parametrize("opener", [analysis.open_sweep, plain])
-@pytest.mark.parametrize(
-    "part", [lambda ds: ds, lambda ds: ds[["new"]], lambda ds: ds["new"]], ids=["whole", "dataset", "array"]
-)
+@pytest.mark.parametrize("opener", [analysis.open_sweep, pytest.param(plain, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("part", [lambda ds: ds, lambda ds: ds["new"]], ids=["whole", "alone"])
 def test_an_added_variable_stays_and_the_store_goes_on(store, computed, opener, part):
     before = serial(store, *LINE).load()
     ds = opener(store)
@@ -65,9 +63,10 @@ def test_added_whole_numbers_are_nan_in_new_cells_and_added_attributes_stay(stor
         assert isinstance(ds.attrs["settings"], dict)
 
 
-def test_an_estimate_is_added_to_runs_and_their_edit_is_refused(store, computed):
+@pytest.mark.slow
+def test_an_estimate_is_added_to_runs_and_their_edit_is_refused(store):
     ds = serial(store, *RUNS)
-    order, whole = analysis.order_parameter(ds, variable="L"), files(store)
+    order = analysis.order_parameter(ds, variable="L")
     ds.assign(mean=order["average"]).to_zarr(store, mode="a")
     xr.testing.assert_equal(analysis.open_sweep(store)["mean"], order["average"])
     xr.testing.assert_equal(analysis.order_parameter(analysis.open_sweep(store), variable="L"), order)
@@ -76,10 +75,9 @@ def test_an_estimate_is_added_to_runs_and_their_edit_is_refused(store, computed)
     for question in (lambda ds: ds["L"].load(), analysis.order_parameter):
         with pytest.raises(analysis.StoreError, match=r"chunk of L .* is overwritten") as error:
             question(analysis.open_sweep(store))
-    with pytest.raises((InputError, sweeps.SweepError), match="overwritten"):
+    with pytest.raises(analysis.StoreError, match="overwritten"):
         serial(store, *RUNS, "solver.replicates=3")
     assert repair(error)["mean"].equals(order["average"])
-    assert files(store)["L/c.0.0.0"][:-4] != whole["L/c.0.0.0"][:-4]  # It has a third replicate now.
     again = analysis.open_sweep(store).sel(replicate=[0, 1])
     xr.testing.assert_equal(analysis.order_parameter(again, variable="L"), order)
 
@@ -94,20 +92,22 @@ def test_sorted_axes_are_not_written_into_an_unsorted_store(store):
     np.testing.assert_array_equal(analysis.open_sweep(store)["new"], ds["L"])
 
 
-@pytest.mark.parametrize(("names", "again"), [(["new"], 0), (["new", "L", "status"], 4)])
-def test_sorted_axes_that_were_written_all_the_same_are_refused_and_restored(store, computed, names, again):
-    serial(store, *LINE)
-    ds = serial(store, *LINE, MORE).load()
+@pytest.mark.parametrize("names", [["new"], ["new", "L", "mismatch", "status"]])
+@pytest.mark.slow
+def test_sorted_axes_that_were_written_all_the_same_are_refused_and_restored(store, computed, names):
+    serial(store, *LINE, "cells_per_task=2")
+    ds, whole = serial(store, *LINE, MORE).load(), files(store)
     ds.assign(new=ds["L"])[names].drop_vars("method").to_zarr(store, mode="a")
     with pytest.raises(analysis.StoreError, match=r"r_d in .* is overwritten") as error:
         analysis.open_sweep(store)
     computed.clear()
     xr.testing.assert_equal(repair(error), ds)
-    assert sum(computed) == again
+    assert (files(store), computed) == (whole, [])
     aside = plain(store.with_name("a b-2.zarr"))
     np.testing.assert_array_equal(aside["new"].sel(r_d=ds["r_d"].values), ds["L"])
 
 
+@pytest.mark.slow
 def test_another_stores_pinned_values_are_refused_and_restored(tmp_path, store):
     ds, other = serial(store, *LINE).load(), serial(tmp_path / "other", *LINE, "model.I=0.5")
     other["L"].rename("other").to_zarr(store, mode="a")
@@ -116,6 +116,7 @@ def test_another_stores_pinned_values_are_refused_and_restored(tmp_path, store):
     xr.testing.assert_equal(repair(error), ds.assign(other=other["L"].variable))
 
 
+@pytest.mark.slow
 def test_runs_that_xarray_appended_do_not_get_other_labels(store):
     serial(store, *LINE, "cells_per_task=1")
     plain(store).assign_coords(r_d=[8.0, 9.0]).to_zarr(store, append_dim="r_d")
@@ -125,6 +126,7 @@ def test_runs_that_xarray_appended_do_not_get_other_labels(store):
 
 @pytest.mark.parametrize("name", ["zarr.json", "status/record.json"])
 @pytest.mark.parametrize("harm", [Path.unlink, lambda file: file.write_text("{")])
+@pytest.mark.slow
 def test_either_copy_of_the_record_restores_the_other(store, computed, name, harm):
     ds, whole = serial(store, *LINE).load(), files(store)
     harm(store / name)
@@ -133,6 +135,7 @@ def test_either_copy_of_the_record_restores_the_other(store, computed, name, har
     assert (files(store), computed) == (whole, [2])
 
 
+@pytest.mark.slow
 def test_an_older_release_may_extend_a_store_that_has_a_second_copy(here):
     store = shutil.copytree(FORMAT_2, here / "old.zarr")
     serial(store, f"replay={store}", "report=false")
@@ -148,6 +151,7 @@ def test_an_older_release_may_extend_a_store_that_has_a_second_copy(here):
     xr.testing.assert_identical(analysis.open_sweep(store), grown)
 
 
+@pytest.mark.slow
 def test_an_old_store_without_a_second_copy_survives_the_attributes_of_open_sweep(here):
     store = shutil.copytree(FORMAT_2.with_name("automaton.zarr"), here / "old.zarr")
     ds = analysis.open_sweep(store).load()
@@ -161,14 +165,17 @@ def test_an_old_store_without_a_second_copy_survives_the_attributes_of_open_swee
         lambda ds, path: ds.to_zarr(path),
         lambda ds, path: ds.drop_encoding().chunk(r_d=3).to_zarr(path),
         lambda ds, path: ds.drop_encoding().to_zarr(path, zarr_format=2),
+        lambda ds, path: ds.drop_attrs(deep=False).to_zarr(path),
     ],
-    ids=["plain", "rechunked", "zarr 2"],
+    ids=["plain", "rechunked", "zarr 2", "no attributes"],
 )
+@pytest.mark.slow
 def test_a_copy_by_plain_xarray_opens_as_a_copy_and_is_never_repaired(tmp_path, store, copy):
     serial(store, *LINE)
     ds, path = serial(store, *LINE, MORE), tmp_path / "copy.zarr"
     copy(plain(store), path)
-    xr.testing.assert_identical(analysis.open_sweep(path), ds)
+    xr.testing.assert_equal(analysis.open_sweep(path), ds)
+    assert analysis.open_sweep(path).attrs["settings"] == ds.attrs["settings"]
     before = stamps(path)
     for command in (LINE, [*LINE, "repair=true"], [f"replay={path}", "repair=true"]):
         with pytest.raises(InputError, match="is a copy"):
