@@ -1,8 +1,8 @@
 """Reading a store's zarr v3 arrays: their metadata, their chunks, and the values of coordinates.
 
 We pass a chunk's file to numcodecs ourselves, and do not go through the zarr package, for two reasons.
-zarr reads a missing chunk as its fill value, where we must report damage. And for a small chunk it takes 14
-times our processor time to read, and 8 times to write (``python -m benchmarks store``). That is 2 ms more for each
+zarr reads a missing chunk as its fill value, where we must report damage. And for a small chunk it takes 11
+times our processor time to read, and 9 times to write (``python -m benchmarks store``). That is 2 ms more for each
 of a large store's 200,000 files, or several minutes for each pass. The tests check that zarr reads the same values.
 """
 

@@ -57,14 +57,9 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     """
     token = uuid.uuid4().hex  # A running sweep changes the store, so Dask must not mix up two openings of it.
     record = root_attrs(path)
-    stored = (
-        _open_copy(Path(path).expanduser(), record) if is_copy(record) else _open_store(Store(path), token)
-    )
-    axes = [
-        dim
-        for dim in record.get("cell_dimensions", stored.get("status", stored).dims)
-        if dim in stored.indexes
-    ]
+    stored = _open_copy(path, record) if is_copy(record) else _open_store(Store(path), token)
+    grid_dims = stored["status"].dims if "status" in stored else record.get("cell_dimensions", ())
+    axes = [dim for dim in grid_dims if dim in stored.indexes]
     unsorted = [dim for dim in axes if not stored.indexes[dim].is_monotonic_increasing]
     dataset = stored.sortby(unsorted) if unsorted else stored
     # xarray refuses to write NumPy's own type of text into a store, before it has changed anything. So keep that
@@ -78,6 +73,7 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
         if name == "status" or "time" in array.dims:
             array.attrs.setdefault(STATUS_RECORD, record_text(record))
     series = dataset[SERIES].values.ravel().tolist() if SERIES in dataset.coords else []
+    # So that the stored summaries answer only for unedited series. See _dataset/run_summaries.py.
     followed = [name for name in dataset.data_vars if name in series or str(name).startswith(PREFIX)]
     return dataset.assign(
         {name: with_origin(dataset[name], token, is_original=not is_copy(record)) for name in followed}
@@ -116,10 +112,8 @@ def _open_store(store: Store, token: str) -> xr.Dataset:
         name: (store.arrays[name].dims, values, _attrs(store, name)) for name, values in store.coords.items()
     }
     # The root may have attributes of the user's. What the record has or should have is not taken from there.
-    users = root_attributes(store.path)
-    attrs = store.attrs | {
-        key: users[key] for key in users if key not in (*store.attrs, *NEEDED_BY_ESTIMATES)
-    }
+    root = root_attributes(store.path)
+    attrs = {key: value for key, value in root.items() if key not in NEEDED_BY_ESTIMATES} | store.attrs
     attrs = {key: value for key, value in attrs.items() if key not in (*BOOKKEEPING, "coordinates")}
     dataset = xr.Dataset(variables | {"status": status}, coords, attrs)
     if added_arrays(store.path, store.attrs):
@@ -144,9 +138,9 @@ def _attrs(store: Store, name: str) -> dict[str, Any]:
     return {key: value for key, value in store.arrays[name].attrs.items() if key != "coordinates"}
 
 
-def _open_copy(path: Path, record: dict[str, Any]) -> xr.Dataset:
+def _open_copy(path: str | os.PathLike[str], record: dict[str, Any]) -> xr.Dataset:
     try:
-        dataset: xr.Dataset = xr.open_zarr(path, consolidated=False)
+        dataset: xr.Dataset = xr.open_zarr(Path(path).expanduser(), consolidated=False)
     except UNREADABLE as error:
         raise StoreError(f"The copy {path} is damaged ({error}). Make it again from its store.") from None
     dataset.attrs = {key: value for key, value in record.items() if key != "coordinates"}

@@ -46,13 +46,14 @@ def origin_of(variable: xr.Variable) -> Origin | None:
     origin: Origin | None = variable.encoding.get(_KEY)
     if origin is None or not isinstance(variable, _FollowedVariable) or len(origin.dims) != variable.ndim:
         return None
-    renamed = dict(zip(origin.dims, variable.dims, strict=True))
-    labels = {
-        name: xr.Variable([renamed[dim] for dim in label.dims], label.data)
-        for name, label in origin.labels.items()
-    }
-    identity = origin.identity if origin.identity == _identity(variable) else None
-    return origin._replace(labels=labels, dims=variable.dims, identity=identity)
+    if origin.dims != variable.dims:
+        renamed = dict(zip(origin.dims, variable.dims, strict=True))
+        labels = {
+            name: xr.Variable([renamed[dim] for dim in label.dims], label.data)
+            for name, label in origin.labels.items()
+        }
+        origin = origin._replace(labels=labels, dims=variable.dims)
+    return origin if origin.identity == _identity(variable) else origin._replace(identity=None)
 
 
 def _identity(variable: xr.Variable) -> str | None:
