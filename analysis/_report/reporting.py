@@ -77,6 +77,7 @@ def report(
     if figure is not None:
         choice("figure", figure, FIGURES)
     ds = open_sweep(store)
+    ds = ds.drop_vars(ds.encoding.get("added", ()))  # A user's variables may have any name and shape.
     if figure is None and ds.attrs.get("runs"):
         figure = ds.attrs["runs"][-1]["config"].get("figure")
     figure = figure if figure in FIGURES else "auto"

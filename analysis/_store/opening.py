@@ -118,7 +118,9 @@ def _open_store(store: Store, token: str) -> xr.Dataset:
     dataset = xr.Dataset(variables | {"status": status}, coords, attrs)
     if added_arrays(store.path, store.attrs):
         try:
-            dataset.update(_open_added(store))
+            added = _open_added(store)
+            dataset.update(added)
+            dataset.encoding["added"] = list(added.variables)
         except UNREADABLE as error:
             warnings.warn(f"Left out the variables that were added to {store.name}: {error}", stacklevel=3)
     return dataset
@@ -155,7 +157,11 @@ class _Reader:
 
     def __call__(self, status: NDArray[np.uint8] | None = None, block_id: Any = None) -> NDArray[Any]:
         index = tuple(block_id or ())[: len(self.store.dims)]
+        if status is None:
+            # to_zarr writes the axes first. So this stops a lazy dataset before it overwrites runs yet unread.
+            self.store.check_order()
+            return self.store.status(index)
         if self.name.startswith(PREFIX):  # A summary must not answer for series that have been replaced.
             for series in self.store.coords[SERIES]:
                 self.store.check_not_overwritten(series, index)
-        return self.store.status(index) if status is None else self.store.read(self.name, index, status)
+        return self.store.read(self.name, index, status)

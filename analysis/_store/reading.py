@@ -78,6 +78,8 @@ class Store:
         The grid of runs.
     arrays, coords
         The metadata of every array, and the values of those that are coordinates.
+    unsorted
+        The axes whose values were not added in ascending order.
     variables
         The names of the other arrays, without ``status``.
     meanings
@@ -95,19 +97,10 @@ class Store:
         self.arrays: dict[str, Array] = {}
         self.coords: dict[str, NDArray[Any]] = {}
         for name in attrs["arrays"]:
-            try:
-                self.arrays[name], values = read_array(self.path, name, attrs)
-                if values is not None:
-                    self.coords[name] = values
-            except OverwrittenCoordinate:
-                raise StoreError(
-                    f"{name} in {self.name} is {OVERWRITTEN}, as when to_zarr writes sorted or foreign "
-                    f"coordinates into a store. Restore it with: {self._repair_command()}"
-                ) from None
-            except UNREADABLE:
-                raise StoreError(
-                    f"{name} in {self.name} is damaged. Mend it with: {self._repair_command()}"
-                ) from None
+            self.arrays[name], values = self._read_array(name)
+            if values is not None:
+                self.coords[name] = values
+        self.unsorted = [dim for dim in self.dims if (self.coords[dim][1:] < self.coords[dim][:-1]).any()]
         self.variables = [name for name in self.arrays if name not in self.coords and name != "status"]
         self.meanings: list[str] = self.arrays["status"].attrs["flag_meanings"].split()
         self.chunks = Chunks(
@@ -118,6 +111,20 @@ class Store:
             tuple(attrs.get("series_arrays", ())),
             has_manifests="checksums" in attrs,
         )
+
+    def _read_array(self, name: str) -> tuple[Array, NDArray[Any] | None]:
+        try:
+            return read_array(self.path, name, self.attrs)
+        except OverwrittenCoordinate:
+            problem = f"{OVERWRITTEN}, as when to_zarr writes sorted or foreign coordinates into a store"
+        except UNREADABLE:
+            problem = "damaged"
+        raise StoreError(f"{name} in {self.name} is {problem}. Mend it with: {self._repair_command()}")
+
+    def check_order(self) -> None:
+        """Raise `StoreError` if an axis has been overwritten in sorted order since the store was opened."""
+        for dim in self.unsorted:
+            self._read_array(dim)
 
     def is_whole(self) -> bool:
         """Return whether every array has its committed size, as it does unless an extension was killed."""

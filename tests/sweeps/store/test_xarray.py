@@ -107,6 +107,28 @@ def test_sorted_axes_that_were_written_all_the_same_are_refused_and_restored(sto
     np.testing.assert_array_equal(aside["new"].sel(r_d=ds["r_d"].values), ds["L"])
 
 
+def test_a_lazy_dataset_with_sorted_axes_stops_before_it_overwrites_runs(store):
+    serial(store, *LINE, "cells_per_task=2")
+    ds, whole = serial(store, *LINE, MORE), files(store)
+    with pytest.raises(analysis.StoreError, match=r"r_d in .* is overwritten"):
+        ds.drop_vars("method").to_zarr(store, mode="a")
+    changed = {name for name in whole if "json" not in name and (store / name).read_bytes() != whole[name]}
+    assert changed == {"r_d/c.0", "G/c.0"}
+
+
+def walk(rng, x=1.0):
+    return xr.Dataset({"y": ("time", x + rng.normal(size=20).cumsum())}, {"time": np.arange(20.0)})
+
+
+@pytest.mark.slow
+def test_added_variables_leave_the_report_as_it_was(store):
+    overrides = ["solver.replicates=3", "solver.series=1", "cluster=serial", "report=false"]
+    ds = sweeps.run([*overrides, f"store='{store}'"], solver=walk)
+    before = analysis.report(store).summary
+    xr.Dataset({"twice": 2 * ds["y"], "other": ("k", [1, 2])}).to_zarr(store, mode="a")
+    assert analysis.report(store).summary == before
+
+
 @pytest.mark.slow
 def test_another_stores_pinned_values_are_refused_and_restored(tmp_path, store):
     ds, other = serial(store, *LINE).load(), serial(tmp_path / "other", *LINE, "model.I=0.5")
