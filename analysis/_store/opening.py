@@ -62,8 +62,8 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     axes = [dim for dim in grid_dims if dim in stored.indexes]
     unsorted = [dim for dim in axes if not stored.indexes[dim].is_monotonic_increasing]
     dataset = stored.sortby(unsorted) if unsorted else stored
-    # xarray refuses to write NumPy's own type of text into a store, before it has changed anything. So keep that
-    # type where writing this dataset back would scramble the store's runs, or replace its only record.
+    # A recent xarray refuses to write text of fixed width into a store, before it has changed anything. So keep
+    # that type where writing this dataset back would scramble the store's runs, or replace its only record.
     dataset = _with_text_as(str if unsorted or "checksums" not in record else object, dataset)
 
     if "status" in dataset and "solver" in record:
