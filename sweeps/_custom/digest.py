@@ -243,7 +243,7 @@ def outside_values(function: types.FunctionType) -> dict[str, Any]:
 def _users_module_text(module: str) -> bytes:
     """Return the text of a module that a function imports, or nothing unless it is the user's own."""
     package = module.partition(".")[0]
-    if package in (*_OUR_PACKAGES, *sys.stdlib_module_names, ""):
+    if package in (*_OUR_PACKAGES, *sys.stdlib_module_names, "__main__", ""):
         return b""
     spec = importlib.util.find_spec(package)
     if spec is None or not spec.has_location or "-packages" in str(spec.origin):

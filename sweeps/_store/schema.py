@@ -170,10 +170,11 @@ class Schema:
     def _check_case(self, roles: dict[str, str]) -> None:
         """Refuse names that differ only in case, since macOS and Windows would give them one folder.
 
-        Elsewhere we spare free axes and columns, for which the paper's own g beside G is a natural name.
+        Elsewhere only a user's solver is held to that, since the paper's own g beside G is a natural free axis.
         """
-        grid = self.request.grid
-        spared = {*self.request.config["axes"], *grid.columns} - set(self.request.solver.parameters)
+        request = self.request
+        added = {*request.config["axes"], *request.grid.columns} - set(request.solver.parameters)
+        spared = added if request.source else set(roles)
         by_folder: dict[str, str] = {}
         for name, role in roles.items():
             if name in spared and sys.platform not in ("darwin", "win32"):

@@ -309,3 +309,7 @@ def test_the_console_script_works_beside_a_users_analysis_py(here):
     assert done.returncode == 0, done.stderr
     assert (here / "results" / "lifetime.png").exists()
     assert "8 of 8 finished" in command("status", "results/lifetime.zarr", script=True).stdout
+
+
+def test_a_function_may_import_main():
+    assert run(defined("def lifetime():\n    import __main__\n    return 1"))["value"] == 1
