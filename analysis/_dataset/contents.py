@@ -1,11 +1,9 @@
 """What a dataset holds, and what it says about its origin. Nothing here reads an array.
 
-A dataset declares what it holds by naming the solver that made it, in ``status.attrs["solver"]``.
-`open_sweep` and `Run.to_dataset` set that attribute. It is a plain string on a variable, so it survives
-selecting, ``to_zarr``, and ``drop_attrs(deep=False)`` before ``to_netcdf``. An estimator's result has no
-``status``, and names the solver in its own attributes (see `provenance`).
+A dataset's record (see `recorded`) names the solver that made it, and says whether that samples the line's law.
+An estimator's result carries the record in its own attributes (see `provenance`).
 
-`_comes_from` alone interprets the declaration. All other code asks the ``holds_*`` functions.
+This file alone interprets the declaration. All other code asks its functions.
 """
 
 from typing import Any
@@ -17,20 +15,20 @@ from innovcore._model.params import PARAMETERS
 from .._summaries.storage import SERIES
 from .record import Labelled, recorded
 
+_OUR_SOLVERS = ("automaton", "flow", "meanfield")
+
 
 def _comes_from(data: Labelled, solver: str) -> bool:
     declared = recorded(data).get("solver")
-    return declared == solver if declared in ("automaton", "flow", "meanfield") else _looks_like(data, solver)
+    return declared == solver if declared in _OUR_SOLVERS else _looks_like(data, solver)
 
 
 def _looks_like(data: Labelled, solver: str) -> bool:
-    """Recognise a solver's results by their names, in data that do not declare one of our solvers.
+    """Recognise steady states or flows by their names, in data that do not declare one of our solvers.
 
-    This is the only guess. It serves datasets made by hand, netCDF copies from releases that declared
-    nothing, and users' solvers, which may be subclasses of ours and have no way yet to say what they compute.
+    This serves datasets made by hand and subclasses of our solvers. It decides how they are read, and never
+    whether a formula applies to them.
     """
-    if solver == "automaton":
-        return "engine" in data.coords and "founder" in data.coords
     if isinstance(data, xr.DataArray):  # The result of `regimes`.
         return solver == "meanfield" and "method" in data.coords
     if solver == "meanfield":
@@ -66,21 +64,45 @@ def holds_model(data: Labelled) -> bool:
     return all(name in data.coords for name in PARAMETERS)
 
 
-def has_closed_form(data: Labelled) -> bool:
-    """Return whether the closed form of the front's speed applies. If not, the data count as a variant.
+def is_variant(data: Labelled) -> bool:
+    """Return whether these are results of a model that is not declared to be ours, so that no theory applies.
 
-    They must be runs of the automaton, with its parameters and options as coordinates, and no further parameter.
+    Parameters alone, without runs or a solver's name, stand for our model.
     """
-    has_coordinates = holds_model(data) and "engine" in data.coords and "founder" in data.coords
-    further_parameters = set(recorded(data).get("parameters", ())) - PARAMETERS.keys()
-    return _comes_from(data, "automaton") and has_coordinates and not further_parameters
+    record = recorded(data)
+    if "solver" not in record:
+        return isinstance(data, xr.Dataset) and bool(series_names(data))
+    # Stores of our automaton that are older than the declaration lack it.
+    is_declared = record.get("samples_line_law", record["solver"] == "automaton")
+    return not is_declared and record["solver"] not in ("flow", "meanfield")
+
+
+def has_closed_form(data: Labelled) -> bool:
+    """Return whether these are runs that sample the line's law, and have what its closed form needs."""
+    record = recorded(data)
+    if is_variant(data) or not holds_model(data):
+        return False
+    if record.get("solver") not in (None, *_OUR_SOLVERS):
+        return True
+    # Users switch the closed form off by dropping `engine`. The mean field has none.
+    has_options = "engine" in data.coords and "founder" in data.coords
+    return has_options and set(record.get("parameters", ())) <= PARAMETERS.keys()
+
+
+def has_own_outputs(ds: xr.Dataset) -> bool:
+    """Return whether a sweep has the options and outputs of our solver of its kind, as a subclass's does."""
+    if holds_steady_states(ds):
+        return holds_model(ds) and "method" in ds.coords
+    if holds_flow(ds):
+        return holds_model(ds) and "length" in ds.coords
+    return holds_model(ds) and holds_runs(ds, "L", "n0", "N") and "snapshots" in ds
 
 
 def requests_long_start(data: Labelled) -> xr.DataArray:
     """Return where the sweep asked for ``solver.start=long``: over ``start`` if that is an axis, else a scalar.
 
-    This reads the option, for labels and for advice on the command. Estimates go by how each run did start
-    (`Growth.starts_long`), which covers ``solver.initial`` and users' solvers too.
+    This reads the option, for labels. Estimates go by how each run did start (`Growth.starts_long`), which
+    covers ``solver.initial`` and users' solvers too.
     """
     return data["start"] == "long" if "start" in data.coords else xr.DataArray(False)
 
@@ -90,9 +112,14 @@ def setting(data: Labelled, name: str, default: Any = None) -> Any:
     return recorded(data).get("settings", {}).get(name, default)
 
 
+def tied_formulas(data: Labelled) -> dict[str, str]:
+    """Return the formula of each coordinate that is tied to others."""
+    return recorded(data).get("formulas", {})
+
+
 def provenance(source: Labelled) -> dict[str, Any]:
     """Return the attributes that a result must carry, so that it can be analysed further or drawn."""
-    return dict(recorded(source))
+    return ({"solver": "custom"} if is_variant(source) else {}) | dict(recorded(source))
 
 
 def parameter_names(data: Labelled) -> list[str]:
@@ -101,7 +128,7 @@ def parameter_names(data: Labelled) -> list[str]:
 
 
 def series_names(ds: xr.Dataset) -> list[str]:
-    """Return the variables over time, including those of which only the summaries are left."""
+    """Return the variables over time. If none is left, return those that the summaries stand in for."""
     whole = [str(name) for name, array in ds.data_vars.items() if "time" in array.dims and name != "status"]
     summarised = ds[SERIES].values.ravel().tolist() if SERIES in ds.coords else []
-    return whole + [name for name in summarised if name not in ds]
+    return whole or [name for name in summarised if name not in ds]

@@ -16,7 +16,7 @@ from innovcore._support.checks import InputError, suggestion
 # about those on the right, which only some solvers give.
 _RELATED_MEANINGS = {
     "done": (
-        *("pending", "failed", "runaway", "overflow", "event_limit", "population_limit"),
+        *("pending", "failed", "runaway", "extinct", "overflow", "event_limit", "population_limit"),
         *("round_off", "too_long", "unconverged", "step_limit", "no_length"),
     ),
     "balanced": ("undecided",),

@@ -1,6 +1,7 @@
 """A sweep's shocks, which may differ from cell to cell, and the parameters that they leave."""
 
 import math
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,12 @@ from .contents import Labelled, setting
 
 Shock = dict[str, float | str]
 """The time ``t`` and the new parameters. Each is a number, or the name of the coordinate that holds its values."""
+
+_FEW_SHOCKS = 2  # A change, and its end.
+
+
+class ShockWarning(UserWarning):
+    """An estimate leaves out more time than the user is likely to expect."""
 
 
 def listed_shocks(data: Labelled) -> list[Shock]:
@@ -40,6 +47,29 @@ def last_shock_time(data: Labelled) -> xr.DataArray:
     for shock in _shock_arrays(data):
         last = xr.where((shock["t"] < end_time(data)) & (shock["t"] > last), shock["t"], last)
     return last
+
+
+def warn_of_dropped_time(data: Labelled) -> None:
+    """Warn that estimates leave out the time before the last shock, unless the user is likely to want that.
+
+    That is so for a whole run with a shock or two, and for a run's beginning that lies mostly after them.
+    """
+    if "time" not in data.dims or data["time"].dtype.kind not in "fiu" or not listed_shocks(data):
+        return
+    first, end, last_shock = float(data["time"].min()), end_time(data), float(last_shock_time(data).max())
+    if last_shock <= first:
+        return
+    share = (last_shock - first) / (end - first)
+    t_max = setting(data, "t_max") or end
+    shocks = sum(bool((shock["t"] < t_max).any()) for shock in _shock_arrays(data))
+    if first > 0 or shocks > _FEW_SHOCKS or (end < t_max and share > 0.5):
+        warnings.warn(
+            f"Estimates use only the time after the last shock, at t = {last_shock:g}, and so leave out "
+            f"{share:.0%} of the time from {first:g} to {end:g}. "
+            "Select the time between two shocks, or average the series yourself.",
+            ShockWarning,
+            stacklevel=2,
+        )
 
 
 def shocks_of(cell: Labelled) -> list[dict[str, float]]:

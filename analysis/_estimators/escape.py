@@ -9,13 +9,12 @@ from scipy import special
 from innovcore._support.checks import Floats, probability
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
-from .._dataset.flags import flag_attrs, is_finished
+from .._dataset.flags import flag_attrs, has_flag, is_finished
 from .._dataset.run_summaries import sample_times
-from .._dataset.runs import as_ensemble
 from .._dataset.shocks import last_shock_time
 from .._summaries.growth import Growth
 from .front_theory import Mask, may_run_away
-from .growth_rates import growth_inputs, mean_over_runs, split_fields, sum_over_runs
+from .growth_rates import as_lattice_runs, growth_inputs, mean_over_runs, split_fields, sum_over_runs
 
 _LONG_NAMES = {
     "time": "mean time to runaway",
@@ -37,7 +36,7 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     Parameters
     ----------
     ds
-        Runs with `L` over time and a status, such as an automaton sweep.
+        Runs with `L` over time, such as an automaton sweep.
     confidence
         Of the interval, which joins a chi-squared one for the wait and Student's t for the growth.
 
@@ -47,7 +46,8 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
         Over the sweep's axes: `time`, `time_low` and `time_high`; and the numbers of `runs` and of those that
         `escaped`. If none did, `time` and `time_high` are inf, and `time_low` is all that is known.
         `caveat` (see `has_flag`) is "cap" where runs reached ``max_length`` though the closed form rules
-        out runaway, and otherwise "none".
+        out runaway; "extinct" where some died out, and so are censored though they will never escape; and
+        otherwise "none".
 
     Examples
     --------
@@ -56,23 +56,24 @@ def escape_time(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     >>> found.escaped.values.tolist(), float(found.time[0])
     ([0, 8], inf)
     """
-    ds = as_ensemble(ds, "L")
+    ds = as_lattice_runs(ds)
     inputs = growth_inputs(ds)
     growth, _ = inputs["growth"]
     ends = ds["t_end"] if "t_end" in ds else growth.sel(summary_growth_field="last", drop=True)
     durations = ends - last_shock_time(ds).clip(min=min(0, sample_times(ds)[0]))
     inputs["durations"] = (durations.where(is_finished(ds["status"])), ["replicate"])
+    inputs["extinct"] = (has_flag(ds["status"], "extinct"), ["replicate"])
     estimate = functools.partial(_estimate_escape, confidence=probability("confidence", confidence))
     found = apply_by_chunk(estimate, inputs, _LONG_NAMES)
     found |= {name: found[name].astype(int) for name in ("escaped", "runs", "caveat")}
     results = {name: (found[name], text) for name, text in _LONG_NAMES.items()}
     dataset = labelled_dataset(results, ds, confidence=confidence)
-    dataset["caveat"].attrs |= flag_attrs(["none", "cap"])
+    dataset["caveat"].attrs |= flag_attrs(["none", "cap", "extinct"])
     return dataset.compute()
 
 
 def _estimate_escape(
-    growth: Floats, durations: Floats, escaped: Mask, confidence: float, **p: Floats
+    growth: Floats, durations: Floats, escaped: Mask, extinct: Mask, confidence: float, **p: Floats
 ) -> dict[str, Floats]:
     used = durations > 0  # A run that ended before the last shock says nothing of what follows.
     escaped = escaped & used
@@ -112,5 +113,5 @@ def _estimate_escape(
         "time_high": np.select(cases, [high, np.inf], np.nan),
         "escaped": escapes,
         "runs": runs,
-        "caveat": np.where((escapes > 0) & is_finite, 1.0, 0.0),
+        "caveat": np.select([(escapes > 0) & is_finite, extinct.any(axis=-1)], [1.0, 2.0], 0.0),
     }

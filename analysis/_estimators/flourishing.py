@@ -14,6 +14,7 @@ from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
 from .._dataset.flags import has_flag, share_of_runs
 from .._dataset.run_summaries import apply_by_run, sample_times, summary_of
 from .._dataset.runs import as_ensemble, check_burn_in, require_series, runs_that_count
+from .._dataset.shocks import warn_of_dropped_time
 from .._summaries.spells import SPELLS, SPELLS_BURN_IN, TAIL_START, find_spells
 
 _LEAST_TAIL_SPELLS = 20  # With fewer, the likelihood's curvature is a poor guide to the error.
@@ -48,6 +49,7 @@ def flourishing_periods(ds: xr.Dataset, *, burn_in: float = 0.2) -> xr.Dataset:
     ([2.0, 1.0, 3.0], [False, False, True])
     """
     ds = as_ensemble(ds, "L")
+    warn_of_dropped_time(ds)
     burn_in = check_burn_in(burn_in)
     interval = _sample_interval(ds)
     require_series(ds, "each spell (survival and tail_exponent do without)")
@@ -100,6 +102,7 @@ def survival(ds: xr.Dataset, *, burn_in: float = 0.2) -> xr.Dataset:
     True
     """
     ds = as_ensemble(ds, "L")
+    warn_of_dropped_time(ds)
     interval = _sample_interval(ds)
     table, about_runs = _life_table(ds, burn_in)
     seen = table["at_risk"] > 0
@@ -149,6 +152,7 @@ def tail_exponent(
     (True, True)
     """
     ds = as_ensemble(ds, "L")
+    warn_of_dropped_time(ds)
     z = special.ndtri((1 + probability("confidence", confidence)) / 2)
     interval = _sample_interval(ds)
     start = TAIL_START if shortest is None else number("shortest", shortest, strict=True) / interval

@@ -6,7 +6,7 @@ A run's front is slower than its final speed while it is young (`front_lag`), an
 the lattice is finite (`entry_allowance`). docs/boundary.md explains both, and lists every constant.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,9 +15,11 @@ from innovcore._model.front import pulled_speed
 from innovcore._support.checks import Floats
 
 from .._dataset.chunkwise import Inputs
-from .._dataset.contents import has_closed_form
-from .._dataset.flags import has_flag, is_finished
-from .._dataset.run_summaries import summary_of
+from .._dataset.contents import has_closed_form, is_variant
+from .._dataset.flags import flag_codes, has_flag, is_finished
+from .._dataset.run_summaries import sample_times, summary_of
+from .._dataset.runs import as_ensemble
+from .._dataset.shocks import warn_of_dropped_time
 from .._summaries.growth import GROWTH, Growth, Population
 from .._summaries.summary import Summary
 from .front_theory import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled, model_arrays
@@ -30,7 +32,7 @@ MOST_STRENGTH_WITH_FOUNDERS = 3.5  # Where `entry_strength` stops rising.
 MOST_STRENGTH_WITHOUT_FOUNDERS = 1.5
 
 # These are chosen.
-_TRANSIENT_SITES = 10  # A variant's transient is unknown. It is allowed to move the front by so many sites.
+TRANSIENT_SITES = 10  # A variant's transient is unknown. It is allowed to move the front by so many sites.
 _MOST_SHARE_LOST = 0.97  # Of the first agents, to obsolescence. They spread out, so some are always left.
 
 
@@ -41,6 +43,29 @@ class Rate(NamedTuple):
     error: Floats  # The standard error, from the noise within runs.
     below: Floats
     above: Floats
+
+
+def as_lattice_runs(ds: xr.Dataset) -> xr.Dataset:
+    """Return the `as_ensemble` of L. A variant's run that grew and then stopped early becomes runaway.
+
+    So a function that stops at its cap need not return a status.
+    """
+    ds = as_ensemble(ds, "L")
+    warn_of_dropped_time(ds)
+    if not is_variant(ds):
+        return ds
+    status, runs = ds["status"], growth_of_runs(ds)
+    reached_cap = has_flag(status, "done") & runs.surely_grew & (runs.last < sample_times(ds)[-1])
+    codes = flag_codes(status)
+    codes.setdefault("runaway", max(codes.values()) + 1)
+    flags = {"flag_values": list(codes.values()), "flag_meanings": " ".join(codes)}
+    return ds.assign(status=status.where(~reached_cap, codes["runaway"]).assign_attrs(flags))
+
+
+def growth_of_runs(ds: xr.Dataset) -> Any:
+    """Return the `Growth` of the runs with labelled arrays as its fields, and NaN for unfinished runs."""
+    summary, _ = summary_input(ds, GROWTH)
+    return Growth._make(summary.sel(summary_growth_field=name, drop=True) for name in Growth._fields)
 
 
 def growth_inputs(ds: xr.Dataset) -> Inputs:
@@ -96,7 +121,7 @@ def lattice_rate(runs: Growth, used: Mask, p: Model) -> Rate:
     """Return dL/dt, corrected for the slow approach of a pulled front to its final speed."""
     mean, error = _pooled_rate(runs, used)
     if not p:
-        allowance = _TRANSIENT_SITES / mean_over_runs(runs.span, used)
+        allowance = TRANSIENT_SITES / mean_over_runs(runs.span, used)
         return Rate(mean, error, below=allowance, above=allowance)
     lag = front_lag(runs, used, p)
     corrected = mean + lag_correction(lag, mean + p["r_o"], p)

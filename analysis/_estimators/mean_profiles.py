@@ -12,8 +12,9 @@ from innovcore._support.checks import Floats, number
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
 from .._dataset.contents import provenance, setting
 from .._dataset.flags import has_flag, share_of_runs
+from .._dataset.record import recorded
 from .._dataset.runs import check_burn_in, require_series, with_status
-from .._dataset.shocks import end_time, final_parameters, last_shock_time
+from .._dataset.shocks import end_time, final_parameters, last_shock_time, warn_of_dropped_time
 from .front_theory import Mask
 
 _MEAN_FIELD_PARAMETERS = ("G", "r", "r_d", "r_o", "I", "alpha", "Q")  # In the order that innovcore takes.
@@ -67,7 +68,8 @@ def average_lattices(
     require_series(ds, "the mean profile")
     # The result's parameters are those at the last snapshot, which may come before a shock.
     end = min(end_time(ds), float(ds["snapshot"].max()))
-    ds = ds.assign_attrs(settings=ds.attrs.get("settings", {}) | {"t_max": end})
+    ds = ds.assign_attrs(provenance(ds), settings=recorded(ds).get("settings", {}) | {"t_max": end})
+    warn_of_dropped_time(ds)
     runs = with_status(ds, ["snapshots"])
     if length is None:
         length, within = 0.0, math.inf
@@ -165,6 +167,10 @@ def rescaled_profile(profiles: xr.Dataset) -> xr.Dataset:
     """
     if not isinstance(profiles, xr.Dataset) or "lattices" not in profiles:
         raise InputError("rescaled_profile takes the result of analysis.mean_profile.")
+    if "x" not in profiles.dims:  # One site was selected.
+        if "x" not in profiles.coords:
+            raise InputError("rescaled_profile needs the coordinate x. Select sites without drop=True.")
+        return rescaled_profile(profiles.assign_coords(x=[profiles["x"].item()])).squeeze("x")
     arrays = {"L": profiles["L"], **final_parameters(profiles, _MEAN_FIELD_PARAMETERS)}
     found = apply_by_chunk(
         functools.partial(_mean_field_at_length, mirrored=setting(profiles, "mirrored")),

@@ -15,8 +15,10 @@ from innovcore._support.words import counted
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
 from .._dataset.flags import has_flag, share_of_runs
+from .._dataset.record import recorded
 from .._dataset.run_summaries import run_moments
 from .._dataset.runs import as_ensemble, runs_that_count
+from .._dataset.shocks import warn_of_dropped_time
 
 _POOLED = ("fano", "fano_low", "fano_high", "average", "average_low", "average_high")
 
@@ -74,13 +76,14 @@ def order_parameter(
     if not isinstance(variable, str):
         raise InputError("variable must be the name of a variable over time, or a DataArray over time.")
     ds = as_ensemble(ds, variable)
+    warn_of_dropped_time(ds)
     pool_cell = functools.partial(_pool_runs, confidence=probability("confidence", confidence))
     whole("seed", seed)
     status, moments = dask.compute(ds["status"], run_moments(ds, variable, burn_in)._asdict())
     has_samples = moments["samples"] > 0
     counting, steady = runs_that_count(status)
     # Arrays that were taken out of a sweep no longer say that only some of their runs were kept.
-    if "settings" not in ds.attrs and (blank := int((counting & (moments["samples"] == 0)).sum())):
+    if "settings" not in recorded(ds) and (blank := int((counting & (moments["samples"] == 0)).sum())):
         warnings.warn(f"Left out {counted(blank, 'run')} with no samples of {variable}.", stacklevel=2)
 
     def pool(runs: xr.DataArray) -> dict[str, xr.DataArray]:

@@ -13,7 +13,7 @@ from innovcore._support.checks import Floats, choice
 from innovcore._support.formulas import Formula
 
 from .._dataset.chunkwise import labelled_array
-from .._dataset.contents import Labelled
+from .._dataset.contents import Labelled, tied_formulas
 from .._dataset.shocks import apply_shocks, end_time, listed_shocks
 from .front_theory import Mask, Model
 
@@ -41,7 +41,7 @@ class ParameterPath:
             raise InputError(
                 f"The data have no coordinate {missing[0]}. Select from a sweep without drop=True."
             )
-        formulas = {name: Formula(text) for name, text in data.attrs.get("formulas", {}).items()}
+        formulas = {name: Formula(text) for name, text in tied_formulas(data).items()}
         in_formulas = [name for formula in formulas.values() for name in formula.names]
         self.data = data
         self.along = choice("along", along, dict.fromkeys([*PARAMETERS, *in_formulas]))

@@ -12,7 +12,7 @@ from innovcore._support.checks import Floats, choice, whole
 
 from .._dataset.axes import along_axis, numeric_axis
 from .._dataset.chunkwise import apply_by_chunk, labelled_array, labelled_dataset
-from .._dataset.contents import Labelled
+from .._dataset.contents import Labelled, is_variant
 from .._dataset.flags import flag_codes
 from .._dataset.shocks import final_parameters
 from .front_theory import Mask, Model, is_certain, runs_away
@@ -149,6 +149,11 @@ def runaway_boundary(data: Labelled, along: str = "r") -> xr.DataArray:
         lower bound on the speed, so runaway may begin sooner, though never before b = r_d. `critical_point`
         measures where it does, from ``solver.start=long``.
 
+    Raises
+    ------
+    InputError
+        For a variant of the model, which is any whose solver does not set ``samples_line_law``.
+
     Examples
     --------
     >>> import analysis
@@ -156,6 +161,11 @@ def runaway_boundary(data: Labelled, along: str = "r") -> xr.DataArray:
     >>> round(float(boundary), 6), bool(boundary.exact)
     (0.4, True)
     """
+    if is_variant(data):
+        raise InputError(
+            "The closed form is only for a solver that declares the line's law (samples_line_law). "
+            "Measure this model's boundary with analysis.critical_point."
+        )
     value, exact = ParameterPath(data, along).solve(runs_away, is_certain)
     exact.attrs["long_name"] = "whether the closed form is exact, and not only a bound"
     value.attrs["long_name"] = f"{along} at the boundary of runaway"

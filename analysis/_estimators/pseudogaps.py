@@ -10,7 +10,7 @@ import innovcore
 from innovcore._support.checks import Floats
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
-from .._dataset.contents import holds_flow, holds_steady_states, provenance, setting
+from .._dataset.contents import holds_flow, holds_steady_states, is_variant, provenance, setting
 from .._dataset.flags import flag_attrs, has_flag
 from .._dataset.runs import check_burn_in
 from .._dataset.shocks import final_parameters
@@ -51,7 +51,7 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
         - `shape`, a code with CF flags. Away from the front the profile rises ever more slowly
           (sublinear) if r / (Q - 1) < r_d, in a straight line (none) if they are equal, and ever faster
           (superlinear) otherwise. The code follows from these rates, except that the
-          "linear" method always gives none.
+          "linear" method always gives none. It is NaN for a variant of the model.
         - `peak`, the fullest site, or the first site of a flat top, and `height`, its occupancy.
         - `width`, the distance from the empty site ahead of the front to where the profile first reaches
           half its height.
@@ -85,7 +85,7 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
         profiles = average_lattices(ds, None, math.inf, burn_in, reverse=mirrored)["profile"]
         found = apply_by_chunk(_measure_lattice, {"n": (profiles, ["x"])}, _MEASURES, vectorize=True)
 
-    results = {"shape": (shape.where(balanced), "shape of the pseudogap")}
+    results = {"shape": (shape.where(balanced & (not is_variant(ds))), "shape of the pseudogap")}
     results |= {name: (found[name].where(balanced), text) for name, text in _MEASURES.items()}
     dataset = labelled_dataset(results, ds, **provenance(ds))
     dataset["shape"].attrs |= flag_attrs(SHAPES)

@@ -9,15 +9,22 @@ from innovcore._model.front import exceeds
 from innovcore._support.checks import Floats
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_array
-from .._dataset.contents import holds_flow, holds_model, holds_steady_states, provenance, series_names
+from .._dataset.contents import (
+    holds_flow,
+    holds_model,
+    holds_steady_states,
+    is_variant,
+    provenance,
+    series_names,
+)
 from .._dataset.flags import flag_attrs, has_flag, is_finished
 from .._dataset.run_summaries import sample_times, summary_of
-from .._dataset.runs import as_ensemble
 from .._dataset.shocks import final_parameters, last_shock_time
 from .._summaries.growth import Growth
 from .._summaries.moments import MOMENTS, Moments
 from .front_theory import Mask, Model, is_certain, may_run_away
 from .growth_rates import (
+    as_lattice_runs,
     growth_inputs,
     lattice_rate,
     mean_over_runs,
@@ -51,7 +58,8 @@ def regimes(ds: xr.Dataset) -> xr.DataArray:
     - Runs, of which only the finished ones count: runaway if most reached ``max_length``. If all are done and
       stationary: collapsed if L is 1 for a tenth of the second half or more, and balanced if not. The runs are
       stationary if the second half of the time after the last shock is long enough, and neither L nor n0
-      drifts in it. docs/analysis.md gives the limits.
+      drifts in it. docs/analysis.md gives the limits. A cell is also collapsed if most of its runs went
+      extinct and none ran away.
     - Flow: runaway if L reached ``max_length``. If L is free, and L - 1 and n0 vary by 1% at most in the
       last quarter of the run, which has no shock: collapsed if L is 1, and balanced if not.
 
@@ -83,7 +91,7 @@ def regimes(ds: xr.Dataset) -> xr.DataArray:
     elif holds_flow(ds):
         codes = _regimes_of_flows(ds)
     else:
-        ds = as_ensemble(ds, "L")
+        ds = as_lattice_runs(ds)
         codes = regimes_of_runs(ds)
     if "status" in ds:
         finished = is_finished(ds["status"])
@@ -110,7 +118,9 @@ def _regimes_of_flows(ds: xr.Dataset) -> xr.DataArray:
     decided = is_at_rest(ds) & (ds["length"] == "free" if "length" in ds.coords else True)
     codes = xr.where(ds["L"].isel(time=-1, drop=True) == 1, COLLAPSED, BALANCED).where(decided, UNDECIDED)
     runaway = has_flag(ds["status"], "runaway")
-    if holds_model(ds):  # The mean field too is finite while death outpaces replication.
+    if holds_model(ds) and not is_variant(
+        ds
+    ):  # The mean field too is finite while death outpaces replication.
         p = final_parameters(ds)
         dies_out = xr.apply_ufunc(exceeds, p["r_d"], p["r"] / (p["Q"] - 1), dask="allowed")
         runaway &= (p["r_o"] == 0) | ~dies_out
@@ -118,13 +128,14 @@ def _regimes_of_flows(ds: xr.Dataset) -> xr.DataArray:
 
 
 def regimes_of_runs(ds: xr.Dataset) -> xr.DataArray:
-    """Return the code of each cell's regime, for the result of `as_ensemble`. Unfinished cells are not masked."""
+    """Return the code of each cell's regime, for the result of `as_lattice_runs`. Unfinished cells get one too."""
     status, times = ds["status"], sample_times(ds)
     lengths = summary_of(ds, MOMENTS, "L")
     fronts = summary_of(ds, MOMENTS, "n0") if "n0" in series_names(ds) else lengths
     inputs = {
         "finished": (is_finished(status), ["replicate"]),
         "done": (has_flag(status, "done"), ["replicate"]),
+        "extinct": (has_flag(status, "extinct"), ["replicate"]),
         "L": (lengths, ["replicate", "summary_tenth", "summary_moment"]),
         "n0": (fronts, ["replicate", "summary_tenth", "summary_moment"]),
         "duration": (times[-1] - last_shock_time(ds).clip(min=times[0]), []),
@@ -136,6 +147,7 @@ def regimes_of_runs(ds: xr.Dataset) -> xr.DataArray:
 def _classify_runs(
     finished: Mask,
     done: Mask,
+    extinct: Mask,
     escaped: Mask,
     L: Floats,
     n0: Floats,
@@ -147,14 +159,15 @@ def _classify_runs(
     surely_finite = ~may_run_away(p) if p else np.array(False)
     stationary = (done == finished).all(axis=-1)
     stationary &= _is_stationary(Moments(*split_fields(L)), Moments(*split_fields(n0)), done, surely_finite)
-    followed = finished & ~np.isnan(runs.last)  # Not the runs that ended before the last shock.
-    runaway = 2 * (escaped & followed).sum(axis=-1) > followed.sum(axis=-1)
+    runaway = 2 * (escaped & runs.followed).sum(axis=-1) > runs.followed.sum(axis=-1)
+    died_out = (2 * extinct.sum(axis=-1) > finished.sum(axis=-1)) & ~escaped.any(axis=-1)
     if p:
         # With no innovation the lattice cannot grow, however slow obsolescence is.
         stationary &= (p["r_o"] * duration / 2 >= _LEAST_SITES_LOST) | (p["I"] == 0)
         runaway &= ~surely_finite & (is_certain(p) | _grows_beyond_doubt(runs, escaped, p))
     collapsed = mean_over_runs(runs.single, done) >= _COLLAPSED_SHARE
-    return {"regime": np.select([runaway, ~stationary, collapsed], [RUNAWAY, UNDECIDED, COLLAPSED], BALANCED)}
+    cases = [runaway, died_out, ~stationary, collapsed]
+    return {"regime": np.select(cases, [RUNAWAY, COLLAPSED, UNDECIDED, COLLAPSED], BALANCED)}
 
 
 def _is_stationary(L: Moments, n0: Moments, used: Mask, surely_finite: Mask) -> Mask:

@@ -9,12 +9,13 @@ from scipy import special
 from innovcore._support.checks import Floats, probability
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
-from .._dataset.runs import as_ensemble
+from .._dataset.contents import is_variant
 from .._dataset.shocks import final_parameters
 from .._summaries.growth import Growth
 from .front_theory import Mask, front_survives
 from .growth_rates import (
     LAG_ERROR,
+    as_lattice_runs,
     entry_allowance,
     front_lag,
     growth_inputs,
@@ -51,7 +52,8 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     Parameters
     ----------
     ds
-        Runs with `L` over time and the coordinate `r_o`, such as an automaton sweep.
+        Runs with `L` over time, such as an automaton sweep. Without the coordinate `r_o`, `speed` is NaN and
+        only `growth` is measured.
     confidence
         Of the intervals, which use Student's t over the runs. They need two runs or more.
 
@@ -72,9 +74,11 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     >>> bool(abs(analysis.front_speed(cell).speed - 0.6405) < 0.03)  # The closed form.
     True
     """
-    ds = as_ensemble(ds, "L")
+    ds = as_lattice_runs(ds)
     measure = functools.partial(_measure_speed, confidence=probability("confidence", confidence))
-    inputs = {"obsolescence_rate": (final_parameters(ds, ["r_o"])["r_o"], []), **growth_inputs(ds)}
+    has_rate = "r_o" in ds.coords or not is_variant(ds)
+    r_o = final_parameters(ds, ["r_o"])["r_o"] if has_rate else xr.DataArray(np.nan)
+    inputs = {"obsolescence_rate": (r_o, []), **growth_inputs(ds)}
     found = apply_by_chunk(measure, inputs, _LONG_NAMES)
     found["runs"] = found["runs"].astype(int)
     results = {name: (found[name], text) for name, text in _LONG_NAMES.items()}
@@ -112,6 +116,7 @@ def _measure_speed(
     found = {"runs": count}
     values = {"": rate, "_low": rate - half_width - entry, "_high": rate + half_width}
     for suffix, value in values.items():
-        found[f"growth{suffix}"] = value
+        # Our lattice shrinks no faster than obsolescence removes its sites. Of a variant that is not known.
+        found[f"growth{suffix}"] = np.maximum(value, 0 - obsolescence_rate) if p else value
         found[f"speed{suffix}"] = np.maximum(value + obsolescence, 0)
     return found

@@ -15,7 +15,7 @@ from .._dataset.axes import cell_positions
 from .._dataset.contents import provenance
 from .._dataset.flags import flag_meaning, has_flag
 from .._dataset.runs import runs_that_count
-from .parts.labels import cell_label, shorten, symbol
+from .parts.labels import cell_label, round_within, shorten, symbol
 from .parts.panels import COLOURS, add_legend, axes_or_new, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, tidy_ticks, use_log_if_wide
 from .parts.selection import first_runs
@@ -23,6 +23,7 @@ from .parts.selection import first_runs
 # An example run is drawn as means over blocks of time, since its noise would fill the panel.
 _MOST_BLOCKS = 201
 _FEWEST_BLOCKS = 8  # For a run that stopped early.
+_RUN_LABELS = {"L": "lattice length $L$", "n0": "agents on the front, $n_0$"}
 
 
 def plot_order_parameter(
@@ -124,10 +125,10 @@ def draw_critical(
     runs = {cell: run for cell in examples if (run := _example_run(ds.isel({along: cell}))) is not None}
     if curves is not None and not (curves["survival"] > 0).any():
         curves = None
-    names = ["L", "order", "n0"] if runs else ["order"]
+    names = [name for name in ("L", "order", "n0") if name == "order" or (runs and name in ds)]
     if curves is not None:
         names.append("survival")
-    figure, panels = new_panels(len(names))
+    figure, panels = new_panels(len(names), 2 if curves is not None else None)
     panel = dict(zip(names, panels, strict=True))
 
     entries: list[Any] = []
@@ -138,8 +139,8 @@ def draw_critical(
         elif cell in runs:
             entries.append(legend_entry(f"{label} ({runaway_or_capped(critical)})", colour))
     for cell, run in reversed(runs.items()):
-        _draw_run(panel["L"], panel["n0"], run, colours[cell])
-    if runs:
+        _draw_run(panel, run, colours[cell])
+    if "n0" in panel:
         use_log_if_wide(panel["n0"], 100)
     plot_order_parameter(order, critical=critical, ax=panel["order"])
     entries += panel["order"].get_legend_handles_labels()[0]
@@ -165,8 +166,10 @@ def mark_critical_point(ax: Axes, critical: xr.Dataset, along: str) -> None:
         caveat = shorten(flag_meaning(critical["caveat"])).replace("_", " ")
         ax.axvline(value, color="0.5", lw=0.8, ls=":", zorder=1, label=f"apparent edge ({caveat})")
     else:
-        ax.axvspan(critical["low"].item(), critical["high"].item(), color="0.85", lw=0, zorder=0)
-        ax.axvline(value, color="0.3", lw=0.8, ls="-.", zorder=1, label=f"{symbol(along)}$^*$ = {value:.4g}")
+        low, high = critical["low"].item(), critical["high"].item()
+        ax.axvspan(low, high, color="0.85", lw=0, zorder=0)
+        label = f"{symbol(along)}$^*$ = {round_within(value, low, high)}"
+        ax.axvline(value, color="0.3", lw=0.8, ls="-.", zorder=1, label=label)
 
 
 def _example_run(cell: xr.Dataset) -> xr.Dataset | None:
@@ -175,23 +178,26 @@ def _example_run(cell: xr.Dataset) -> xr.Dataset | None:
     runs = first_runs(cell.assign(counts=counts))
     if not runs["counts"].any():
         return None
-    return runs[["L", "n0"]].isel(replicate=int(runs["counts"].values.argmax())).compute()
+    return (
+        runs[[name for name in _RUN_LABELS if name in runs]]
+        .isel(replicate=int(runs["counts"].values.argmax()))
+        .compute()
+    )
 
 
-def _draw_run(length_panel: Axes, front_panel: Axes, run: xr.Dataset, colour: str) -> None:
+def _draw_run(panel: dict[str, Axes], run: xr.Dataset, colour: str) -> None:
     """Draw one run as means over blocks of time, with the range within each block behind them."""
     size = 1 + min(run.sizes["time"] // _MOST_BLOCKS, int(run["L"].count()) // _FEWEST_BLOCKS)
     blocks = run.coarsen(time=size, boundary="trim").construct(time=("block", "sample"))
     times = blocks["time"].mean("sample")
-    for ax, name in ((length_panel, "L"), (front_panel, "n0")):
-        values = drawable(blocks[name])
+    for name in map(str, run.data_vars):
+        ax, values = panel[name], drawable(blocks[name])
         ax.fill_between(times, values.min(axis=1), values.max(axis=1), color=colour, alpha=0.13, lw=0)
         ax.plot(times, values.mean(axis=1), color=colour, lw=0.8)
-        ax.set(xlabel="time $t$", xlim=(0, run["time"][-1].item() or 1))
+        ax.set(xlabel="time $t$", ylabel=_RUN_LABELS[name], xlim=(0, run["time"][-1].item() or 1))
     if size > 1:
-        length_panel.set_title("running means and ranges")
-    length_panel.set(yscale="log", ylabel="lattice length $L$")
-    front_panel.set(ylabel="agents on the front, $n_0$")
+        panel["L"].set_title("running means and ranges")
+    panel["L"].set_yscale("log")
 
 
 def _draw_power_law(ax: Axes, curve: xr.Dataset, tail: xr.Dataset) -> list[Line2D]:

@@ -29,8 +29,10 @@ from .._dataset.contents import (
     has_closed_form,
     holds_mean_field_regimes,
     holds_model,
+    is_variant,
     provenance,
     requests_long_start,
+    tied_formulas,
 )
 from .._dataset.flags import has_flag
 from .._dataset.shocks import final_parameters
@@ -86,7 +88,8 @@ def plot_regimes(
     boundaries
         Whether to draw `paper_boundaries` over it. Flows and the automaton also get the boundaries of the
         exact mean field. The automaton gets its true runaway boundary too, and hatching where it is
-        bistable: where its runs stayed short, although a long lattice would run away.
+        bistable: where its runs stayed short, although a long lattice would run away. A variant of the
+        model gets none of these.
     legend
         Whether to draw a legend.
     ax
@@ -107,7 +110,7 @@ def plot_regimes(
     ax.pcolormesh(cell_edges(codes, x), cell_edges(codes, y), codes.values, **_REGIME_COLOURS)
     ax.set(xscale=scale_for(codes[x].values), yscale=scale_for(codes[y].values))
     ax.set(xlabel=axis_label(codes, x), ylabel=axis_label(codes, y), xlim=ax.get_xlim(), ylim=ax.get_ylim())
-    if boundaries and holds_model(codes):
+    if boundaries and holds_model(codes) and not is_variant(codes):
         plane = fine_grid(codes, y, x)
         _draw_linear_boundaries(ax, plane, x, y)
         if not holds_mean_field_regimes(codes):  # Otherwise the colours show these boundaries already.
@@ -205,7 +208,7 @@ def draw_lines(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     others = [axis for axis in axes_of(cells) if axis != x]
     cells = thin_axes(thin_axes(cells, others, FEW_CELLS, notes), [x], _MOST_POINTS, notes)
     positions = cell_positions(cells, others)
-    names = [name for name in ("L", "n0") if np.isfinite(cells[name]).any()]
+    names = [name for name in ("L", "n0") if name in cells and np.isfinite(cells[name]).any()]
     heights = [1] * len(names) + [0.1 + 0.04 * len(positions)]
     figure, (*panels, strip) = new_panels(
         len(heights), 1, height=1.5 if names else 0.9, sharex=True, height_ratios=heights
@@ -258,7 +261,7 @@ def fine_grid(data: xr.DataArray, *axes: str) -> xr.Dataset:
         spaced = np.geomspace if scale_for(values) == "log" else np.linspace
         coords[axis] = spaced(values.min(), values.max(), _FINE_STEPS)
     fine = xr.Dataset(coords=coords, attrs=provenance(data))
-    formulas = {name: Formula(text) for name, text in data.attrs.get("formulas", {}).items()}
+    formulas = {name: Formula(text) for name, text in tied_formulas(data).items()}
     uses = {name: formula.names for name, formula in formulas.items()}
     for name in graphlib.TopologicalSorter(uses).static_order():
         if name not in fine.coords:

@@ -12,7 +12,7 @@ import innovcore
 from innovcore import InputError
 from innovcore._support.checks import Floats
 
-from .._dataset.contents import holds_steady_states, setting
+from .._dataset.contents import holds_steady_states, is_variant, setting
 from .._dataset.flags import flag_meaning, has_flag
 from .._dataset.runs import REPORT_BURN_IN
 from .._dataset.shocks import params_of
@@ -54,7 +54,7 @@ def plot_profile(
     profiles
         The result of `mean_profile`, for one cell.
     rescaled
-        Whether to draw both curves of `rescaled_profile` beside it.
+        Whether to draw both curves of `rescaled_profile` beside it. A variant of the model gets neither.
     legend
         Whether to draw a legend.
     ax
@@ -75,7 +75,7 @@ def plot_profile(
     shown = profiles.dropna("x", subset=["profile"])
     bars = 2 * shown["error"].fillna(0).values
     ax.errorbar(shown["x"], shown["profile"], bars, fmt="o", ms=2, lw=0.6, c=COLOURS[0], label="automaton")
-    if rescaled:
+    if rescaled and not is_variant(profiles):
         field = rescaled_profile(profiles)
         ax.plot(field["x"], field["unscaled"], "-.", c=COLOURS[2], zorder=3, label="mean field at this $L$")
         ax.plot(field["x"], field["profile"], c=COLOURS[1], zorder=3, label="rescaled mean field")

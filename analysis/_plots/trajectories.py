@@ -15,7 +15,7 @@ from innovcore import InputError
 from innovcore._model.starts import long_lattice
 
 from .._dataset.axes import swept_axes
-from .._dataset.contents import holds_flow, requests_long_start, setting
+from .._dataset.contents import holds_flow, is_variant, requests_long_start, setting
 from .._dataset.flags import flag_meaning
 from .._dataset.runs import REPORT_BURN_IN
 from .._dataset.shocks import params_of, shocks_of
@@ -67,7 +67,8 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
         front = load_samples(run["n0"].coarsen(time=window, boundary="trim").reduce(np.mean))
         for ax, series in ((size_panel, size), (front_panel, front)):
             ax.plot(series["time"], drawable(series), color=colour, lw=1.2 if is_flow else 0.7)
-        if 1e-40 < (n0 := float(balancing_front(cell))) < 1e40:  # Others could not be seen anyway.
+        n0 = math.nan if is_variant(ds) else float(balancing_front(cell))
+        if 1e-40 < n0 < 1e40:  # Others could not be seen anyway.
             front_panel.axhline(n0, color=colour, ls="--", lw=0.9, zorder=3)
         if is_flow:
             profile_panel.plot(cell["x"], drawable(cell["profile"]), color=colour)
@@ -89,7 +90,8 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
         use_log_if_wide(front_panel, 30)
         use_log_if_wide(profile_panel, 50, profiles=True)
     entries = [legend_entry(label, colour) for label, colour in colours.items()]
-    entries.append(legend_entry(_BALANCE_LABEL, ls="--", lw=0.9))
+    if not is_variant(ds):
+        entries.append(legend_entry(_BALANCE_LABEL, ls="--", lw=0.9))
     entries += _mark_shocks(grid[:, :2].flat, [ds.isel(position) for position in positions])
     if not is_flow and (cells["runs_done"] == 0).any():
         entries.append(legend_entry("last lattices, not steady", ls=":"))

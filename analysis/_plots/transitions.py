@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._dataset.axes import FEW_CELLS, axes_of, cell_positions, swept_axes
+from .._dataset.contents import has_closed_form, is_variant
 from .._dataset.flags import has_flag
 from .._dataset.shocks import final_parameters
 from .._estimators.front_theory import closed_form
@@ -30,7 +31,8 @@ from .phase_diagrams import (
 def draw_critical_line(line: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     """Draw critical points against another axis, under their closed form. A plane also gets its phase diagram.
 
-    `line` is the result of `critical_point`, with the variables ``closed_form`` and ``closed_form_exact`` added.
+    `line` is the result of `critical_point`, with the variables ``closed_form`` and ``closed_form_exact`` added
+    where they apply.
     """
     along = line.attrs["along"]
     numeric = swept_axes(line)
@@ -45,13 +47,13 @@ def draw_critical_line(line: xr.Dataset, cells: xr.Dataset, notes: list[str]) ->
     entries: list[Any] = []
     for number, (colour, position) in enumerate(zip(COLOURS, positions, strict=False)):
         points = line.isel(position)
-        if numeric:
-            at = points[x].values
+        side_step = 0.1 * (number - (len(positions) - 1) / 2)  # Points with the same name stand side by side.
+        at = points[x].values if numeric else np.arange(line.sizes[x]) + side_step
+        if "closed_form" in line and numeric:
             fine = fine_grid(cells["regime"].isel(position), x)
             theory = runaway_boundary(fine, along)
             _draw_closed_form(ax, *np.broadcast_arrays(fine[x], theory, theory["exact"]))
-        else:  # Points with the same name stand side by side, each with a short bar for its closed form.
-            at = np.arange(line.sizes[x]) + 0.1 * (number - (len(positions) - 1) / 2)
+        elif "closed_form" in line:  # Each point gets a short bar.
             bars = np.add.outer(at, [-0.3, 0.3, np.nan]).ravel()
             values, exact = (points[name].values.repeat(3) for name in ("closed_form", "closed_form_exact"))
             _draw_closed_form(ax, bars, values, exact)
@@ -102,7 +104,7 @@ def draw_hysteresis(
     `cells` are the values of the hysteresis report, and `from_empty` and `from_long` their parts for each
     start, if it was swept. `critical` is the result of `critical_point`.
     """
-    (along,) = swept_axes(cells)
+    along = critical.attrs["along"]
     at = cells[along].values
     any_escaped = from_empty is not None and from_empty["escaped"].any()
     figure, panels = new_panels(2 if any_escaped else 1, height=2.5, sharex=True)
@@ -110,7 +112,7 @@ def draw_hysteresis(
     ax.axhline(0, color="0.8", lw=0.6, zorder=0)
     for line, label, colour, marker in (
         (from_long, "from a long lattice", COLOURS[1], "s"),
-        (from_empty, "from an empty site", COLOURS[0], "o"),
+        (from_empty, "from a short lattice" if is_variant(cells) else "from an empty site", COLOURS[0], "o"),
     ):
         if line is not None:
             ax.plot(at, drawable(line["growth"]), marker, color=colour, label=label)
@@ -119,34 +121,43 @@ def draw_hysteresis(
     if from_empty is not None and any_escaped:
         _draw_escape_times(panels[1], at, from_empty)
 
-    one_line = cells.isel(start=0, missing_dims="ignore")  # The closed form is the same for both starts.
-    fine = fine_grid(one_line["growth"].assign_attrs(cells.attrs), along)
+    for ax in panels:
+        mark_critical_point(ax, critical, along)
+        ax.set(xlabel=axis_label(cells, along), xscale=scale_for(at))
+    if has_closed_form(cells):  # It is the same for both starts.
+        _draw_theory(panels, cells.isel({axis: 0 for axis in axes_of(cells) if axis != along}), along)
+    entries = {entry.get_label(): entry for ax in panels for entry in ax.get_legend_handles_labels()[0]}
+    return finish_figure(figure, panels, cells, list(entries.values()))
+
+
+def _draw_theory(panels: list[Axes], line: xr.Dataset, along: str) -> None:
+    """Draw the closed form's growth rate in the first panel, and its boundary in all."""
+    fine = fine_grid(line["growth"].assign_attrs(line.attrs), along)
     theory = closed_form(fine)
     growth = (theory["speed"] - final_parameters(fine)["r_o"]).where(theory["speed"] > 0)
     if growth.notnull().any():
         label = "closed form, $V - r_o$" if theory["exact"].all() else "closed form, $V - r_o$: a lower bound"
-        ax.plot(
+        panels[0].plot(
             fine[along], growth.broadcast_like(fine[along]), color=COLOURS[2], lw=1, zorder=1, label=label
         )
-    boundary = runaway_boundary(one_line, along).compute()
-    for ax in panels:
-        mark_critical_point(ax, critical, along)
-        if at.min() <= boundary <= at.max():
-            label = closed_form_label(bool(boundary["exact"]))
+    boundary = runaway_boundary(line, along).compute()
+    if line[along].min() <= boundary <= line[along].max():
+        label = closed_form_label(bool(boundary["exact"]))
+        for ax in panels:
             ax.axvline(float(boundary), label=label, zorder=1, **LINE_STYLES[label] | {"linewidth": 1})
-        ax.set(xlabel=axis_label(cells, along), xscale=scale_for(at))
-    entries = {entry.get_label(): entry for ax in panels for entry in ax.get_legend_handles_labels()[0]}
-    return finish_figure(figure, panels, cells, list(entries.values()))
 
 
 def _draw_escape_times(ax: Axes, at: np.ndarray, line: xr.Dataset) -> None:
     time, low, high = (drawable(line[f"escape_time{end}"]) for end in ("", "_low", "_high"))
     escaped = np.isfinite(time)
-    no_caveat = has_flag(line["escape_caveat"], "none").values
+    no_caveat, capped, extinct = (
+        has_flag(line["escape_caveat"], name).values for name in ("none", "cap", "extinct")
+    )
     ax.vlines(at[escaped], low[escaped], high[escaped], color=COLOURS[0], lw=0.8)
     ax.plot(at[escaped & no_caveat], time[escaped & no_caveat], "o", color=COLOURS[0])
     for shown, values, marker, label in (
-        (escaped & ~no_caveat, time, "o", "reached the cap, but may not run away"),
+        (escaped & capped, time, "o", "reached the cap, but may not run away"),
+        (escaped & extinct, time, "D", "some runs died out"),
         (~escaped & np.isfinite(low), low, "^", "no run escaped: a lower bound"),
     ):
         if shown.any():

@@ -13,18 +13,21 @@ from innovcore import InputError
 from innovcore._support.words import counted
 
 from .._dataset.axes import axes_of, cell_positions, swept_axes
-from .._dataset.contents import provenance, requests_long_start
+from .._dataset.contents import has_closed_form, provenance, series_names
 from .._dataset.flags import flag_meaning, has_flag, is_finished
-from .._dataset.runs import as_ensemble
+from .._dataset.record import recorded
 from .._estimators.critical.advice import remedy
+from .._estimators.critical.lines import axes_across_boundary, long_starts
 from .._estimators.critical.point import critical_point
 from .._estimators.escape import escape_time
 from .._estimators.flourishing import survival, tail_exponent
 from .._estimators.front_theory import closed_form
+from .._estimators.growth_rates import as_lattice_runs
 from .._estimators.order import order_parameter
 from .._estimators.phase_boundaries import runaway_boundary
 from .._estimators.speed import front_speed
 from .._plots.fluctuations import draw_critical, runaway_or_capped
+from .._plots.parts.labels import round_within
 from .._plots.transitions import draw_critical_line, draw_hysteresis
 from .._summaries.storage import PREFIX
 from .drafting import (
@@ -38,7 +41,9 @@ from .drafting import (
     tally,
     thin_large_sweep,
 )
-from .next_command import rerun_command
+from .hysteresis import describe_hysteresis
+from .next_command import describe_size, rerun_command
+from .plain_report import with_users_outputs
 from .regime_report import regime_report
 
 _WITH_INTERVAL = ("", "_low", "_high")  # The endings of the names of an estimate and its interval.
@@ -49,13 +54,14 @@ _MOST_COMMANDS = 3
 
 
 def critical_report(source: Source) -> Draft:
-    """Return the report on the automaton along one numeric axis: its critical point and its fluctuations."""
+    """Return the report on runs along one numeric axis: its critical point and its fluctuations."""
     whole = _without_single_axes(source.ds)
     if len(axes_of(whole)) != 1 or not swept_axes(whole):
         raise InputError("It needs exactly one axis, with numbers as its values.")
     (along,) = swept_axes(whole)
     ds = _load_for_estimators(whole)
-    order = order_parameter(ds)
+    variable = "n0" if "n0" in series_names(ds) else "L"
+    order = order_parameter(ds, variable=variable)
     if order["fano"].isnull().all():
         raise InputError("It needs runs that have finished.")
     lengths = order_parameter(ds, variable="L")
@@ -69,7 +75,7 @@ def critical_report(source: Source) -> Draft:
     drawn_tail = tail if tail is not None and tail["determined"] else None
     figure = draw_critical(whole.assign(status=ds["status"]), examples, order, critical, curves, drawn_tail)
 
-    table = order.rename({f"average{end}": f"n0{end}" for end in _WITH_INTERVAL})
+    table = order.rename({f"average{end}": f"{variable}{end}" for end in _WITH_INTERVAL})
     table = table.assign({f"L{end}": lengths[f"average{end}"] for end in _WITH_INTERVAL})
     table = table.assign({f"tail_exponent{end}": tails[f"exponent{end}"] for end in _WITH_INTERVAL})
     table = table.assign(tail_cutoff=tails["cutoff"])
@@ -80,10 +86,10 @@ def critical_report(source: Source) -> Draft:
     for is_steady, cells in ((True, "steady cells"), (False, stopped_cells)):
         fano = order["fano"].where(order["steady"] == is_steady)
         if fano.notnull().any():
-            lines.append(f"var/mean of n0: {fano.min():.3g} to {fano.max():.3g} in {cells}.")
+            lines.append(f"var/mean of {variable}: {fano.min():.3g} to {fano.max():.3g} in {cells}.")
     if tail is not None:
         lines.append(f"Flourishing periods at {along} = {tail[along]:g}: {_describe_tail(tail)}.")
-    return Draft(figure, {"": make_table(table)}, lines + fixed_step_warning(ds["saturated"]))
+    return Draft(figure, {"": make_table(with_users_outputs(table, whole))}, lines + fixed_step_warning(ds))
 
 
 def _example_cells(order: xr.Dataset, lengths: xr.DataArray) -> list[int]:
@@ -92,7 +98,7 @@ def _example_cells(order: xr.Dataset, lengths: xr.DataArray) -> list[int]:
     runaway = np.flatnonzero(~order["steady"] & order["fano"].notnull()).tolist()
     if not steady.size:
         return runaway[:1]
-    logs = np.log(lengths.values[steady])
+    logs = np.log(lengths.values[steady].clip(1e-9))  # A variant's lattice may vanish.
     chosen = [
         int(steady[np.abs(logs - target).argmin()]) for target in np.linspace(logs.min(), logs.max(), 3)
     ]
@@ -112,64 +118,64 @@ def _describe_tail(tail: xr.Dataset) -> str:
 
 def hysteresis_report(source: Source) -> Draft:
     """Return the report on how fast lattices grow from each start, and how long a short one waits to escape."""
-    ds = _without_single_axes(source.ds)
-    if len(swept_axes(ds)) != 1 or set(axes_of(ds)) - {"start"} != set(swept_axes(ds)):
-        raise InputError("It needs one numeric axis, and no other but solver.start.")
-    ds = _load_for_estimators(ds)
-    (along,) = swept_axes(ds)
-    if "start" not in ds.coords:  # The store is older than this option.
+    whole = _without_single_axes(source.ds)
+    long = long_starts(whole)
+    others = [axis for axis in axes_of(whole) if axis not in long.dims]
+    if len(others) != 1 or others[0] not in swept_axes(whole):
+        raise InputError(
+            "It needs one numeric axis, and no other but solver.start or one that sets the start."
+        )
+    (along,) = others
+    ds = _load_for_estimators(whole)
+    if (
+        "start" not in ds.coords and recorded(ds).get("solver") == "automaton"
+    ):  # The store is older than this option.
         ds = ds.assign_coords(start="empty")
     growth = front_speed(ds).compute()
     waits = escape_time(ds).compute()
     columns = {name + end: growth[name + end] for name in ("growth", "speed") for end in _WITH_INTERVAL}
-    columns["speed_closed_form"] = closed_form(growth)["speed"].broadcast_like(growth["speed"])
+    if has_closed_form(ds):
+        theory = closed_form(growth.assign_attrs(provenance(ds)))
+        columns["speed_closed_form"] = theory["speed"].broadcast_like(growth["speed"])
     columns |= {f"escape_time{end}": waits[f"time{end}"] for end in _WITH_INTERVAL}
     columns |= {"escaped": waits["escaped"], "runs": waits["runs"], "escape_caveat": waits["caveat"]}
     cells = xr.Dataset(columns, attrs=provenance(ds))
 
-    long_runs = _select_start(ds, long=True)
+    short_runs, long_runs = _split_by_start(ds, long)
     runs = ds if long_runs is None else long_runs  # Long lattices show the boundary best.
     critical = critical_point(runs, along).compute()
-    from_empty, from_long = _select_start(cells, long=False), _select_start(cells, long=True)
-    figure = draw_hysteresis(cells, from_empty, from_long, critical)
+    from_short, from_long = _split_by_start(cells, long)
+    figure = draw_hysteresis(cells, from_short, from_long, critical)
     lines = [_count_runs(ds), *_describe_critical_point(source, runs, critical, along)]
-    if from_empty is not None and from_long is not None:
-        lines.append(_describe_hysteresis(from_empty, from_long, along))
-    return Draft(figure, {"": make_table(cells)}, lines + fixed_step_warning(ds["saturated"]))
+    if short_runs is not None and from_long is not None:
+        lines.append(describe_hysteresis(short_runs, from_long, critical))
+    return Draft(figure, {"": make_table(with_users_outputs(cells, whole))}, lines + fixed_step_warning(ds))
 
 
-def _select_start(data: xr.Dataset, *, long: bool) -> xr.Dataset | None:
-    """Return the cells with the long start, or those with the empty one. None if there are no such cells."""
-    matches = requests_long_start(data) == long
-    if not matches.any():
-        return None
-    return data.isel(start=int(matches.values.argmax()), missing_dims="ignore")
-
-
-def _describe_hysteresis(from_empty: xr.Dataset, from_long: xr.Dataset, along: str) -> str:
-    bistable = (from_long["growth_low"] > 0) & (from_empty["escaped"] < from_empty["runs"] / 2)
-    values = from_empty[along].values[bistable.values]
-    if not values.size:
-        return "No hysteresis shows: wherever long lattices grow, most runs from an empty site escape too."
-    first, last = f"{values.min():.4g}", f"{values.max():.4g}"
-    span = first if first == last else f"{first} to {last}"
-    return f"Hysteresis at {along} = {span}: long lattices grow, and most runs from an empty site did not escape."
+def _split_by_start(data: xr.Dataset, long: xr.DataArray) -> tuple[xr.Dataset | None, xr.Dataset | None]:
+    """Return the cells with the first short start, and those with the last long one. None if there is no such start."""
+    if not long.dims:
+        return (None, data) if long else (data, None)
+    return data.isel({long.dims[0]: np.flatnonzero(~long)[0]}), data.isel(
+        {long.dims[0]: np.flatnonzero(long)[-1]}
+    )
 
 
 def critical_line_report(source: Source) -> Draft:
-    """Return the `regime_report`, with the critical point along r for each value of the other axes added.
+    """Return the `regime_report`, with the critical point along one axis for each value of the others added.
 
-    Without an axis r, the points lie along the longest numeric axis.
+    That axis is the longest that crosses the boundary, or r if it does.
     """
-    if not (numeric := swept_axes(source.ds)):
-        raise InputError("It needs a numeric axis.")
-    along = "r" if "r" in numeric else numeric[0]
     whole = _without_single_axes(thin_large_sweep(source.ds, source.notes))
     ds = _load_for_estimators(whole)
+    if not (numeric := axes_across_boundary(ds) or sorted(swept_axes(ds), key=lambda axis: axis != "r")):
+        raise InputError("It needs a numeric axis.")
+    along = numeric[0]
     line = critical_point(ds, along).compute().assign_attrs(provenance(ds) | {"along": along})
-    theory = runaway_boundary(ds, along).compute()
-    for name, values in (("closed_form", theory), ("closed_form_exact", theory["exact"])):
-        line[name] = values.variable.set_dims(dict(line["value"].sizes))
+    if has_closed_form(ds):
+        theory = runaway_boundary(ds, along).compute()
+        for name, values in (("closed_form", theory), ("closed_form_exact", theory["exact"])):
+            line[name] = values.variable.set_dims(dict(line["value"].sizes))
 
     draft = regime_report(
         source._replace(ds=whole), lambda _, cells, notes: draw_critical_line(line, cells, notes)
@@ -192,7 +198,7 @@ def _describe_point_of_line(point: xr.Dataset) -> list[str]:
         facts = [_format_estimate(point, point.attrs["along"])]
     else:
         facts = [f"not determined ({flag_meaning(point['caveat'])})"]
-    if np.isfinite(point["closed_form"]):
+    if np.isfinite(point.get("closed_form", np.nan)):
         bound = "" if point["closed_form_exact"] else " (runaway may start sooner)"
         facts.append(f"closed form {float(point['closed_form']):.4g}{bound}")
     return facts
@@ -202,8 +208,10 @@ def _remedies_for_line(source: Source, ds: xr.Dataset, line: xr.Dataset) -> list
     """Return each cause of a caveat, with a command that sweeps again only the points that have it."""
     axes = axes_of(line)
     needs_remedy = ~_is_determined(line)
-    if "start" in axes:  # For the empty start, the remedy is the long one, which has been swept already.
-        needs_remedy = needs_remedy & requests_long_start(line)
+    if (
+        long := long_starts(ds)
+    ).dims:  # For a short start, the remedy is the long one, which has been swept already.
+        needs_remedy = needs_remedy & long
     undetermined = [position for position in cell_positions(line, axes) if needs_remedy.isel(position)]
     by_remedy = collections.defaultdict(list)
     for position in undetermined[:_MOST_POINTS_LISTED]:
@@ -223,7 +231,7 @@ def _remedies_for_line(source: Source, ds: xr.Dataset, line: xr.Dataset) -> list
 
 
 def _without_single_axes(ds: xr.Dataset) -> xr.Dataset:
-    return as_ensemble(ds).squeeze([axis for axis in axes_of(ds) if ds.sizes[axis] == 1])
+    return as_lattice_runs(ds).squeeze([axis for axis in axes_of(ds) if ds.sizes[axis] == 1])
 
 
 def _load_for_estimators(ds: xr.Dataset) -> xr.Dataset:
@@ -250,8 +258,7 @@ def _describe_critical_point(source: Source, ds: xr.Dataset, critical: xr.Datase
     else:
         cause, changes = remedy(ds, critical, along)
         lines = [f"Critical point: not determined, because {cause}.", *_suggest_command(source, changes)]
-    theory = runaway_boundary(ds, along).compute()
-    if np.isfinite(theory):
+    if has_closed_form(ds) and np.isfinite(theory := runaway_boundary(ds, along).compute()):
         bound = "" if theory["exact"] else ", but founders may push the front, and runaway may start sooner"
         lines.append(f"The closed form puts the boundary at {along} = {float(theory):.4g}{bound}.")
     return lines
@@ -262,14 +269,15 @@ def _is_determined(critical: xr.Dataset) -> xr.DataArray:
 
 
 def _format_estimate(critical: xr.Dataset, along: str) -> str:
-    """Return a critical point and its interval, with one digit more than tells the interval's ends apart."""
+    """Return a critical point and its interval, whose ends get one digit more than tells them apart."""
     value, low, high = (float(critical[name]) for name in ("value", "low", "high"))
     digits = 1 + next((count for count in range(3, 9) if f"{low:.{count}g}" != f"{high:.{count}g}"), 3)
-    return f"{along}* = {value:#.{digits}g} (95% interval {low:.{digits}g} to {high:.{digits}g})"
+    return f"{along}* = {round_within(value, low, high)} (95% interval {low:.{digits}g} to {high:.{digits}g})"
 
 
 def _suggest_command(source: Source, changes: list[str], number: int = 0) -> list[str]:
     """Return the lines that give `rerun_command`, or none if no change would help."""
     if not changes or not source.ds.attrs.get("runs"):
         return []
-    return ["To settle it, run:", f"  {rerun_command(source.ds, source.store, changes, number)}"]
+    command = rerun_command(source.ds, source.store, changes, number)
+    return [f"To settle it, run this sweep of {describe_size(source.ds, changes)}:", f"  {command}"]

@@ -10,20 +10,21 @@ from innovcore import InputError
 from .._dataset.axes import FEW_CELLS, axes_of, swept_axes
 from .._dataset.contents import (
     has_closed_form,
+    has_own_outputs,
     holds_flow,
-    holds_model,
     holds_runs,
     holds_steady_states,
     requests_long_start,
     setting,
 )
-from .._estimators.front_theory import closed_form
+from .._estimators.critical.lines import axes_across_boundary, long_starts
+from .._estimators.growth_rates import as_lattice_runs
 from .._plots.phase_diagrams import draw_lines, draw_maps
 from .._plots.plain_figure import draw_outputs
 from .._plots.profile_figures import draw_comparison, draw_fronts, draw_mean_field_profiles
 from .._plots.trajectories import draw_approximations, draw_ensembles, draw_series
 from .boundary_reports import critical_line_report, critical_report, hysteresis_report
-from .drafting import Draft, Source, count_cells
+from .drafting import Draft, Source, count_cells, thin_large_sweep
 from .plain_report import plain_report
 from .regime_report import DrawFigure, regime_report
 
@@ -33,8 +34,9 @@ MakeReport = Callable[[Source], Draft]
 # What a store may hold, in the words of those errors.
 _STEADY_STATES = "steady states of the mean field"
 _FLOWS = "flows of the mean field"
-_RUNS = "runs of the automaton"
+_RUNS = "runs of the automaton, or of a variant with L over time"
 _SERIES = "runs of the automaton with their series"
+_LINE_LAW = "runs of the automaton itself, with their series"  # To compare with its mean field.
 
 # Along fewer values than these, a line or a map would show less than a curve for each cell does.
 _FEWEST_FOR_LINE = 5
@@ -47,20 +49,20 @@ def reports_to_try(ds: xr.Dataset, figure: str) -> list[MakeReport]:
     contents = _contents(ds)
     if _RUNS in contents:
         reports.append(_report_if_boundary_is_sought)
-    if contents:
+    if has_own_outputs(ds):
         reports.append(partial(regime_report, draw=_figure_for_axes(ds)))
     return [*reports, plain_report, partial(plain_report, with_figure=False)]
 
 
 def _contents(ds: xr.Dataset) -> set[str]:
-    """Return which of our solvers' results a sweep holds, complete with what their reports read."""
-    if holds_model(ds) and holds_steady_states(ds) and "method" in ds.coords:
-        return {_STEADY_STATES}
-    if holds_model(ds) and holds_flow(ds) and "length" in ds.coords:
-        return {_FLOWS}
-    if has_closed_form(ds) and holds_runs(ds, "L", "n0", "N") and "snapshots" in ds:
-        return {_RUNS} if setting(ds, "series") == 0 else {_RUNS, _SERIES}
-    return set()
+    """Return which kinds of results a sweep holds, complete with what their reports read."""
+    if holds_steady_states(ds) or holds_flow(ds):
+        return {_STEADY_STATES if holds_steady_states(ds) else _FLOWS} if has_own_outputs(ds) else set()
+    if not holds_runs(ds, "L") or "replicate" not in ds.dims or ds["L"].ndim != ds["status"].ndim + 1:
+        return set()
+    if not has_own_outputs(ds) or setting(ds, "series") == 0:
+        return {_RUNS}
+    return {_RUNS, _SERIES, _LINE_LAW} if has_closed_form(ds) else {_RUNS, _SERIES}
 
 
 def _named_report(figure: str, source: Source) -> Draft:
@@ -71,28 +73,28 @@ def _named_report(figure: str, source: Source) -> Draft:
 
 
 def _report_if_boundary_is_sought(source: Source) -> Draft:
-    """Report on the boundary if the sweep has long starts along one axis, or crosses the boundary along r."""
-    ds = source.ds
+    """Report on the boundary if the sweep has long starts along one axis, or enough cells across the boundary."""
+    ds = as_lattice_runs(thin_large_sweep(source.ds, []))
+    long, crossing = long_starts(ds), axes_across_boundary(ds)
     varied = _varied_axes(ds)
-    besides_start = [axis for axis in varied if axis != "start"]
-    if len(besides_start) == 1 and besides_start == swept_axes(ds) and requests_long_start(ds).any():
-        return hysteresis_report(source)
-    if "r" in swept_axes(ds) and ds.sizes["r"] >= (_FEWEST_FOR_LINE if varied == ["r"] else _FEWEST_FOR_MAP):
-        theory = closed_form(ds["status"].isel(replicate=0, drop=True).to_dataset()).compute()
-        runaway = theory["runaway"].broadcast_like(ds["r"])
-        crosses = runaway.any("r") & ~runaway.all("r")
-        # Where founders may push the front, only the runs can tell where the boundary is.
-        may_be_pushed = ~theory["exact"] & ~theory["runaway"]
-        if crosses.any() or may_be_pushed.any():
-            return _boundary_report(source)
+    besides_start = [axis for axis in varied if axis not in long.dims]
+    if len(besides_start) == 1 and besides_start[0] in swept_axes(ds) and long.any():
+        # A user's model that merely has an output L need not be about runaway.
+        if crossing or requests_long_start(ds).any():
+            return hysteresis_report(source)
+    elif any(
+        ds.sizes[axis] >= (_FEWEST_FOR_LINE if varied == [axis] else _FEWEST_FOR_MAP) for axis in crossing
+    ):
+        return _boundary_report(source)
     raise InputError("It needs a transition.")
 
 
 def _boundary_report(source: Source) -> Draft:
-    varied = _varied_axes(source.ds)
+    ds = as_lattice_runs(thin_large_sweep(source.ds, []))
+    varied = _varied_axes(ds)
     if len(varied) < 2:
         return critical_report(source)
-    if len(varied) == 2 and "start" in varied:
+    if len(varied) == 2 and set(varied) & set(long_starts(ds).dims):
         return hysteresis_report(source)
     return critical_line_report(source)
 
@@ -124,9 +126,9 @@ _REPORTS_BY_FIGURE: dict[str, tuple[MakeReport, list[str]]] = {
     "phase": (partial(regime_report, draw=draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
     "extensions": (partial(regime_report, draw=draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
     "phase_automaton": (partial(regime_report, draw=draw_maps), [_STEADY_STATES, _FLOWS, _RUNS]),
-    "cooperativity": (partial(regime_report, draw=draw_comparison), [_SERIES]),
-    "cooperative_fronts": (partial(regime_report, draw=draw_fronts), [_SERIES]),
+    "cooperativity": (partial(regime_report, draw=draw_comparison), [_LINE_LAW]),
+    "cooperative_fronts": (partial(regime_report, draw=draw_fronts), [_LINE_LAW]),
     "pseudogap": (partial(regime_report, draw=draw_mean_field_profiles), [_STEADY_STATES, _FLOWS]),
     "approximations": (partial(regime_report, draw=draw_approximations), [_FLOWS]),
-    "shock": (partial(regime_report, draw=draw_ensembles), [_SERIES]),
+    "shock": (partial(regime_report, draw=draw_ensembles), [_LINE_LAW]),
 }

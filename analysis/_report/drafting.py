@@ -83,9 +83,10 @@ def tally(counts: dict[str, xr.DataArray]) -> str:
     return ", ".join(f"{int(count.sum()):,} {name}" for name, count in counts.items() if count.any())
 
 
-def fixed_step_warning(saturated: xr.DataArray) -> list[str]:
+def fixed_step_warning(ds: xr.Dataset) -> list[str]:
     """Return a line for the summary if the engine fixed_step took steps that were too long."""
-    if not (trials := float(saturated.sum())):
+    is_ours = "saturated" in ds and "engine" in ds.coords  # A variant may mean something else by the name.
+    if not is_ours or not (trials := float(ds["saturated"].sum())):
         return []
     return [
         f"A probability of the fixed step passed 1 in {trials:,.0f} trials, which biases the runs. Lower solver.dt."

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,13 +11,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from innovcore._support.words import quoted
+from innovcore._support.words import counted, in_bytes, quoted
 
 from .._dataset.axes import axes_of
+from .._dataset.contents import setting
 
 # The keys that decide a sweep's runs and its figure. The others say where and how to compute.
 _DEFINING_KEYS = ("model", "axes", "points", "solver", "seed", "figure")
 _KEYS_NOT_REPEATED = ("store", "reuse", "repair", "report", "dry_run")
+_VALUES_IN_SUMMARIES = 250  # Of one run, roughly.
 
 
 def rerun_command(ds: xr.Dataset, store: Path, changes: list[str], number: int = 0) -> str:
@@ -34,10 +37,28 @@ def rerun_command(ds: xr.Dataset, store: Path, changes: list[str], number: int =
     kept = [word for word in typed if _key_of(word) not in (*_KEYS_NOT_REPEATED, *changed)]
 
     name = store.name.removesuffix(".zarr") or "sweep"
-    paths = (store.parent / f"{name}_{count}.zarr" for count in itertools.count(2))
+    paths = (store.parent / f"{name}-{count}.zarr" for count in itertools.count(2))
     unused_paths = (path for path in paths if not path.expanduser().exists())
     new_store = next(itertools.islice(unused_paths, number, None))
     return shlex.join(["python", "-m", "sweeps", *kept, *changed.values(), f"store={quoted(new_store)}"])
+
+
+def describe_size(ds: xr.Dataset, changes: list[str]) -> str:
+    """Return the number of runs, their length, their cap and their bytes, for a `rerun_command` of the automaton."""
+    changed = {_key_of(word).rpartition(".")[2]: word.partition("=")[2] for word in changes}
+    sizes = {axis: ds.sizes[axis] for axis in axes_of(ds)}
+    for name, value in changed.items():  # The advice gives a single value, or ${linspace:first,last,count}.
+        sizes[name] = int(value.rpartition(",")[2].rstrip("}")) if "linspace" in value else 1
+    cells, replicates = math.prod(sizes.values()), int(changed.get("replicates", ds.sizes["replicate"]))
+    t_max, sample_every, cap = (
+        float(changed.get(name) or setting(ds, name)) for name in ("t_max", "sample_every", "max_length")
+    )
+    # A run that keeps its series has L, n0 and N at each sample, its snapshots and its last lattice.
+    values = 3 * t_max / sample_every + (setting(ds, "snapshots", 0) + 1) * cap
+    kept = replicates if setting(ds, "series") is None else min(replicates, setting(ds, "series"))
+    size = in_bytes(8 * cells * (kept * values + replicates * _VALUES_IN_SUMMARIES))
+    runs = f"{counted(cells * replicates, 'run')} of length {t_max:,.10g} on up to {cap:,.0f} sites"
+    return f"{runs} ({size} before compression)"
 
 
 def _config_as_overrides(config: dict[str, Any]) -> Iterator[str]:

@@ -6,10 +6,11 @@ import xarray as xr
 
 from innovcore._support.words import counted, listed
 
-from .._dataset.contents import provenance
+from .._dataset.contents import is_variant, provenance, setting
 from .._dataset.flags import has_flag, is_finished
 from .._dataset.run_summaries import run_moments
-from .._dataset.runs import REPORT_BURN_IN, as_ensemble, replicates_with_series
+from .._dataset.runs import REPORT_BURN_IN, as_ensemble, lacks_series, replicates_with_series
+from .._dataset.shocks import warn_of_dropped_time
 from .._plots.plain_figure import draw_outputs
 from .._store.format import VERSIONS
 from .._summaries.moments import MOMENTS
@@ -40,11 +41,26 @@ def plain_report(source: Source, *, with_figure: bool = True) -> Draft:
     return Draft(figure, {"": make_table(cells)}, _summarise(ds, cells))
 
 
+def with_users_outputs(cells: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
+    """Return the columns of another report, followed for a variant by those of the plain one."""
+    if not is_variant(ds):
+        return cells
+    columns = {}
+    for name, values in _cell_values(ds).reset_coords(drop=True).items():
+        output = str(name).removesuffix("_error")
+        if output not in cells.variables:
+            columns[name] = values
+        elif output in ds:  # The user's `speed`, say, is not ours. Other columns that both have say the same.
+            columns[f"output_{name}"] = values
+    return cells.assign(columns)
+
+
 def _cell_values(ds: xr.Dataset) -> xr.Dataset:
     """Return a number for each output and cell, with its standard error if there are replicates.
 
     Three attributes list names: "outputs" those numbers, "numbers" the ones that are worth a panel, and
-    "arrays" the variables of `ds` that have dimensions of their own.
+    "arrays" the variables of `ds` that have dimensions of their own. In a fourth, "partial", each number that
+    some finished runs lack has the fewest and the most runs that gave it in a cell.
     """
     names = [
         name for name in map(str, ds.data_vars) if name not in _NOT_OUTPUTS and not name.startswith(PREFIX)
@@ -62,9 +78,14 @@ def _cell_values(ds: xr.Dataset) -> xr.Dataset:
         else:
             outputs[name] = runs
 
+    partial = {}
     if "replicate" in status.dims:
         values: dict[str, xr.DataArray] = {}
+        finished = is_finished(status).sum("replicate")
         for name, runs in outputs.items():
+            counts = runs.count("replicate").where(finished > 0)
+            if (counts < finished).any():
+                partial[name] = int(counts.min()), int(counts.max())
             mean, error = mean_and_error(runs)
             values |= {name: mean.assign_attrs(runs.attrs), _unused_name(f"{name}_error", ds): error}
         for meaning, holds in split_flags(status).items():
@@ -77,7 +98,7 @@ def _cell_values(ds: xr.Dataset) -> xr.Dataset:
     varying = [name for name in numbers if outputs[name].min() != outputs[name].max()]
     if status.size > 1 and varying:
         numbers = varying
-    lists = {"outputs": list(outputs), "numbers": numbers, "arrays": arrays}
+    lists = {"outputs": list(outputs), "numbers": numbers, "arrays": arrays, "partial": partial}
     return xr.Dataset(values, attrs=provenance(ds) | lists)
 
 
@@ -92,6 +113,7 @@ def _one_number_per_run(ds: xr.Dataset, name: str) -> xr.DataArray:
         statistic = "final"
         values = ds[name].isel(time=-1, drop=True)
     elif own_dims == ["time"] and MOMENTS.name in ds:
+        warn_of_dropped_time(ds)
         values = run_moments(as_ensemble(ds), name, REPORT_BURN_IN)[1]
     else:
         array = replicates_with_series(ds)[name]
@@ -119,6 +141,7 @@ def _summarise(ds: xr.Dataset, cells: xr.Dataset) -> list[str]:
         lines.append(
             f"Values are means over the finished runs{', however they ended' if any_stopped else ''}."
         )
+    lines += _describe_partial(ds, cells.attrs["partial"])
     series = [name for name in cells.attrs["arrays"] if ds[name].dims[status.ndim :] == ("time",)]
     if series and MOMENTS.name in ds:
         lines.append(f"Means over time ({listed(series)}) cover the second half of each run.")
@@ -130,6 +153,18 @@ def _summarise(ds: xr.Dataset, cells: xr.Dataset) -> list[str]:
     return lines + (
         list_cells(cells, describe) or [f"  {name}: {_format_range(cells[name])}" for name in names]
     )
+
+
+def _describe_partial(ds: xr.Dataset, partial: dict[str, tuple[int, int]]) -> list[str]:
+    """Return a line for the outputs whose means rest on fewer runs than finished."""
+    lines = []
+    for least, most in list(dict.fromkeys(partial.values()))[:_MOST_LISTED]:
+        names = [name for name, counts in partial.items() if counts == (least, most)][:_MOST_LISTED]
+        runs = counted(most, "run") if least == most else f"{least:,} to {most:,} runs"
+        is_kept = lacks_series(ds) and most == setting(ds, "series")
+        cause = "solver.series kept no more" if is_kept else "the others gave no value"
+        lines.append(f"For {listed(names)} that is {runs} a cell, since {cause}.")
+    return lines
 
 
 def _format_range(values: xr.DataArray) -> str:

@@ -1,6 +1,6 @@
 """The usual report on a sweep of the model: each cell's regime, and its typical L and n0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable
 
 import dask
 import numpy as np
@@ -9,10 +9,20 @@ import xarray as xr
 from innovcore._support.words import counted
 
 from .._dataset.axes import FEW_CELLS
-from .._dataset.contents import holds_flow, holds_steady_states, provenance, setting
+from .._dataset.contents import (
+    has_own_outputs,
+    holds_flow,
+    holds_model,
+    holds_steady_states,
+    is_variant,
+    provenance,
+    series_names,
+    setting,
+)
 from .._dataset.flags import flag_codes, flag_meaning, has_flag
 from .._dataset.run_summaries import run_moments
-from .._dataset.runs import REPORT_BURN_IN, as_ensemble, lacks_series, replicates_with_series
+from .._dataset.runs import REPORT_BURN_IN, lacks_series, replicates_with_series
+from .._estimators.growth_rates import as_lattice_runs
 from .._estimators.phase_boundaries import runaway_distance
 from .._estimators.pseudogaps import pseudogap
 from .._estimators.regime import regimes
@@ -29,6 +39,7 @@ from .drafting import (
     tally,
     thin_large_sweep,
 )
+from .plain_report import with_users_outputs
 
 DrawFigure = Callable[[xr.Dataset, xr.Dataset, list[str]], Figure]
 """Takes the sweep, the values of its cells, and the list of notes."""
@@ -37,6 +48,8 @@ DrawFigure = Callable[[xr.Dataset, xr.Dataset, list[str]], Figure]
 def regime_report(source: Source, draw: DrawFigure) -> Draft:
     """Return the report, with the figure that `draw` makes."""
     ds = thin_large_sweep(source.ds, source.notes)
+    if not (holds_steady_states(ds) or holds_flow(ds)):
+        ds = as_lattice_runs(ds)
     cells = _cell_values(ds)
     figure = draw(ds, cells, source.notes)
     if lacks_series(ds) and "pseudogap_shape" in cells:
@@ -44,8 +57,15 @@ def regime_report(source: Source, draw: DrawFigure) -> Draft:
         source.notes.append(f"Profiles and the pseudogap come from the {kept} that solver.series kept.")
     lines = _summarise(ds, cells)
     if not holds_steady_states(ds):  # The columns are then L_mean or L_final, and the same for n0.
-        cells = cells.rename_vars({name: f"{name}_{cells[name].attrs['statistic']}" for name in ("L", "n0")})
-    return Draft(figure, {"": make_table(cells)}, lines)
+        cells = cells.rename_vars(
+            {name: f"{name}_{cells[name].attrs['statistic']}" for name in _measured(cells)}
+        )
+    return Draft(figure, {"": make_table(with_users_outputs(cells, ds))}, lines)
+
+
+def _measured(cells: Collection[Hashable]) -> list[str]:
+    """Return L, and n0 unless a variant lacks it."""
+    return [name for name in ("L", "n0") if name in cells]
 
 
 def _cell_values(ds: xr.Dataset) -> xr.Dataset:
@@ -62,21 +82,23 @@ def _cell_values(ds: xr.Dataset) -> xr.Dataset:
         values |= {"status": status, "L": last["L"], "n0": last["n0"], "t_end": ds["t_end"]}
     else:
         statistic = "mean"
-        lengths, fronts = dask.compute(
-            *(run_moments(as_ensemble(ds), name, REPORT_BURN_IN)[1] for name in ("L", "n0"))
-        )
-        values["L"], values["L_error"] = mean_and_error(lengths.where(done))
-        values["n0"], _ = mean_and_error(fronts.where(done))
-        values |= {f"runs_{name}": runs.sum("replicate") for name, runs in split_flags(status).items()}
-        values["saturated"] = ds["saturated"].compute().sum("replicate")
-    values |= {name: values[name].assign_attrs(statistic=statistic) for name in ("L", "n0")}
-    values["delta"] = runaway_distance(status.assign_attrs(provenance(ds)))
-    if values["regime"].size <= FEW_CELLS and setting(ds, "series") != 0:
+        names = _measured(series_names(ds))
+        (means,) = dask.compute({name: run_moments(ds, name, REPORT_BURN_IN).mean for name in names})
+        values["L"], values["L_error"] = mean_and_error(means["L"].where(done))
+        if "n0" in means:
+            values["n0"], _ = mean_and_error(means["n0"].where(done))
+        values |= {f"runs_{name}": each.sum("replicate") for name, each in split_flags(status).items()}
+        if has_own_outputs(ds):
+            values["saturated"] = ds["saturated"].compute().sum("replicate")
+    values |= {name: values[name].assign_attrs(statistic=statistic) for name in _measured(values)}
+    if holds_model(ds) and not is_variant(ds):
+        values["delta"] = runaway_distance(status.assign_attrs(provenance(ds)))
+    if has_own_outputs(ds) and values["regime"].size <= FEW_CELLS and setting(ds, "series") != 0:
         gap = pseudogap(replicates_with_series(ds), burn_in=REPORT_BURN_IN)
         if lacks_series(ds):  # All the runs decide the regime, and not just those with series.
             gap = gap.where(has_flag(values["regime"], "balanced"))
         values |= {f"pseudogap_{name}": gap[name] for name in gap.data_vars}
-    return xr.Dataset(values, attrs=provenance(ds) | {"numbers": ["regime", "L", "n0"]}).compute()
+    return xr.Dataset(values, attrs=provenance(ds) | {"numbers": ["regime", *_measured(values)]}).compute()
 
 
 def _summarise(ds: xr.Dataset, cells: xr.Dataset) -> list[str]:
@@ -96,7 +118,7 @@ def _summarise(ds: xr.Dataset, cells: xr.Dataset) -> list[str]:
         runs = tally({name: cells[f"runs_{name}"] for name in flag_codes(ds["status"])})
         since = ", from their last shock on" if setting(cells, "shocks") else ""
         lines.append(f"Runs: {runs}. Means cover the second half of the runs that are done{since}.")
-        lines += fixed_step_warning(cells["saturated"])
+        lines += fixed_step_warning(cells)
     if holds_flow(ds) and (cells["length"] != "free").any():
         lines.append("A flow whose length is fixed has no regime, and counts as undecided.")
     return lines + list_cells(cells, _describe_cell)
@@ -106,7 +128,7 @@ def _describe_cell(cell: xr.Dataset) -> list[str]:
     facts = [flag_meaning(cell["regime"])]
     if cell.get("metastable") == 1:
         facts.append("metastable")
-    facts += [format_with_error(cell, name) for name in ("L", "n0") if np.isfinite(cell[name])]
+    facts += [format_with_error(cell, name) for name in _measured(cell) if np.isfinite(cell[name])]
     if np.isfinite(cell.get("pseudogap_shape", np.nan)):
         facts.append(f"pseudogap {flag_meaning(cell['pseudogap_shape'])}")
     if np.isfinite(cell.get("mismatch", np.nan)):

@@ -12,6 +12,7 @@ import xarray as xr
 from innovcore import InputError
 from innovcore._support.checks import choice
 
+from .._dataset.shocks import ShockWarning
 from .._plots.parts.panels import save_figure, style
 from .._store.format import StoreError
 from .._store.opening import open_sweep
@@ -94,6 +95,7 @@ def report(
             ):
                 # A user's label may be in a script that the font lacks. The summary then says so.
                 warnings.filterwarnings("always", "Glyph .* missing|Matplotlib currently does not support")
+                warnings.filterwarnings("always", category=ShockWarning)
                 draft = make_report(source)
                 files = _write_files(draft, stem)
         except (StoreError, OSError):
@@ -108,8 +110,9 @@ def report(
                 f"A fault ({type(error).__name__}: {error}) left this report plainer than it should be."
             )
         else:
-            if caught:
-                remarks.append(f"Check {files[0]}: {caught[0].message}")
+            remarks += [str(each.message) for each in caught if each.category is ShockWarning][:1]
+            if others := [each for each in caught if each.category is not ShockWarning]:
+                remarks.append(f"Check {files[0]}: {others[0].message}")
             return Report("\n".join([*draft.lines, *source.notes, *remarks]), files)
     return Report("\n".join([*remarks, "No report could be made. The store is whole: see open_sweep."]), [])
 

@@ -25,6 +25,7 @@ from .summary import Summary, burn_in_samples
 _LONG_START_SITES = 10  # A run starts long if it begins with so many sites, and no shock follows.
 _BURN_IN = 0.2
 _NOISE_BLOCKS = 8  # The noise is estimated from the changes over so many parts of the window.
+SURE_DEVIATIONS = 3  # Noise hardly ever gives so many standard deviations.
 
 
 class Growth(NamedTuple):
@@ -49,6 +50,19 @@ class Growth(NamedTuple):
     def starts_long(self) -> NDArray[np.bool_]:
         """Which runs had a long start. `_known_samples` decides that, for every estimator."""
         return self.start > 0
+
+    @property
+    def followed(self) -> NDArray[np.bool_]:
+        """Which runs finished, and did not end before their last shock."""
+        return ~np.isnan(self.last)
+
+    @property
+    def surely_grew(self) -> NDArray[np.bool_]:
+        """Which runs grew by more than a steady lattice's fluctuations would."""
+        beyond_noise = self.change > SURE_DEVIATIONS * np.sqrt(self.noise * self.span)
+        # From a short start, the window must hold most of the growth to a length that counts as long.
+        from_long = self.starts_long & (beyond_noise | (self.travel > 0))
+        return from_long | ((2 * self.change > self.highest) & (self.highest >= 2 * _LONG_START_SITES))
 
 
 class Population(NamedTuple):

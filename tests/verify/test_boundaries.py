@@ -9,12 +9,14 @@ import pytest
 
 import analysis
 import innovcore
+import sweeps
 from analysis._dataset.flags import flag_meaning
 from analysis._estimators import growth_rates
 from analysis._estimators.critical.advice import remedy
 from analysis._estimators.front_theory import closed_form
 from benchmarks.calibration import calibrate
 from tests.sweeps.support import serial
+from tests.variants import endless_speed, ensemble, variant
 
 pytestmark = pytest.mark.verify
 
@@ -192,3 +194,44 @@ def test_few_copies_of_the_default_cell_are_undecided(tmp_path):
     balanced = analysis.has_flag(analysis.regimes(copies(tmp_path, 200)), "balanced")
     print(float(balanced.mean()))
     assert balanced.mean() > 0.95
+
+
+@pytest.mark.parametrize(
+    ("along", "values", "others", "rules"),
+    [
+        ("birth", "0.47,0.68,8", {"loss": 0.6, "entry": 4, "agents": 100}, {"crowd": 0.05}),
+        ("birth", "0.378,0.483,8", {"loss": 0.8}, {"jump": 0.3}),
+        ("birth", "0.325,0.43,8", {"loss": 0.15, "agents": 100}, {"jump": 0.3}),
+        ("loss", "0.2,0.55,8", {"birth": 0.5, "entry": 0}, {"compete": 2e-4}),
+    ],
+    ids=["each site saturates", "jumps", "jumps, where agents die out", "the whole population saturates"],
+)
+def test_the_boundary_of_a_variant(tmp_path, along, values, others, rules):
+    model = [f"model.{name}={value}" for name, value in (others | rules).items()]
+    design = [*model, f"model.{along}=${{linspace:{values}}}", "solver.series=0", "report=false"]
+    ds = sweeps.run([*design, f"store={tmp_path / 'a'}", "cluster=serial"], solver=variant)
+    found = analysis.critical_point(ds, along)
+
+    def growth(end):
+        cell = ds.sel({along: float(found[end])})
+        return endless_speed(float(cell["birth"]), 40_000, **rules) - float(cell["loss"])
+
+    print(found.to_pandas(), growth("low"), growth("high"))
+    assert flag_meaning(found["caveat"]) == "none"
+    assert growth("low") * growth("high") < 0
+    assert ds.sel({along: slice(found["low"], found["high"])}).sizes[along] <= 3
+
+
+def test_the_interval_of_a_crowded_variant_is_covered():
+    births = np.linspace(0.555, 0.595, 5)
+    speeds = [endless_speed(birth, 40_000, crowd=0.05, seed=seed) for seed, birth in enumerate(births)]
+    truth = np.polyval(np.polyfit(speeds, births, 1), 0.6)
+    right = []
+    for seed, shift in enumerate(np.linspace(2.5, 3.5, 20)):
+        line = truth + 0.03 * (np.arange(7) - shift)
+        ds = ensemble(line, seed=seed, crowd=0.05, loss=0.6, entry=4.0, agents=100.0, sites=100, cap=200)
+        for data in (ds, ds.drop_vars("N")):
+            found = analysis.critical_point(data, "birth")
+            right.append(bool(found.low < truth < found.high) and flag_meaning(found["caveat"]) == "none")
+    print(np.mean(right))
+    assert np.mean(right) >= 0.95

@@ -9,11 +9,11 @@ import xarray as xr
 from innovcore._model.params import PARAMETERS
 from innovcore._support.checks import Floats
 
-from ..._dataset.contents import has_closed_form, requests_long_start, setting
+from ..._dataset.contents import has_closed_form, setting
 from ..._dataset.flags import flag_meaning
 from ..._dataset.shocks import end_time, last_shock_time
 from ..front_theory import Model, birth_rate, front_survives, is_certain, is_pulled, model_arrays, runs_away
-from ..growth_rates import entry_share
+from ..growth_rates import as_lattice_runs, entry_share, growth_of_runs
 from ..parameter_path import ParameterPath
 from .caveats import CAVEATS
 
@@ -22,6 +22,7 @@ _DURATION = 2000  # Of a run, in units of 1 / b.
 _SAMPLES = 5000
 _REPLICATES = 8
 _LEAST_CAP = 500
+_LEAST_INITIAL_SITES = 50  # A shorter solver.initial is used up before its rate of growth shows.
 _ENTRY_SHARE = 0.01  # The cap is raised until `entry_share` is this small.
 _MARGIN = 0.08  # The axis reaches this far past the boundary on each side, in relative terms.
 _CELLS = 9
@@ -30,7 +31,7 @@ _CELLS = 9
 class Remedy(NamedTuple):
     """Why a critical point has a caveat, and what to change."""
 
-    cause: str  # Empty if there is no caveat.
+    cause: str  # Empty if there is no caveat. For a variant it ends with advice in words.
     overrides: list[str]  # Of the sweep. Empty for a variant of the model, or if there is no boundary.
 
 
@@ -38,12 +39,15 @@ def remedy(line: xr.Dataset, found: xr.Dataset, along: str) -> Remedy:
     """Return the remedy for one line of a sweep, given its `critical_point` as `found`."""
     caveat = flag_meaning(found["caveat"])
     cause = CAVEATS[caveat].format(along=along)
-    if caveat == "none" or not has_closed_form(line):
+    if caveat == "none":
         return Remedy(cause, [])
+    starts = growth_of_runs(as_lattice_runs(line)).start.compute()
+    was_long = bool((starts > 0).any() and not (starts == 0).any())
+    if not has_closed_form(line) or "engine" not in line.coords:
+        return Remedy(_advice_in_words(cause, caveat, was_long), [])
 
     axis = str(line[along].dims[0])  # A tied parameter moves with its axis.
     shocked = not (last_shock_time(line) <= 0).all()
-    was_long = bool(requests_long_start(line)) and not shocked
     axis_overrides = []
     if axis == "point":  # The points stay as they are.
         p = {name: np.asarray(array) for name, array in model_arrays(line).items()}
@@ -60,6 +64,16 @@ def remedy(line: xr.Dataset, found: xr.Dataset, along: str) -> Remedy:
     return Remedy(cause, _solver_overrides(line, p, caveat, was_long) + axis_overrides + shock_overrides)
 
 
+def _advice_in_words(cause: str, caveat: str, was_long: bool) -> str:
+    """Return the cause with what to change, for a solver whose keys are unknown."""
+    cause = cause.replace("max_length", "the cap")
+    if caveat == "no_transition" and was_long:
+        return cause
+    if not was_long:
+        return f"{cause}. Start the runs from a long, filled lattice, which grows or shrinks at once"
+    return f"{cause}. " + ("Start from a longer lattice" if caveat == "cap" else "Use more or longer runs")
+
+
 def _solver_overrides(line: xr.Dataset, p: Model, caveat: str, was_long: bool) -> list[str]:
     """Return the overrides for a long start, with a large enough cap and long enough runs."""
     # The share falls as 1 / L, and a long start has half the cap.
@@ -70,16 +84,19 @@ def _solver_overrides(line: xr.Dataset, p: Model, caveat: str, was_long: bool) -
         cap = max(cap, setting(line, "max_length", 0) * cap_factor)
         t_max = max(t_max, end_time(line) * time_factor)
     t_max = _round_up(t_max)
-    wanted = {
+    wanted: dict[str, float | None] = {
         "max_length": int(_round_up(cap)),
         "t_max": t_max,
         "sample_every": t_max / _SAMPLES,
-        "initial": None,
     }
+    overrides = [] if was_long else ["solver.start=long"]
+    # A long solver.initial is kept, unless it is itself too short.
+    initial = setting(line, "initial")
+    if initial is not None and (not was_long or caveat == "cap" or len(initial) < _LEAST_INITIAL_SITES):
+        overrides, wanted["initial"] = ["solver.start=long"], None
     if not _REPLICATES / 2 <= setting(line, "replicates", line.sizes.get("replicate", 1)) <= 2 * _REPLICATES:
         wanted["replicates"] = _REPLICATES
 
-    overrides = [] if was_long else ["solver.start=long"]
     for name, value in wanted.items():
         if value != setting(line, name):
             overrides.append(f"solver.{name}=null" if value is None else f"solver.{name}={value:.10g}")

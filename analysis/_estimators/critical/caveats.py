@@ -62,11 +62,13 @@ def _caveat_from_short_start(crossing: Crossing, reason_if_late: str) -> str:
 def caveat_without_crossing(line: Line, long_start: bool) -> str:
     """Return why a line shows no crossing."""
     measured = line.used.any(axis=-1)
-    finished = np.isfinite(line.growth.last).any(axis=-1)
+    finished = line.growth.followed.any(axis=-1)
     if long_start and measured.sum() < 2 <= finished.sum():
         return "short_runs"  # They ended within a sample or two.
     if not line.model:
-        return "no_transition"
+        # From a short start, some lattices may be growing that have not reached the cap.
+        growing = (line.growth.surely_grew | line.escaped)[measured].any(axis=-1)
+        return "short_runs" if not long_start and growing.any() and not growing.all() else "no_transition"
     before, past = _is_before(line.model, _ROUND_OFF), _is_past(line.model, -_ROUND_OFF)
     if not (before & measured).any() or not (past & measured).any():
         return "no_transition"

@@ -15,6 +15,10 @@ from ..front_theory import Mask, Model
 
 Counts = NDArray[np.int64]
 
+_MOST_RATIO_OF_STARTS = (
+    1.5  # Runs from a short start differ by more, if only their later times were selected.
+)
+
 
 class Line(NamedTuple):
     """The cells along one axis. Arrays have the shape (cells,) or (cells, runs)."""
@@ -22,9 +26,12 @@ class Line(NamedTuple):
     axis: Floats  # The axis's value in each cell.
     used: Mask  # The runs that count.
     escaped: Mask  # Those of them that ran away.
+    extinct: Mask  # The runs that died out.
     steady: Mask  # The cells whose regime is collapsed or balanced.
     samples: Floats  # Each run's number of samples after the burn-in, which measures how long it lasted.
     mean_length: Floats  # Each run's mean L over those samples.
+    L_by_tenth: Floats  # The mean of L in each tenth of each run, of shape (cells, runs, 10).
+    N_by_tenth: Floats  # The same for N. NaN if the dataset has none.
     growth: Growth
     population: Population  # NaN if the dataset has no N.
     model: Model  # Empty for a variant of the model.
@@ -55,9 +62,16 @@ class Line(NamedTuple):
         """Return whether the growth of N is known."""
         return not np.isnan(self.population.span).all()
 
+    def without_population(self) -> "Line":
+        """Return the line as if the growth of N were unknown."""
+        return self._replace(population=self.population._replace(span=np.full(self.used.shape, np.nan)))
+
     def has_long_start(self) -> bool:
-        """Return whether all runs start long, from the same number of sites, and with agents on them."""
-        same_length = np.unique(self.growth.start[self.used]).size == 1
+        """Return whether all runs start long, from about the same number of sites, and with agents on them."""
+        starts = self.growth.start[self.used]
+        # A variant may draw its first lattice at random, or take its first sample after time 0.
+        tolerance = 1 if self.model else _MOST_RATIO_OF_STARTS
+        same_length = starts.size and starts.max() <= tolerance * starts.min()
         some_empty = (self.population.start[self.used] < 1).any()
         return bool(same_length and self.growth.starts_long[self.used].all() and not some_empty)
 

@@ -1,7 +1,8 @@
 """The crossing from a long start: where the lattice and its population both begin to grow.
 
 Neither is enough alone. Entry and the first agents can lengthen a lattice that is finite in the end, and a
-population can multiply for a while on a lattice that obsolescence is using up.
+population can multiply for a while on a lattice that obsolescence is using up. Where a variant's population
+saturates, its rate of growth says nothing. The lattice then decides, and `lasting_growth` checks it.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from innovcore._support.checks import Floats
 from ..front_theory import Mask, birth_rate, front_survives
 from ..growth_rates import Rate, entry_share, lattice_rate, mean_over_runs, population_rate
 from .crossing import Crossing, Line, best_cut
+from .lasting_growth import growth_lasts, population_multiplies
 
 # These are all chosen, and none is fitted.
 _STEPS = 200  # A smoothed rate is evaluated on a fine axis, with so many steps from one cell to the next.
@@ -24,6 +26,7 @@ _TERM_PENALTY = 4  # A further term must lower chi-squared by this much, which i
 _LEAST_P_VALUE = 0.05  # Of a fit that is accepted.
 _ALLOWANCE_SHARE = 0.25  # So much of a rate's possible bias counts as noise, lest the bias reject a fit.
 _MOST_ENTRY_SHARE = 0.03  # If entry may do more than this relative rise in b, the cap is too small.
+_MOST_DOUBTFUL_CELLS = 2  # If more cells grow in a way that may not last, a variant's cap is too small.
 
 
 class _SmoothRate(NamedTuple):
@@ -44,9 +47,12 @@ def find_crossing_from_long_start(line: Line, confidence: float) -> Crossing | N
     """Return the crossing, or None if the line shows none."""
     cells = np.arange(line.axis.size)
     ones = np.ones_like(cells)  # The runs of a cell are pooled, so that it counts as one.
-    line = line.with_runaway_last(_all_positive(_growth_rates(line)), ones)
+    lattice_decides = not line.model and not population_multiplies(line)
+    if lattice_decides:
+        line = line.without_population()
+    line = line.with_runaway_last(_grows(line, _growth_rates(line)), ones)
     rates = _growth_rates(line)
-    cut = best_cut(_all_positive(rates), ones)
+    cut = best_cut(_grows(line, rates), ones)
     if cut is None:
         return None
 
@@ -59,7 +65,7 @@ def find_crossing_from_long_start(line: Line, confidence: float) -> Crossing | N
         expected = pulled_speed(birth_rate(p), p["r_d"]) - p["r_o"]
         curves[0] = _smooth(rates[0], fine_axis, cut, expected, usable=front_survives(line.model))
     rates = [curve.at_cells for curve in curves]
-    cut = best_cut(_all_positive(rates), ones)
+    cut = best_cut(_grows(line, rates), ones)
     if cut is None:
         return None
 
@@ -71,16 +77,25 @@ def find_crossing_from_long_start(line: Line, confidence: float) -> Crossing | N
     z = special.ndtri((1 + confidence) / 2)
     surely_shrinks = np.any([rate.mean + z * rate.error + rate.above < 0 for rate in rates], axis=0)
     surely_grows = np.all([rate.mean - z * rate.error - rate.below > 0 for rate in rates], axis=0)
+    surely_shrinks |= _died_out(line)
+    surely_grows &= ~_died_out(line)
+    doubtful = surely_grows & (cells >= cut) & (~growth_lasts(line, cut) if lattice_decides else False)
+    surely_grows &= ~doubtful
     low = int(cells[surely_shrinks & (cells < cut)].max(initial=0))
     high = int(cells[surely_grows & (cells >= cut)].min(initial=cells[-1]))
 
     caveat = "none" if surely_shrinks[low] and surely_grows[high] else "short_runs"
+    value = roots[deciding]
+    if doubtful_cells := doubtful[: high + 1].sum():  # The boundary lies anywhere among them.
+        value = float(line.axis[[low, high]].mean())
+        if doubtful_cells > _MOST_DOUBTFUL_CELLS or not surely_grows[high]:
+            caveat = "cap"
     length_may_decide = deciding == 0 or rates[0].mean[cut] < rates[0].below[cut]
     if line.model and length_may_decide:
         entry = entry_share(mean_over_runs(line.growth.length, line.used), line.model)
         if entry[cut] > _MOST_ENTRY_SHARE:
             caveat = "cap"
-    return Crossing(line, roots[deciding], low, high, (low, high), caveat)
+    return Crossing(line, value, low, high, (low, high), caveat)
 
 
 def _growth_rates(line: Line) -> list[Rate]:
@@ -92,9 +107,13 @@ def _growth_rates(line: Line) -> list[Rate]:
     return rates
 
 
-def _all_positive(rates: list[Rate]) -> np.ndarray:
-    """Return 1 for the cells in which every rate is positive, and 0 for the others."""
-    return np.all([rate.mean > 0 for rate in rates], axis=0).astype(int)
+def _grows(line: Line, rates: list[Rate]) -> np.ndarray:
+    """Return 1 for the cells that have not died out and in which every rate is positive, and 0 for the others."""
+    return np.all([~_died_out(line), *(rate.mean > 0 for rate in rates)], axis=0).astype(int)
+
+
+def _died_out(line: Line) -> Mask:
+    return mean_over_runs(line.extinct.astype(float), line.used) > 0.5
 
 
 def _last_root(axis: Floats, values: Floats) -> float:

@@ -13,11 +13,11 @@ from ..._dataset.axes import along_axis
 from ..._dataset.chunkwise import Inputs, apply_by_chunk, labelled_dataset
 from ..._dataset.contents import series_names
 from ..._dataset.flags import flag_attrs, has_flag
-from ..._dataset.run_summaries import run_moments
-from ..._dataset.runs import as_ensemble
+from ..._dataset.run_summaries import run_moments, summary_of
 from ..._summaries.growth import POPULATION, Growth, Population
+from ..._summaries.moments import MOMENTS
 from ..front_theory import Mask
-from ..growth_rates import growth_inputs, split_fields, summary_input
+from ..growth_rates import as_lattice_runs, growth_inputs, split_fields, summary_input
 from ..regime import BALANCED, regimes_of_runs
 from .caveats import CAVEATS, caveat_of_crossing, caveat_without_crossing
 from .crossing import Line
@@ -38,7 +38,8 @@ def critical_point(
     bootstrap over the runs. This finds a continuous transition, but not an abrupt one.
 
     Only finished runs count. For the automaton, the closed form corrects the rates from a long start and
-    checks every result. A variant of the model is judged by its runs alone. docs/boundary.md has the details.
+    checks every result. A variant of the model is judged by its runs alone, and its population may saturate.
+    docs/boundary.md has the details.
 
     Parameters
     ----------
@@ -70,7 +71,7 @@ def critical_point(
     >>> bool(found.low <= 0.4 <= found.high), bool(analysis.has_flag(found.caveat, "none"))
     (True, True)
     """
-    ds = along_axis(as_ensemble(ds, "L"), along)
+    ds = along_axis(as_lattice_runs(ds), along)
     locate = functools.partial(
         _locate_on_line,
         axis=ds[along].values,
@@ -98,7 +99,10 @@ def critical_point(
 def _cell_inputs(ds: xr.Dataset, burn_in: float) -> Inputs:
     """Return the arrays that `_locate_on_line` takes."""
     lengths = run_moments(ds, "L", burn_in)
+    L_by_tenth = _means_by_tenth(ds, "L")
+    N_by_tenth = xr.full_like(L_by_tenth, np.nan)
     if "N" in series_names(ds):
+        N_by_tenth = _means_by_tenth(ds, "N")
         population = summary_input(ds, POPULATION)
     else:
         dims = ["replicate", "summary_population_field"]
@@ -107,12 +111,19 @@ def _cell_inputs(ds: xr.Dataset, burn_in: float) -> Inputs:
     return {
         "fixed_step": (ds["engine"] == "fixed_step" if "engine" in ds.coords else xr.DataArray(False), []),
         "done": (has_flag(ds["status"], "done"), ["replicate"]),
+        "extinct": (has_flag(ds["status"], "extinct"), ["replicate"]),
         "steady": (regimes_of_runs(ds) <= BALANCED, []),
         "samples": (lengths.samples, ["replicate"]),
         "mean_length": (lengths.mean, ["replicate"]),
+        "L_by_tenth": (L_by_tenth, ["replicate", "summary_tenth"]),
+        "N_by_tenth": (N_by_tenth, ["replicate", "summary_tenth"]),
         "population": population,
         **growth_inputs(ds),
     }
+
+
+def _means_by_tenth(ds: xr.Dataset, name: str) -> xr.DataArray:
+    return summary_of(ds, MOMENTS, name).sel(summary_moment="mean", drop=True)
 
 
 def _locate_on_line(
@@ -120,9 +131,12 @@ def _locate_on_line(
     fixed_step: Mask,
     done: Mask,
     escaped: Mask,
+    extinct: Mask,
     steady: Mask,
     samples: Floats,
     mean_length: Floats,
+    L_by_tenth: Floats,
+    N_by_tenth: Floats,
     growth: Floats,
     population: Floats,
     axis: Floats,
@@ -132,14 +146,17 @@ def _locate_on_line(
 ) -> dict[str, float]:
     """Return the results for one line of cells. `Line` describes the arrays."""
     runs = Growth(*split_fields(growth))
-    used = (done | escaped) & ~np.isnan(runs.last)  # Not the runs that ended before the last shock.
+    used = (done | escaped | extinct) & runs.followed
     line = Line(
         axis=axis,
         used=used,
         escaped=escaped & used,
+        extinct=extinct,
         steady=steady,
         samples=samples,
         mean_length=mean_length,
+        L_by_tenth=L_by_tenth,
+        N_by_tenth=N_by_tenth,
         growth=runs,
         population=Population(*split_fields(population)),
         model=model,

@@ -31,6 +31,8 @@ def find_crossing_from_short_start(line: Line, confidence: float, seed: int) -> 
     first, last = _bootstrap_cut(escapes, runs, cut, confidence, seed)
     low = int(np.flatnonzero(line.steady[: first + 1]).max(initial=0))
     gains = mean_over_runs(line.population.change, line.escaped & (line.population.span > 0))
+    if not line.model and not (gains >= _EXPONENTIAL_GAIN).any():  # A variant's population may saturate.
+        line, gains = line.without_population(), np.full_like(gains, np.nan)
     exponential = last + np.flatnonzero(~(gains[last:] < _EXPONENTIAL_GAIN))  # An unknown gain passes.
     high = int(exponential.min(initial=runs.size - 1))
 

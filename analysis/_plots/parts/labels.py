@@ -1,5 +1,6 @@
 """The text in figures: names of parameters, of cells and of axes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from innovcore._model.params import PARAMETERS
 
-from ..._dataset.contents import Labelled, holds_model, setting
+from ..._dataset.contents import Labelled, holds_model, setting, tied_formulas
 
 _SYMBOLS = {"r_d": "r_d", "r_o": "r_o", "alpha": r"\alpha", "n0": "n_0"} | {name: name for name in "GrIQdLN"}
 # The values that go without saying in a figure's heading.
@@ -43,6 +44,18 @@ def axis_label(data: Labelled, name: str) -> str:
     return f"${name}/r$" if relative else symbol(name)
 
 
+def round_within(value: float, low: float, high: float) -> str:
+    """Return an estimate as text, down to the decimal place at which its interval's width begins."""
+    if not high > low:
+        return f"{value:.4g}"
+    decimals = -math.floor(
+        math.log10(high - low) + 1e-6
+    )  # Round-off must not turn a width of 0.01 into 0.0099.
+    scale = 10.0**decimals
+    steps = np.clip(round(value * scale), math.ceil(low * scale - 1e-6), math.floor(high * scale + 1e-6))
+    return f"{steps / scale:.{max(decimals, 0)}f}"
+
+
 def is_numeric(values: xr.DataArray) -> bool:
     """Return whether a coordinate holds numbers, and not text or truth values."""
     return values.dtype.kind in "fiu"
@@ -51,7 +64,7 @@ def is_numeric(values: xr.DataArray) -> bool:
 def varying_columns(data: Labelled) -> list[str]:
     """Return the coordinates that differ between points, except those that follow from a formula."""
     columns = [str(name) for name, values in data.coords.items() if values.dims == ("point",)]
-    left_out = {"point", *data.attrs.get("formulas", {})}
+    left_out = {"point", *tied_formulas(data)}
     return [name for name in columns if name not in left_out and np.unique(data[name]).size > 1]
 
 
@@ -80,7 +93,7 @@ def cell_label(data: xr.Dataset, position: dict[str, int]) -> str:
 
 def heading(data: xr.Dataset) -> str:
     """Return what all cells share: the pinned values, except the usual ones, and the formulas."""
-    formulas = data.attrs.get("formulas", {})
+    formulas = tied_formulas(data)
     usual = _USUAL if holds_model(data) else {}
     model_first = [name for name in PARAMETERS if name in data.coords] + [str(name) for name in data.coords]
     parts = []

@@ -58,10 +58,13 @@ def test_a_new_variable_does_not_change_what_a_sweep_holds(sweep):
 
 
 @pytest.mark.parametrize("solver", SWEEPS)
-def test_data_that_declare_none_of_our_solvers_are_recognised_by_their_names(sweep, solver):
+def test_only_the_mean_field_is_recognised_by_its_names(sweep, solver):
     ds = sweep(SWEEPS[solver]).drop_attrs(deep=False).copy()
-    del ds["status"].attrs["solver"], ds["status"].attrs["sweep_record"]
-    assert recognised(ds) == recognised(ds.assign_attrs(solver="custom")) == [solver]
+    del ds["status"].attrs["solver"]
+    for array in ds.values():
+        array.attrs.pop("sweep_record", None)
+    expected = [] if solver == "automaton" else [solver]
+    assert recognised(ds) == recognised(ds.assign_attrs(solver="custom")) == expected
 
 
 @pytest.mark.parametrize("solver", SWEEPS)

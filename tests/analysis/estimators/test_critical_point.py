@@ -171,3 +171,14 @@ def test_the_critical_experiment_has_no_caveat(experiment):
     assert abs(found.value - 0.4) < 0.001
     assert 0.396 <= found.low <= 0.4 <= found.high <= 0.403
     assert flag_meaning(found.caveat) == "none"
+
+
+def test_the_remedy_keeps_a_long_initial_lattice(loaded):
+    ds = loaded(
+        f"{QUICK} model.r_o=0.6 model.I=0.05 model.r=[0.3,0.32] solver.initial={[100] * 60}".replace(
+            ", ", ","
+        )
+    )
+    overrides = remedy(ds, analysis.critical_point(ds), "r").overrides
+    assert overrides[-1].startswith("model.r=")
+    assert [word for word in overrides if "start" in word or "initial" in word] == []

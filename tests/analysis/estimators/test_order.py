@@ -101,3 +101,13 @@ def test_runs_become_a_dataset_with_their_status_and_shocks():
     order = analysis.order_parameter(ds, variable="N")
     assert (order["runs"], order["runaway_fraction"], order["r_d"]) == (1, 0.5, 0.4)
     assert order["average"].item() == pytest.approx(calm.N[320:].mean())
+
+
+@pytest.mark.parametrize("estimate", [analysis.order_parameter, analysis.survival, analysis.escape_time])
+def test_time_that_is_dropped_between_shocks_gets_a_warning(estimate):
+    ds = runs([[np.arange(101.0)]], shocks=[{"t": t, "G": t} for t in range(10, 100, 10)])
+    with pytest.warns(UserWarning, match="at t = 50, and so leave out 75% of the time from 35 to 55"):
+        estimate(ds.sel(time=slice(35, 55)))
+    with pytest.warns(UserWarning, match="leave out 90%"):
+        estimate(ds)
+    estimate(ds.sel(time=slice(40, 50)))  # Any warning is an error here.

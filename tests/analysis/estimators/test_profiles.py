@@ -78,6 +78,7 @@ def test_the_rescaled_profile_is_a_steady_state_at_the_automatons_length(sweep, 
     state, x = stationary(replace(p, G=c * p.G, I=c * p.I)), np.arange(13)
     assert pytest.approx(L) == state.L
     np.testing.assert_allclose(field["profile"][:13], state.profile(L - 1 - x if mirrored else x))
+    xr.testing.assert_allclose(analysis.rescaled_profile(mean.sel(x=3)), field.sel(x=3))
     ax = analysis.plot_profile(mean, ax=Figure().subplots())
     np.testing.assert_array_equal(ax.lines[-1].get_ydata(), field["profile"])
 

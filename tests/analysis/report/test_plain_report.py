@@ -117,3 +117,11 @@ def test_a_fault_in_drawing_still_leaves_the_table(report, monkeypatch):
     summary, table = report(sweep({"k": [1.0, 2.0]}, {"y": lambda ds, _: ds.k}))
     assert "ZeroDivisionError" in summary
     assert table["y"].tolist() == [1, 2]
+
+
+def test_a_mean_over_fewer_runs_says_how_many(store, drawn):
+    def spectrum(rng):
+        return {"power": xr.DataArray(rng.random(3), dims="k"), "total": 1.0}
+
+    summary = analysis.report(store("solver.replicates=20 solver.series=2", solver=spectrum)).summary
+    assert "For power_mean that is 2 runs a cell, since solver.series kept no more." in summary
