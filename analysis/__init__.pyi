@@ -24,11 +24,13 @@ from ._fitting.cell_ranking import rank_cells as rank_cells
 from ._fitting.fit_result import FitResult as FitResult
 from ._fitting.grouped_fits import fit_groups as fit_groups
 from ._fitting.single_fit import fit as fit
+from ._inference.inference import infer as infer
 from ._plots.fit_plots import plot_distances as plot_distances
 from ._plots.fit_plots import plot_fit as plot_fit
 from ._plots.fit_plots import plot_phase_plane as plot_phase_plane
 from ._plots.fluctuations import plot_order_parameter as plot_order_parameter
 from ._plots.fluctuations import plot_survival as plot_survival
+from ._plots.inference_plots import plot_inference as plot_inference
 from ._plots.phase_diagrams import plot_regimes as plot_regimes
 from ._plots.profile_figures import plot_profile as plot_profile
 from ._report.reporting import Report as Report

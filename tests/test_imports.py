@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 # Each folder may import those before it.
 ORDER = {
     "innovcore": "_support _model _automaton _meanfield",
-    "analysis": "_summaries _store _dataset _estimators _data _example _fitting _plots _report _cli",
+    "analysis": "_summaries _store _dataset _estimators _data _example _fitting _inference _plots _report _cli",
     "sweeps": "_common _contract _design _custom _solvers _config _store _worker _clusters _engine _cli",
 }
 FOLDERS = [f"{package}.{folder}" for package, folders in ORDER.items() for folder in folders.split()]
@@ -81,6 +81,7 @@ def test_a_folder_imports_only_earlier_ones(folder):
 
 def test_heavy_libraries_stay_in_their_folders():
     assert users_of("matplotlib") == {"analysis._plots"}
+    assert users_of("sklearn") == {"analysis._inference"}
     assert users_of("hydra", "omegaconf") == {"sweeps._config"}
     assert all(folder.startswith("sweeps") for folder in users_of("distributed"))
     core = {

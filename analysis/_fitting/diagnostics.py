@@ -14,6 +14,12 @@ from .fit_problem import Problem
 from .fit_result import ModelCurve
 from .search_box import EXCESS, GROWTH, LENGTH, MAX_LENGTH, MIN_LENGTH, STRETCH, parameters_at
 
+# The figures are those of benchmarks/fit_on_automaton.py, as a test in tests/verify checks.
+MEAN_FIELD_NOTE = (
+    "The interval is the mean field's. At the 95% level it holds the true Delta for 80% of the automaton's single "
+    "lattices and 42% or fewer of its averaged ones, and errs toward runaway. For the automaton, use infer."
+)
+
 # Δ is not determined if the ends of its interval differ by more than this factor.
 _MAX_INTERVAL_FACTOR = 10
 # A fit that explains less than this share of the variance gets a note on noise.

@@ -94,6 +94,7 @@ class FitResult:
         The distance to runaway, Δ = (r_d/r + r_o/r - 2q) / √2 with q = 1 / (Q - 1).
     delta_interval
         The profile-likelihood interval of Δ at the confidence `level`. The search covers -√2 q to 100 q.
+        It assumes the mean field's profile with independent errors. For the automaton, see `infer`.
     determined
         False if that interval reaches an edge of the search, holds 0 or spans more than a factor of 10.
         Quote the interval then, and not `delta`.
@@ -101,7 +102,7 @@ class FitResult:
         False if a test shows that the model does not describe the curve. It raises a false alarm for at most
         5% of true curves. The interval of such a fit cannot be trusted.
     notes
-        The reasons for `determined` and `adequate` in words, and every point that was left out.
+        The reasons for `determined` and `adequate` in words, the interval's limits, and every point that was left out.
     r_o_over_r, r_d_over_r
         The obsolescence and death rates, in units of the replication rate.
     L

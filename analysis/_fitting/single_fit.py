@@ -34,6 +34,7 @@ def fit(
     """Fit b u(X(s); L) to a curve y(s), and find its distance to runaway with an interval.
 
     Here u is the mean field's exact steady-state profile on a lattice of length L, and X(s) is the site at s.
+    The interval is the mean field's too, and too narrow for the automaton's lattices: `infer` is for those.
 
     The search is global and deterministic, over every state with a positive profile that has Δ ≤ 100 q and
     5 ≤ L ≤ 1e4. A setting from `orientation` to `Q` that is left at None comes from the curve's attribute of
@@ -112,6 +113,7 @@ def fit(
         *inadequacy,
         *indeterminacy,
         *([] if inadequacy else diagnostics.check_noise(r_squared)),
+        diagnostics.MEAN_FIELD_NOTE,
         *_describe_orientation(problem, candidates, ends),
         *untried,
         *diagnostics.check_search_limits(problem, best.point),

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from innovcore._model.front import pulled_speed
 
+from .._fitting.diagnostics import MEAN_FIELD_NOTE
 from .._fitting.fit_result import FitResult
 from .._fitting.grouped_fits import group_names, tabulate
 from .._fitting.search_box import MAX_DISTANCE, MIN_DISTANCE
@@ -23,6 +24,7 @@ from .parts.scales import tidy_ticks
 
 _MARKERS = "osD^vph*d"  # One more than there are colours, so that pairs of the two repeat late.
 _DISTANCE_LABEL = r"distance to runaway $\Delta$"
+_FOOTNOTE = MEAN_FIELD_NOTE.replace("Delta", "Δ")
 _MOST_LEGEND_ENTRIES = 12  # More would cover the phase plane.
 # A log axis needs room below its lowest point, and floats end at 1e-308.
 _SMALLEST_DATUM = 1e-250
@@ -158,7 +160,7 @@ def plot_distances(fits: xr.Dataset | FitResult, *, ax: Axes | None = None) -> A
     _set_distance_axis(ax, rows.Q.min())
     ax.set_yticks(range(len(rows)), [escape(name) for name in rows.name])
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.set_xlabel(f"{_DISTANCE_LABEL}, with {100 * rows.level.iloc[0]:g}% interval")
+    ax.set_xlabel(f"{_DISTANCE_LABEL} in the mean field, with {100 * rows.level.iloc[0]:g}% interval")
     return ax
 
 
@@ -214,7 +216,7 @@ def _marker_style(row: Any, open_face: str) -> dict[str, Any]:
 
 def draw_single_fit(result: FitResult) -> Figure:
     """Draw the data with the fit, the system in the phase plane, and the residual at each distance."""
-    figure = Figure(figsize=(9.5, 3.0))
+    figure = Figure(figsize=(9.5, 3.3))
     data, plane, profile = figure.subplots(1, 3, width_ratios=[1.1, 0.85, 1.15])
     plot_fit(result, ax=data)
     data.set_title("(a) data and fit" if result.adequate else "(a) data and fit: the model misses")
@@ -224,6 +226,7 @@ def draw_single_fit(result: FitResult) -> Figure:
     interval = f"{low:g}" if low == high else f"{low:g} to {high:g}"
     verdict = "" if result.determined else ": not determined"
     profile.set_title(rf"(c) $\Delta$ = {interval}{verdict}")
+    figure.supxlabel(_FOOTNOTE, fontsize=7.5, wrap=True)
     return figure
 
 
@@ -250,14 +253,15 @@ def draw_fits(contents: Sequence[Panel], colours: Sequence[str], spare: int = 0)
 
 def draw_distances(table: xr.Dataset) -> Figure:
     """Draw the systems in the phase plane, beside their distances to runaway."""
-    figure = Figure(figsize=(7.6, max(3.2, 0.2 * table["delta"].size + 1)))
+    figure = Figure(figsize=(7.6, max(3.5, 0.2 * table["delta"].size + 1.3)))
     plane, intervals = figure.subplots(1, 2, width_ratios=[1, 1.15])
     plot_phase_plane(table, ax=plane, legend=False).set_title("(a) phase plane")
     plot_distances(table, ax=intervals).set_title("(b) distance to runaway")
     figure.supxlabel(
-        r"Open markers: the data do not determine $\Delta$, or the model misses the curve. "
-        r"Arrowheads: the least or greatest $\Delta$ searched.",
+        "Open markers: the data do not determine Δ, or the model misses the curve. "
+        f"Arrowheads: the least or greatest Δ searched.\n{_FOOTNOTE}",
         fontsize=7.5,
+        wrap=True,
     )
     return figure
 
