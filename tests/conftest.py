@@ -24,15 +24,20 @@ def _signal_handlers_restored():
 
 @pytest.fixture(scope="session")
 def experiment(tmp_path_factory):
-    """Return a function from a shipped experiment's name to its store. Each runs once, and is only to be read."""
+    """Return a function from a shipped experiment's name, and any overrides, to its store.
+
+    Each runs once, and is only to be read.
+    """
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "results"
     folder.mkdir(exist_ok=True)
 
-    def store(name):
-        path = folder / f"{name}.zarr"
-        with FileLock(folder / f"{name}.turn"):
-            sweeps.run([f"+experiment={name}", "cluster=serial", "report=false", f"store='{path}'"])
+    def store(name, *overrides):
+        path = folder / f"{'_'.join([name, *overrides])}.zarr"
+        with FileLock(path.with_suffix(".turn")):
+            sweeps.run(
+                [f"+experiment={name}", *overrides, "cluster=serial", "report=false", f"store='{path}'"]
+            )
         return path
 
     return store

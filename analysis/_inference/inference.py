@@ -16,6 +16,7 @@ from .comparison import Comparison, Observation
 from .curves import compare_curves
 from .outputs import Features, compare_outputs
 from .prior import Prior, Targets, as_sweep, describe_left_out, read_prior, read_runs
+from .scaling import RankScale, scaled
 
 ATYPICAL = 0.01
 """Data whose typicality is no more than this look like none of the runs."""
@@ -189,7 +190,6 @@ def _infer_batch(
     """See each run as one of these observations was seen, learn from some, and calibrate on the others."""
     # scikit-learn takes a second to load, so only a call that gets this far does so.
     from .regression import Calibration, predict
-    from .scaling import scaled
     from .typicality import typicality
 
     observations = [comparison.observations[row] for row in rows]
@@ -212,10 +212,13 @@ def _infer_batch(
     )
 
     estimates, coverage, held_out_value = [], [], []
-    predictions = predict(features, prior.truth[training], int(rng.integers(2**32)))
+    scales = [RankScale(truth) for truth in prior.truth[used].T]
+    predictions = predict(features, prior.truth[training], scales, int(rng.integers(2**32)))
+    # No interval leaves the range of the runs, so the level allows for a truth beyond either end of it.
+    raised_level = level + 2 / len(points)
     for prediction, truth in zip(predictions, prior.truth[held_out].T, strict=True):
         of_runs, of_data = prediction.take(slice(len(truth))), prediction.take(slice(len(truth), None))
-        calibration = Calibration(of_runs, truth, prior.points[held_out], level)
+        calibration = Calibration(of_runs, truth, prior.points[held_out], raised_level)
         estimates.append([of_data.value(), *calibration.interval(of_data)])
         coverage.append(calibration.coverage())
         held_out_value.append(of_runs.value())

@@ -28,6 +28,7 @@ _PENALTIES = np.logspace(-4, 4, 9)
 _KERNEL_CENTRES = 500
 _KERNEL_WEIGHT = 10  # Against the linear terms, which share its penalty.
 _TREES = 60
+_FEATURES_IN_SPLIT = 30
 _RUNS_IN_LEAF = 5
 _RUNS_IN_LEAF_FOR_ERROR = 20  # One error says little about their usual size.
 # On the scale of ranks, from 0 to 1. Where a forest makes no error, as for a target with few values, there is still an interval.
@@ -66,7 +67,6 @@ class Calibration(NamedTuple):
         """Return the ends of the intervals: as many errors each way as held-out runs with a like value needed."""
         centre = self.prediction.centre
         misses = np.abs(new.scale.scores_of(self.truth) - centre) / self.prediction.error
-        misses[~new.scale.spans(self.truth)] = np.inf  # No interval leaves the range of the training runs.
         affordable = len(np.unique(self.points)) * (1 - self.level) / _MISSES_IN_BAND
         bands = int(np.clip(affordable, 1, _MOST_BANDS))
         edges = np.quantile(centre, np.arange(1, bands) / bands)
@@ -93,13 +93,12 @@ class Calibration(NamedTuple):
     def _quantile(self, misses: Floats, chosen: NDArray[np.bool_]) -> float:
         """Return the chosen misses' quantile at the level, which is raised for safety if they have few points."""
         rank = math.ceil(self.level * (1 + 1 / max(len(np.unique(self.points[chosen])), 1)) * chosen.sum())
-        return float(np.sort(misses[chosen])[rank - 1]) if 0 < rank <= chosen.sum() else math.inf
+        return float(np.sort(misses[chosen])[:rank][-1]) if chosen.any() else math.inf
 
 
-def predict(features: Scaled, truth: Floats, seed: int) -> list[Prediction]:
+def predict(features: Scaled, truth: Floats, scales: list[RankScale], seed: int) -> list[Prediction]:
     """Learn `truth`, of shape (training run, target). Return each target's prediction for the other rows."""
     training = len(truth)
-    scales = [RankScale(column) for column in truth.T]
     scores = np.column_stack([scale.scores_of(column) for scale, column in zip(scales, truth.T, strict=True)])
     both = np.hstack([features.linear, features.ranked])
     kernel = Nystroem(
@@ -115,11 +114,14 @@ def predict(features: Scaled, truth: Floats, seed: int) -> list[Prediction]:
         # A forest moves in steps. It only corrects the better guess, so that precise data keep their precision.
         guess = guesses[:, np.abs(guesses[:training].T - scores[:, n]).mean(axis=1).argmin()]
         inputs = np.hstack([guesses, features.ranked])
-        forest = _forest(_RUNS_IN_LEAF, seed, bootstrap=True, oob_score=True)
+        options = {"max_features": min(inputs.shape[1], _FEATURES_IN_SPLIT), "random_state": seed}
+        forest = ExtraTreesRegressor(
+            _TREES, min_samples_leaf=_RUNS_IN_LEAF, bootstrap=True, oob_score=True, **options
+        )
         forest.fit(inputs[:training], scores[:, n] - guess[:training])
         centre = guess + np.append(forest.oob_prediction_, forest.predict(inputs[training:]))
         inputs = np.column_stack([centre, inputs])
-        forest = _forest(_RUNS_IN_LEAF_FOR_ERROR, seed)
+        forest = ExtraTreesRegressor(_TREES, min_samples_leaf=_RUNS_IN_LEAF_FOR_ERROR, **options)
         forest.fit(inputs[:training], np.abs(scores[:, n] - centre[:training]))
         predictions.append(
             Prediction(centre[training:], forest.predict(inputs[training:]) + _LEAST_ERROR, scale)
@@ -137,7 +139,3 @@ def _ridge(inputs: Floats, truth: Floats) -> Floats:
     chosen = np.searchsorted(_PENALTIES, ridge.alpha_)
     left_out = ridge.cv_results_.reshape(training, targets, -1)[:, np.arange(targets), chosen]
     return np.vstack([left_out, ridge.predict(inputs[training:]).reshape(-1, targets)])
-
-
-def _forest(leaf: int, seed: int, **options: Any) -> ExtraTreesRegressor:
-    return ExtraTreesRegressor(_TREES, min_samples_leaf=leaf, max_features=0.6, random_state=seed, **options)

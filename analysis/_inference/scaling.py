@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from innovcore._support.checks import Floats
@@ -28,12 +27,8 @@ class RankScale:
         shares = ranks / (2 * len(ordered))
         self._scores = ndtri(shares) if normal else shares
 
-    def spans(self, values: Floats) -> NDArray[np.bool_]:
-        """Return which values lie in the range that the scale was made from."""
-        return values == self.clip(values)
-
     def clip(self, values: Floats) -> Floats:
-        """Return the nearest values in that range."""
+        """Return the nearest values in the range that the scale was made from."""
         return values.clip(self._values[0], self._values[-1])
 
     def scores_of(self, values: Floats) -> Floats:
