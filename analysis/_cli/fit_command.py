@@ -21,6 +21,7 @@ from .._data.firms import firm_histogram
 from .._data.ready_curves import read_curve
 from .._data.trees.mutations import mutation_jump, mutations_by_generation, tree_curve
 from .._data.user_files import existing_path, open_bytes, uncompressed_name
+from .._dataset.contents import holds_runs
 from .._fitting.cell_ranking import rank_cells
 from .._fitting.fit_result import FitResult
 from .._fitting.grouped_fits import fit_each, group_names, tabulate
@@ -34,12 +35,17 @@ from .._plots.fit_plots import (
     draw_single_fit,
     format_generation,
 )
+from .._plots.inference_plots import draw_both_models, plot_inference
 from .._plots.parts.panels import COLOURS, Figure, save_figure, style
 from .._report.drafting import save_table
 from .._store.opening import open_sweep
 from .fit_options import FIT_OPTIONS, READER_OPTIONS
+from .sweep_inference import as_table, describe, infer_curves, infer_history, looks_like_history
 
-_OUTPUT_ENDINGS = (".csv", ".png", ".pdf", "_curve.csv", "_cells.csv", "_distances.png", "_distances.pdf")
+_OUTPUT_ENDINGS = (
+    *(".csv", ".png", ".pdf", "_curve.csv", "_cells.csv", "_distances.png", "_distances.pdf"),
+    *("_inferred.csv", "_inferred.png", "_inferred.pdf"),
+)
 _CELLS_SAVED = 100
 _CELLS_PRINTED = 5
 _CURVES_PER_PANEL = 4
@@ -76,8 +82,11 @@ def run_fit(options: Namespace) -> int:
     """Read, fit, print and write. Return 1 if some group could not be fitted, and otherwise 0."""
     name = "example" if options.example else uncompressed_name(options.file).stem
     files = _OutputFiles(options.out, name, inputs=filter(None, [options.file, options.papers]))
+    sweep = None if options.sweep is None else open_sweep(options.sweep)
+    if sweep is None or not holds_runs(sweep):
+        _refuse_options(options, ["averaged", "time_scale"], "a fit without a --sweep of the automaton")
     with style():
-        exit_code = _fit_example(options, files) if options.example else _fit_file(options, files)
+        exit_code = (_fit_example if options.example else _fit_file)(options, sweep, files)
     show("Wrote", ", ".join(map(str, files.written)))
     return exit_code
 
@@ -138,12 +147,15 @@ def _refuse_options(options: Namespace, names: Iterable[str], mode: str) -> None
         raise InputError(f"--{min(given).replace('_', '-')} does not apply to {mode}. See fit --help.")
 
 
-def _read_input(options: Namespace) -> tuple[str, xr.DataArray]:
-    """Return the kind of the file, and its curve or curves."""
-    kind = options.kind or _guess_kind(options)
+def _reader_arguments(kind: str, options: Namespace) -> dict[str, Any]:
+    """Check that the options suit the kind of file, and return those that are for its reader."""
     mode = f"--kind {kind}"
     all_reader_options = {name for names in READER_OPTIONS.values() for name in names}
     _refuse_options(options, all_reader_options - set(READER_OPTIONS[kind]), mode)
+    if kind == "history":
+        _refuse_options(options, {*FIT_OPTIONS, "averaged", "curve_only"} - {"level"}, mode)
+    else:
+        _refuse_options(options, ["time_scale"], mode)
     if kind == "generations":
         _refuse_options(options, [*FIT_OPTIONS, "sweep"], mode)
     arguments = _given_options(options, [*READER_OPTIONS[kind], "encoding"])
@@ -155,7 +167,7 @@ def _read_input(options: Namespace) -> tuple[str, xr.DataArray]:
         arguments["sigma"] = "sigma" if options.sigma is True else options.sigma
     elif options.sigma is not None and options.sigma is not True:
         raise InputError(f"{mode} works out its own standard errors. Give --sigma without a column.")
-    return kind, _READERS[kind](options.file, **arguments)
+    return arguments
 
 
 def _guess_kind(options: Namespace) -> str:
@@ -172,8 +184,20 @@ def _guess_kind(options: Namespace) -> str:
     return "tree" if suffix in _TREE_SUFFIXES or _TREE_START.match(start) else "curve"
 
 
-def _fit_file(options: Namespace, files: _OutputFiles) -> int:
-    kind, curves = _read_input(options)
+def _fit_file(options: Namespace, sweep: xr.Dataset | None, files: _OutputFiles) -> int:
+    runs = sweep if sweep is not None and holds_runs(sweep) else None
+    kind = options.kind or _guess_kind(options)
+    if not options.kind and kind == "curve" and runs is not None and looks_like_history(options):
+        kind = "history"
+    arguments = _reader_arguments(kind, options)
+    if kind == "history":
+        if runs is None:
+            raise InputError(
+                "A history needs --sweep with runs of the automaton, as from +experiment=fit_automaton."
+            )
+        _report_inference(infer_history(runs, options, arguments), files)
+        return 0
+    curves = _READERS[kind](options.file, **arguments)
     for note in curves.attrs["notes"]:
         show(note)
     if options.curve_only:
@@ -188,11 +212,23 @@ def _fit_file(options: Namespace, files: _OutputFiles) -> int:
         files.write_table(_to_frame(rate_jump))
         files.write_figure(draw_mutation_jump(curves, rate_jump))
         return 0
-    return _fit_curves(curves, options, files)
+    exit_code = _fit_curves(curves, options, sweep if runs is None else None, files)
+    if runs is not None:
+        _report_inference(infer_curves(runs, curves, options, _given_options(options, FIT_OPTIONS)), files)
+    return exit_code
 
 
-def _fit_curves(curves: xr.DataArray, options: Namespace, files: _OutputFiles) -> int:
-    sweep = None if options.sweep is None else open_sweep(options.sweep)
+def _report_inference(found: xr.Dataset, files: _OutputFiles) -> None:
+    show("Under the automaton:")
+    show(describe(found), "\n")
+    files.write_table(as_table(found), "_inferred")
+    files.write_figure(plot_inference(found), "_inferred")
+
+
+def _fit_curves(
+    curves: xr.DataArray, options: Namespace, sweep: xr.Dataset | None, files: _OutputFiles
+) -> int:
+    """Fit the mean field, and rank the cells of any `sweep` of it."""
     # The reader has put any standard errors in the coordinate sigma.
     settings = _given_options(options, FIT_OPTIONS) | {"sigma": options.sigma is not None}
     outcomes, groups = fit_each(curves, None, settings)
@@ -268,17 +304,27 @@ def _describe_jump(mutations: xr.DataArray, rate_jump: xr.Dataset) -> str:
     )
 
 
-def _fit_example(options: Namespace, files: _OutputFiles) -> int:
-    _refuse_options(options, set(vars(options)) - {"example", "out"}, "--example")
+def _fit_example(options: Namespace, sweep: xr.Dataset | None, files: _OutputFiles) -> int:
+    _refuse_options(options, set(vars(options)) - {"example", "out", "sweep", "averaged"}, "--example")
+    if sweep is not None and not holds_runs(sweep):
+        raise InputError(
+            "--example takes only a --sweep of the automaton, as from +experiment=fit_automaton."
+        )
     show(_example.CREDITS)
-    results, panels = {}, []
+    results, panels, inferred = {}, [], []
     for letter, example in zip("abcde", _example.EXAMPLES, strict=True):
-        fits = {label: fit(curve, **settings) for label, curve, settings in _example.read_curves(example)}
-        panels.append((f"({letter}) {example.title}", fits))
-        for label, result in fits.items():
+        fits = {}
+        for label, curve, settings in _example.read_curves(example):
             name = f"{example.name} {label}".strip()
-            results[name] = result
-            _print_section(name, str(result))
+            results[name] = fits[label] = fit(curve, **settings)
+            _print_section(name, str(results[name]))
+            if sweep is not None:
+                found = infer_curves(sweep, curve, options, settings)
+                _print_section(f"{name}, under the automaton", describe(found))
+                inferred.append(
+                    found.drop_vars(str(example.group), errors="ignore").assign_coords(system=name)
+                )
+        panels.append((f"({letter}) {example.title}", fits))
     tips = _example.read_delta_clade()
     burst = f"{tips.sum():.0f} tips. A sudden burst is no steady state, so it is drawn without a fit."
     _print_section("Delta clade", burst)
@@ -290,4 +336,7 @@ def _fit_example(options: Namespace, files: _OutputFiles) -> int:
     files.write_table(_to_frame(table))
     files.write_figure(draw_example(panels, tips, mutations, rate_jump))
     files.write_figure(draw_distances(table), "_distances")
+    if inferred:
+        files.write_table(pd.concat(map(as_table, inferred)), "_inferred")
+        files.write_figure(draw_both_models(table, inferred), "_inferred")
     return 0

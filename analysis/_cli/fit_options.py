@@ -11,6 +11,7 @@ examples:
   %(prog)s firms.xlsx --value 'wages / output' --group sector --missing -9 -8
   %(prog)s firms.csv --value cost --sigma --fixed r_d_over_r=1
   %(prog)s tree.nwk
+  %(prog)s history.csv --sweep results/fit_automaton.zarr
   %(prog)s citations.csv --papers papers.csv --cohort 1995 2003 --classes 1 5 10
 
 A column is a name, or a number from 1.
@@ -27,6 +28,7 @@ READER_OPTIONS = {
     "citations": (*_CITATION_OPTIONS, *_CITATION_COLUMNS, *_TABLE_OPTIONS),
     "tree": _TREE_OPTIONS,
     "generations": ("pattern", *_TREE_OPTIONS),
+    "history": ("x", "y", "group", *_TABLE_OPTIONS),
 }
 FIT_OPTIONS = ("orientation", "loss", "offset", "horizon", "window", "Q", "level", "fixed", "sigma")
 # argparse takes -9 and -0.5 for values, but -9,-8 and -1e3 for options, unless a space goes before them.
@@ -105,7 +107,16 @@ def _build_parser(prog: str) -> argparse.ArgumentParser:
         metavar="COLUMN",
         help="weight points by their standard errors; a ready curve has them in COLUMN (default: sigma)",
     )
-    add("--sweep", metavar="STORE", help="also rank the cells of this mean-field sweep")
+
+    add = parser.add_argument_group("a stored sweep").add_argument
+    add(
+        "--sweep",
+        metavar="STORE",
+        help="also infer the rates from this sweep of the automaton, or rank the cells of one of the mean field. "
+        "For the automaton, FILE may be a history: a table of L, N or n0 against time",
+    )
+    add("--averaged", action="store_true", help="the curve is the mean of many lattices")
+    add("--time-scale", type=float, metavar="F", help="the sweep's units of time in one of a history's")
 
     add = parser.add_argument_group("tables, and a ready curve").add_argument
     add("--x", type=_column, metavar="COLUMN", help="the positions")

@@ -80,6 +80,9 @@ def read_curves(example: Example) -> Iterator[tuple[str, xr.DataArray, dict[str,
     curves = read_curve(_FOLDER / example.file, *example.columns, group=example.group)
     x_name = curves.dims[-1]
     curves[x_name].attrs["long_name"], curves.attrs["long_name"] = example.axis_labels
+    if "tips_per_branch" in example.columns:  # As `tree_curve` does, give the counts behind the curve.
+        tips = read_curve(_FOLDER / example.file, str(x_name), "tips")
+        curves = curves.assign_coords(tips=tips.variable)
     if example.group is None:
         yield "", curves, example.settings
         return

@@ -14,7 +14,7 @@ from innovcore._support.words import counted
 from .._fitting.orientations import Window
 from .comparison import Comparison, Observation
 from .curves import compare_curves
-from .outputs import Features, compare_outputs
+from .outputs import Features, compare_outputs, is_output
 from .prior import Prior, Targets, as_sweep, describe_left_out, read_prior, read_runs
 from .scaling import RankScale, scaled
 
@@ -122,8 +122,8 @@ def infer(
     rng = np.random.default_rng(whole("seed", seed))
     sweep = as_sweep(ds)
     curve_settings = {"orientation": orientation, "offset": offset, "horizon": horizon, "window": window}
-    if isinstance(observed, xr.DataArray) and observed.name in set(sweep) - {"profile", "snapshots"}:
-        observed = {str(observed.name): observed}  # It is one of the outputs, and no curve.
+    if isinstance(observed, xr.DataArray) and is_output(sweep, observed):
+        observed = {str(observed.name): observed}
     if isinstance(observed, xr.DataArray):
         if features is not None:
             raise InputError("features are for outputs that are given by name, and not for a curve.")

@@ -23,9 +23,17 @@ _TIME_TOLERANCE = 0.02
 _MOST_FEATURES = 2000
 
 
+class TimeMismatch(InputError):
+    """The data's times do not fit the runs', perhaps because they are in another unit."""
+
+
+def is_output(ds: xr.Dataset, array: xr.DataArray) -> bool:
+    """Return whether an array has the name and the dimensions of an output, other than a lattice."""
+    return array.name in set(ds) - {"profile"} and set(_own_dims(ds, array.name)) <= set(array.dims)
+
+
 def compare_outputs(ds: xr.Dataset, observed: Mapping[Any, Any], features: Features | None) -> Comparison:
     """Match the observed outputs with the runs' own."""
-    notes: list[str] = []
     available = [str(name) for name in ds.data_vars if name != "status" and not str(name).startswith(PREFIX)]
     names = [name for name in observed if name != "status" and not str(name).startswith(PREFIX)]
     if not names:
@@ -33,7 +41,7 @@ def compare_outputs(ds: xr.Dataset, observed: Mapping[Any, Any], features: Featu
     for name in names:
         if name not in available:
             raise InputError(f"The sweep has no output {name}. {suggestion(str(name), available)}")
-    own_dims = {name: [dim for dim in ds[name].dims if dim not in ds["status"].dims] for name in names}
+    own_dims = {name: _own_dims(ds, name) for name in names}
     arrays = {name: _labelled(name, observed[name], own_dims[name]) for name in names}
     try:
         data = xr.merge(
@@ -45,9 +53,11 @@ def compare_outputs(ds: xr.Dataset, observed: Mapping[Any, Any], features: Featu
             f"The data do not line up: {sizes}. Give them coordinates, without repeats."
         ) from None
 
-    outputs = ds[names]
+    outputs, notes = ds[names], [f"The outputs compared were {listed(names, 20)}."]
     inner = list(dict.fromkeys(dim for dims in own_dims.values() for dim in dims))
     for dim in inner:
+        if stray := [name for name in names if dim in data[name].dims and dim not in own_dims[name]]:
+            raise InputError(f"In a run {stray[0]} is not over {dim}, but in the data it is. Leave it out.")
         if dim == "time":
             outputs, data = _match_times(outputs, data, notes)
         else:
@@ -66,6 +76,11 @@ def compare_outputs(ds: xr.Dataset, observed: Mapping[Any, Any], features: Featu
         for index in np.ndindex(layout.shape)
     ]
     return Comparison(outputs, observations, layout, notes)
+
+
+def _own_dims(ds: xr.Dataset, name: Any) -> list[Any]:
+    """Return the dimensions that an output has within one run."""
+    return [dim for dim in ds[name].dims if dim not in ds["status"].dims]
 
 
 def _labelled(name: str, value: Any, own_dims: list[Any]) -> xr.DataArray:
@@ -147,13 +162,13 @@ def _samples_at(times: Floats, run_times: Floats) -> NDArray[np.intp]:
     wanted = times - times[-1] + run_times[-1]
     spacing = np.diff(run_times).min(initial=np.ptp(run_times))
     if wanted[0] < run_times[0] - _TIME_TOLERANCE * spacing:
-        raise InputError(
+        raise TimeMismatch(
             f"The data span a time of {np.ptp(times):g}, and the runs only {np.ptp(run_times):g}. "
             "Give their times in the sweep's unit, shorten them, or sweep longer runs."
         )
     samples = np.interp(wanted, run_times, np.arange(len(run_times))).round().astype(np.intp)
     if (missed := np.abs(run_times[samples] - wanted) > _TIME_TOLERANCE * spacing).any():
-        raise InputError(
+        raise TimeMismatch(
             f"The runs are sampled every {spacing:g}, but the data's time {times[missed][-1]:g} lies "
             f"{times[-1] - times[missed][-1]:g} before their last. Give times in the sweep's unit, at whole "
             "multiples of its spacing."

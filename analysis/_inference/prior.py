@@ -113,6 +113,17 @@ def describe_left_out(left_out: Mapping[str, int]) -> str:
     return f"{counted(sum(left_out.values()), 'run')}: {reasons}"
 
 
+def varies(ds: xr.Dataset, text: str) -> bool:
+    """Return whether a formula of the parameters takes more than one value in a sweep."""
+    formula = Formula(text)
+    values = xr.broadcast(*(ds[name] for name in formula.names))
+    return not _is_constant(formula.evaluate(dict(zip(formula.names, values, strict=True))))
+
+
+def _is_constant(values: Floats) -> bool:
+    return bool(np.ptp(values) <= _ROUNDING * np.abs(values).max())
+
+
 def _at(variable: xr.Variable, positions: Mapping[str, NDArray[np.intp]]) -> xr.Variable:
     """Return a variable at some runs, which lie along ``_run``."""
     return variable.isel({dim: xr.Variable("_run", index) for dim, index in positions.items()}, "ignore")
@@ -136,7 +147,7 @@ def _evaluate(name: str, text: str, parameters: Mapping[str, Floats], runs: int)
         raise InputError(
             f"The target {name} is not finite in {counted(undefined.sum(), 'run')}. Change its formula."
         )
-    if runs > 1 and np.ptp(values) <= _ROUNDING * np.abs(values).max():
+    if runs > 1 and _is_constant(values):
         raise InputError(
             f"The target {name} is {values[0]:g} in every run, so no data can tell it. Draw it from a range."
         )

@@ -1,6 +1,7 @@
 """Plots of fits and of their distances to runaway, and the figures that the fit command makes of them."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,7 +25,7 @@ from .parts.scales import tidy_ticks
 
 _MARKERS = "osD^vph*d"  # One more than there are colours, so that pairs of the two repeat late.
 _DISTANCE_LABEL = r"distance to runaway $\Delta$"
-_FOOTNOTE = MEAN_FIELD_NOTE.replace("Delta", "Δ")
+MEAN_FIELD_FOOTNOTE = textwrap.fill(MEAN_FIELD_NOTE.replace("Delta", "Δ"), 115)
 _MOST_LEGEND_ENTRIES = 12  # More would cover the phase plane.
 # A log axis needs room below its lowest point, and floats end at 1e-308.
 _SMALLEST_DATUM = 1e-250
@@ -160,7 +161,7 @@ def plot_distances(fits: xr.Dataset | FitResult, *, ax: Axes | None = None) -> A
     _set_distance_axis(ax, rows.Q.min())
     ax.set_yticks(range(len(rows)), [escape(name) for name in rows.name])
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.set_xlabel(f"{_DISTANCE_LABEL} in the mean field, with {100 * rows.level.iloc[0]:g}% interval")
+    ax.set_xlabel(f"{_DISTANCE_LABEL}\nin the mean field, with {100 * rows.level.iloc[0]:g}% interval")
     return ax
 
 
@@ -226,7 +227,7 @@ def draw_single_fit(result: FitResult) -> Figure:
     interval = f"{low:g}" if low == high else f"{low:g} to {high:g}"
     verdict = "" if result.determined else ": not determined"
     profile.set_title(rf"(c) $\Delta$ = {interval}{verdict}")
-    figure.supxlabel(_FOOTNOTE, fontsize=7.5, wrap=True)
+    figure.supxlabel(MEAN_FIELD_FOOTNOTE, fontsize=7.5)
     return figure
 
 
@@ -253,15 +254,14 @@ def draw_fits(contents: Sequence[Panel], colours: Sequence[str], spare: int = 0)
 
 def draw_distances(table: xr.Dataset) -> Figure:
     """Draw the systems in the phase plane, beside their distances to runaway."""
-    figure = Figure(figsize=(7.6, max(3.5, 0.2 * table["delta"].size + 1.3)))
+    figure = Figure(figsize=(7.6, max(3.6, 0.2 * table["delta"].size + 1.4)))
     plane, intervals = figure.subplots(1, 2, width_ratios=[1, 1.15])
     plot_phase_plane(table, ax=plane, legend=False).set_title("(a) phase plane")
     plot_distances(table, ax=intervals).set_title("(b) distance to runaway")
     figure.supxlabel(
         "Open markers: the data do not determine Δ, or the model misses the curve. "
-        f"Arrowheads: the least or greatest Δ searched.\n{_FOOTNOTE}",
+        f"Arrowheads: the least or greatest Δ searched.\n{MEAN_FIELD_FOOTNOTE}",
         fontsize=7.5,
-        wrap=True,
     )
     return figure
 

@@ -1,5 +1,7 @@
 """Figures of what `infer` found."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -9,7 +11,7 @@ from innovcore._support.checks import InputError
 
 from .._fitting.grouped_fits import group_names
 from .._inference.inference import is_atypical
-from .fit_plots import MAX_CURVES, plot_distances
+from .fit_plots import MAX_CURVES, MEAN_FIELD_FOOTNOTE, plot_distances
 from .parts.labels import shorten, symbol
 from .parts.panels import COLOURS, legend_entry, style
 from .parts.scales import scale_for, tidy_ticks
@@ -51,19 +53,25 @@ def plot_inference(found: xr.Dataset) -> Figure:
             _plot_intervals(target, left)
             _plot_prior(target, left)
             _plot_held_out(target, right)
-        _add_legend(figure, found)
+        _add_legend(figure, bool(is_atypical(found).any()), "outside lower center")
     return figure
 
 
-def draw_both_models(fits: xr.Dataset, found: xr.Dataset) -> Figure:
-    """Draw each system's distance to runaway under the mean field, and beside it under the automaton."""
-    figure = Figure(figsize=(8.4, max(3.2, 0.2 * fits["delta"].size + 1.4)))
+def draw_both_models(fits: xr.Dataset, results: Sequence[xr.Dataset]) -> Figure:
+    """Draw each system's distance to runaway under the mean field, and beside it under the automaton.
+
+    `results` has what `infer` found for each of the `fits`.
+    """
+    figure = Figure(figsize=(8.4, 0.2 * len(results) + 2))
     mean_field, automaton = figure.subplots(1, 2, sharey=True)
-    _plot_intervals(found.sel(target="delta"), automaton)
+    for row, found in enumerate(results):
+        if "delta" in found["target"]:
+            _plot_intervals(found.sel(target="delta"), automaton, row)
     automaton.axvline(0, color="0.7", lw=0.6, zorder=1)
     automaton.set_title("(b) the automaton, by inference from a sweep")
     plot_distances(fits, ax=mean_field).set_title("(a) the mean field, by a fit")
-    _add_legend(figure, found, "in (b): ")
+    _add_legend(figure, any(is_atypical(found) for found in results), "outside upper right")
+    figure.supxlabel(f"(a) {MEAN_FIELD_FOOTNOTE}", fontsize=7.5)
     return figure
 
 
@@ -72,36 +80,33 @@ def _label(target: xr.Dataset) -> str:
     return _LABELS.get(name) or symbol(name)
 
 
-def _plot_intervals(target: xr.Dataset, ax: Axes) -> None:
-    """Plot one target's interval for each observation, from the top down, on the prior's."""
-    names = group_names(target["value"])[:MAX_CURVES]
+def _plot_intervals(target: xr.Dataset, ax: Axes, first_row: int = 0) -> None:
+    """Plot one target's interval for each observation, in a row of its own and on top of the prior's."""
     columns = (target["value"], target["low"], target["high"], is_atypical(target))
-    for y, value, low, high, atypical in zip(range(len(names)), *map(np.ravel, columns), strict=False):
+    rows = np.column_stack([np.ravel(each)[:MAX_CURVES] for each in columns])
+    for y, (value, low, high, atypical) in enumerate(rows, first_row):
         colour = COLOURS[1] if atypical else COLOURS[0]
+        prior = [float(target["prior_low"]), float(target["prior_high"])]
+        ax.fill_between(prior, y - 0.5, y + 0.5, color=_PRIOR_FILL, lw=0, zorder=0)
         ax.plot([low, high], [y, y], ":" if atypical else "-", marker="|", ms=5, color=colour)
         ax.plot(value, y, "x" if atypical else "o", ms=5, color=colour)
-    ax.axvspan(float(target["prior_low"]), float(target["prior_high"]), color=_PRIOR_FILL, lw=0, zorder=0)
-    ax.set_yticks(range(len(names)), [shorten(name) or "data" for name in names])
-    ax.set(
-        xlabel=f"{_label(target)}, with {100 * target.attrs['level']:g}% interval",
-        ylim=(len(names) - 0.5, -0.5),
-    )
+    ax.set_xlabel(f"{_label(target)}, with {100 * target.attrs['level']:g}% interval")
 
 
 def _plot_prior(target: xr.Dataset, ax: Axes) -> None:
-    """Add a histogram of the prior below the intervals."""
+    """Add a histogram of the prior below the intervals, and name the rows."""
     truth = target["held_out_true"].values
     scale = scale_for(truth)
     edges = (np.geomspace if scale == "log" else np.linspace)(truth.min(), truth.max(), _PRIOR_BINS + 1)
     counts = np.histogram(truth, edges)[0]
-    below_intervals, top = ax.get_ylim()
-    height = max(1.0, (below_intervals - top) / 4)
-    floor = below_intervals + height
+    names = [shorten(name) or "data" for name in group_names(target["value"])[:MAX_CURVES]]
+    height = max(1.0, len(names) / 4)
+    floor = len(names) - 0.4 + height
     ax.stairs(floor - height * counts / counts.max(), edges, baseline=floor, fill=True, color="0.6")
-    ax.set_yticks([*ax.get_yticks(), floor - height / 2], [*ax.get_yticklabels(), "prior"])
+    ax.set_yticks([*range(len(names)), floor - height / 2], [*names, "prior"])
     total = target["value"].size
     title = "prior and result" + (f" (the first {MAX_CURVES} of {total:,})" if total > MAX_CURVES else "")
-    ax.set(xscale=scale, ylim=(floor, top), title=title)
+    ax.set(xscale=scale, ylim=(floor, -0.5), title=title)
     tidy_ticks(ax)
 
 
@@ -117,9 +122,9 @@ def _plot_held_out(target: xr.Dataset, ax: Axes) -> None:
     tidy_ticks(ax)
 
 
-def _add_legend(figure: Figure, found: xr.Dataset, prefix: str = "") -> None:
-    entries = [legend_entry(f"{prefix}interval before the data", _PRIOR_FILL, lw=7)]
-    if is_atypical(found).any():
+def _add_legend(figure: Figure, any_atypical: bool, place: str) -> None:
+    entries = [legend_entry("interval before the data", _PRIOR_FILL, lw=7)]
+    if any_atypical:
         label = "like none of the runs, so the interval means nothing"
         entries.append(legend_entry(label, COLOURS[1], marker="x", ms=5, ls=":"))
-    figure.legend(handles=entries, loc="outside lower center", ncols=2)
+    figure.legend(handles=entries, loc=place, ncols=2)

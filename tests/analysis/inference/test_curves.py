@@ -48,6 +48,7 @@ def test_each_orientation_is_covered(orientation):
     assert share_of_prior(found) < 0.25
 
 
+@pytest.mark.slow
 def test_unknown_scales_and_an_unknown_orientation_widen_the_interval():
     curve = falling(np.arange(20.0))
     known, any_scale = infer(curve, orientation="forward", reach=WHOLE), infer(curve, orientation="forward")
@@ -59,6 +60,7 @@ def test_unknown_scales_and_an_unknown_orientation_widen_the_interval():
     assert float(rescaled.value) == pytest.approx(float(known.value), abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_small_sample_of_firms_gets_a_wider_interval():
     rng = np.random.default_rng(3)
     few, many = (infer(firm_curves(FRESH, rng, n), orientation="forward", reach=WHOLE) for n in (60, 1000))
@@ -66,6 +68,7 @@ def test_a_small_sample_of_firms_gets_a_wider_interval():
     assert share_of_prior(few) > 2 * share_of_prior(many)
 
 
+@pytest.mark.slow
 def test_standard_errors_set_the_noise():
     curve = falling(np.arange(20.0))
     curves = xr.concat(
@@ -91,6 +94,7 @@ def test_a_tree_is_counted_by_its_tips_with_its_empty_depths():
     assert "The curve has Q = 2.3, and the runs 2" in found.notes[-1]
 
 
+@pytest.mark.slow
 def test_points_beyond_the_window_do_not_count_and_a_horizon_shrinks_the_part_that_is_seen():
     curve = falling(np.arange(21.0))
     spoilt = curve.where(curve.s <= 10, 50)
@@ -99,6 +103,7 @@ def test_points_beyond_the_window_do_not_count_and_a_horizon_shrinks_the_part_th
     assert "look like none of the runs" in infer(spoilt, orientation="forward", reach=WHOLE).notes[0]
 
 
+@pytest.mark.slow
 def test_an_averaged_curve_is_compared_with_means_of_lattices():
     mean = RUNS.snapshots[0, 4:].fillna(0).mean("snapshot")
     curve = mean[mean > 0].assign_coords(x=lambda curve: curve.x)

@@ -30,14 +30,15 @@ def infer(observed, runs=RUNS, **options):
 
 def test_a_coarse_series_in_calendar_years_with_gaps_is_covered():
     data = RECENT.isel(time=slice(None, None, 2)).drop_isel(time=range(20, 30))
-    data = data.assign_coords(time=data.time + 1980).where(data.time != data.time[50])
-    found = infer(data.transpose("time", "point"))
+    data = data.where(data.time != data.time[50]).assign_coords(time=data.time + 1980)
+    found = infer(data.y.transpose("time", "point"))
     assert 0.9 < covered(found, FRESH.memory).mean() < 0.99
     assert share_of_prior(found) < 0.7
     assert "times 20.2 to 40 of each run" in " ".join(found.notes)
     assert "first half" not in " ".join(found.notes)
 
 
+@pytest.mark.slow
 def test_each_observation_gets_the_interval_that_its_own_gaps_allow():
     rng = np.random.default_rng(2)
     kept = rng.random(RECENT.y.shape) < 0.95
@@ -49,11 +50,13 @@ def test_each_observation_gets_the_interval_that_its_own_gaps_allow():
     assert share_of_prior(long) < 0.45 < 0.7 < share_of_prior(short)
 
 
+@pytest.mark.slow
 def test_series_in_another_unit_of_time_look_like_none_of_the_runs():
     slow = RECENT.isel(point=0).interp(time=np.linspace(38, 40, 200)).assign_coords(time=RECENT.time)
     assert "look like none of the runs" in infer(slow).notes[0]
 
 
+@pytest.mark.slow
 def test_features_can_be_replaced():
     def memory_alone(run):
         y = run["y"].values
@@ -66,6 +69,7 @@ def test_features_can_be_replaced():
     assert share_of_prior(infer(data, features=lambda run: run["y"].values[-1] > 0)) > 0.9
 
 
+@pytest.mark.slow
 def test_a_lazy_sweep_is_read_in_blocks_and_gives_the_same_result(monkeypatch):
     def note(block, block_id=None):
         reads.append(block_id[0])
@@ -78,6 +82,12 @@ def test_a_lazy_sweep_is_read_in_blocks_and_gives_the_same_result(monkeypatch):
     monkeypatch.setattr(prior, "_VALUES_IN_BLOCK", 300 * 20)
     xr.testing.assert_identical(infer(data, runs.assign(y=lazy)), whole)
     assert reads == list(range(6))
+
+
+def test_a_number_that_a_mask_has_spread_over_time_is_refused():
+    runs = RUNS.assign(last=RUNS.y.isel(time=-1, drop=True))
+    with pytest.raises(InputError, match="last is not over time"):
+        infer(runs.where(runs.time > 30), runs)
 
 
 def series(times):
