@@ -44,6 +44,8 @@ _MEANINGS = {
     "held_out_true": "true value of a held-out run",
     "held_out_value": "inferred value of a held-out run",
 }
+# The result's coordinates and attributes. Like its variables, they take the place of the data's own names.
+_OTHER_NAMES = ("target", "formula", "held_out", "notes", "level", "runs", "left_out")
 
 
 def infer(
@@ -200,7 +202,7 @@ def _infer_batch(
     if any(len(each) != len(known) for each in seen):
         raise InputError("features must return as many numbers for every run as for the data.")
     run_features = np.array(seen)[:, known]
-    used = np.isfinite(run_features).all(axis=1)
+    used = np.asarray(np.isfinite(run_features).all(axis=1))
     _require_points(prior.points[used], prior.left_out | {_WITHOUT_VALUES: int((~used).sum())}, level)
 
     points = rng.permutation(np.unique(prior.points[used]))
@@ -225,7 +227,7 @@ def _infer_batch(
     return _Batch(
         rows=rows,
         used=used,
-        estimates=np.moveaxis(estimates, 0, -1),
+        estimates=np.stack(estimates, axis=-1),
         typicality=typicality(features, training.sum(), held_out.sum()),
         coverage=np.array(coverage),
         held_out_true=prior.truth[held_out],
@@ -236,7 +238,7 @@ def _infer_batch(
 def _result(comparison: Comparison, prior: Prior, batches: list[_Batch], level: float) -> xr.Dataset:
     """Label the results, and add the notes."""
     layout = comparison.layout
-    taken = {*_MEANINGS, "target", "formula", "held_out"} & {*layout.coords, *layout.dims}
+    taken = {*_MEANINGS, *_OTHER_NAMES} & {*layout.coords, *layout.dims}
     layout = layout.rename({name: f"observed_{name}" for name in taken})
     estimates = np.full((3, layout.size, len(prior.formulas)), np.nan)
     typicality = np.full(layout.size, np.nan)

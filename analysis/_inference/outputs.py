@@ -88,7 +88,7 @@ def _labelled(name: str, value: Any, own_dims: list[Any]) -> xr.DataArray:
     if hasattr(value, "to_xarray") and value.ndim == 1 and len(own_dims) == 1:  # A Series of pandas.
         value = xr.DataArray(value.to_numpy(), [(own_dims[0], value.index)])
     try:
-        values = np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
+        values: Floats = np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError(
             f"The observed {name} must be numbers, with NaN for those that are missing."
@@ -147,7 +147,7 @@ def _match_times(outputs: xr.Dataset, data: xr.Dataset, notes: list[str]) -> tup
 
     notes.append(
         f"The data were compared with the times {first:g} to {last:g} of each run. The level holds only if their "
-        f"times are in the sweep's unit{_describe_unit(outputs)}."
+        f"times are in the sweep's unit{_describe_unit(outputs)}. A wrong unit often goes unnoticed."
     )
     if first - run_times[0] < last - first - _TIME_TOLERANCE * np.ptp(run_times):
         notes.append(
@@ -223,21 +223,17 @@ def _observation(values: dict[str, Floats], template: xr.Dataset, features: Feat
             return np.full(len(own_features), np.nan)
         return reduce({name: np.where(known[name], outputs[name], np.nan) for name in values})
 
-    counts = [size_class(each.sum()) for each in known.values()]
-    spans = [size_class(np.ptp(times)) if times.size else 0 for times in sampled]
+    counts = [size_class(int(each.sum())) for each in known.values()]
+    spans = [size_class(int(np.ptp(times))) if times.size else 0 for times in sampled]
     return Observation(own_features, see, (step, *counts, *spans))
 
 
 def _call(features: Features, outputs: xr.Dataset) -> Floats:
     """Return what a user's function makes of one run or observation, as a row of numbers."""
     result = features(outputs)
-    parts = (
-        result.values()
-        if isinstance(result, Mapping)
-        else result
-        if isinstance(result, list | tuple)
-        else [result]
-    )
+    if isinstance(result, Mapping):
+        result = list(result.values())
+    parts = result if isinstance(result, list | tuple) else [result]
     try:
         return np.concatenate([np.ravel(np.asarray(part, dtype=float)) for part in parts])
     except (TypeError, ValueError):

@@ -161,6 +161,7 @@ def _points(
 
     Rows of a table that repeat each other give the very same runs, so they are one point.
     """
+    keys: dict[str, NDArray[Any]]
     if "point" not in positions:
         keys = {dim: index for dim, index in positions.items() if dim != "replicate"}
     else:

@@ -31,7 +31,7 @@ _TREES = 60
 _FEATURES_IN_SPLIT = 30
 _RUNS_IN_LEAF = 5
 _RUNS_IN_LEAF_FOR_ERROR = 20  # One error says little about their usual size.
-# On the scale of ranks, from 0 to 1. Where a forest makes no error, as for a target with few values, there is still an interval.
+# In ranks, which run from 0 to 1. A forest may make no error at all, as for a target with few values.
 _LEAST_ERROR = 1e-6
 # Low, middle and high inferred values are calibrated apart, so that the level holds for each. With few points
 # there are fewer bands, since each must be expected to hold so many misses.

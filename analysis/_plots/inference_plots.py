@@ -1,6 +1,7 @@
 """Figures of what `infer` found."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -122,7 +123,7 @@ def _plot_held_out(target: xr.Dataset, ax: Axes) -> None:
     tidy_ticks(ax)
 
 
-def _add_legend(figure: Figure, any_atypical: bool, place: str) -> None:
+def _add_legend(figure: Figure, any_atypical: bool, place: Any) -> None:
     entries = [legend_entry("interval before the data", _PRIOR_FILL, lw=7)]
     if any_atypical:
         label = "like none of the runs, so the interval means nothing"

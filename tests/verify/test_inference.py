@@ -3,10 +3,12 @@
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import analysis
 import sweeps
+from analysis.__main__ import main
 from analysis._fitting.diagnostics import MEAN_FIELD_NOTE
 from benchmarks.fit_on_automaton import study
 from tests.analysis.inference import trials
@@ -23,8 +25,8 @@ def runs(experiment):
 
 @pytest.fixture(scope="module")
 def fresh(experiment):
-    ds = analysis.open_sweep(experiment("fit_automaton", "seed=1", "points.sobol=1024")).isel(replicate=0)
-    return ds.isel(point=analysis.has_flag(ds.status, "done").values[:1000].nonzero()[0])
+    ds = analysis.open_sweep(experiment("fit_automaton", "seed=1", "points.sobol=1000")).isel(replicate=0)
+    return ds.isel(point=analysis.has_flag(ds.status, "done").values.nonzero()[0])
 
 
 @pytest.mark.parametrize("limit", [2, 20])
@@ -83,6 +85,18 @@ def test_fresh_runs_of_the_automaton_are_covered(runs, fresh, kind):
         if kind == "history":
             assert share <= {"ratio": 1 / 3, "delta": 0.6}[name]
             assert seconds < 60  # Of processor time, which other work on the machine hardly changes.
+
+
+def test_the_example_under_both_models(experiment, tmp_path):
+    assert (
+        main(["fit", "--example", "--sweep", str(experiment("fit_automaton")), "--out", str(tmp_path)]) == 0
+    )
+    table = pd.read_csv(tmp_path / "example_fit_inferred.csv", index_col="system").query("target == 'delta'")
+    assert list(table.index) == list(pd.read_csv(tmp_path / "example_fit.csv").system)
+    assert ((table.high - table.low) / (table.prior_high - table.prior_low)).between(0.45, 1).all()
+    assert list(table.index[table.atypical]) == ["SARS-CoV-2"]
+    assert list(table.index[table.low > 0.3]) == ["articles 5-9", "articles 20-39", "articles 80-159"]
+    assert (tmp_path / "example_fit_inferred.png").stat().st_size > 20_000
 
 
 def test_a_fit_quotes_its_coverage_on_the_automaton():

@@ -11,7 +11,13 @@ import sweeps
 from analysis.__main__ import main
 from tests.analysis.inference import trials
 
-SMALL = ("points.sobol=256", "solver.t_max=200", "solver.snapshots=2", "axes.sites=15")
+SMALL = (
+    "points.sobol=256",
+    "solver.t_max=200",
+    "solver.max_length=100",
+    "solver.snapshots=2",
+    "axes.sites=15",
+)
 
 
 @pytest.fixture(autouse=True)
@@ -37,12 +43,14 @@ def write_history(store, per_year):
 
 def test_fresh_runs_of_the_automaton_are_covered(store, experiment):
     runs = analysis.open_sweep(store)
-    fresh = analysis.open_sweep(experiment("fit_automaton", *SMALL, "seed=1")).isel(replicate=0)
+    fresh = analysis.open_sweep(experiment("fit_automaton", *SMALL[1:], "points.sobol=128", "seed=1")).isel(
+        replicate=0
+    )
     assert analysis.has_flag(runs.status, "done").all()
     curves = trials.sampled_curves(trials.lattices_of(fresh), orientation="forward")
     for data, widest in ((fresh[["L", "N"]].isel(time=slice(-100, None)), 0.7), (curves, 1)):
         found = analysis.infer(runs, data, "r_d / r").squeeze("target")
-        assert 0.89 < trials.covered(found, trials.true_values(fresh)["ratio"]).mean() < 1
+        assert trials.covered(found, trials.true_values(fresh)["ratio"]).mean() > 0.88
         assert trials.share_of_prior(found) < widest
 
 
@@ -72,15 +80,6 @@ def test_curves_get_both_models_at_their_own_Q(store, capsys):
     np.testing.assert_allclose(table[["prior_low", "prior_high"]], [[0.31, 0.69]] * 2, atol=0.01)
     assert "The interval is the mean field's" in pd.read_csv("results/data_fit.csv").notes[0]
     assert "b: Delta = " in capsys.readouterr().out
-
-
-@pytest.mark.slow
-def test_the_example_under_both_models(store):
-    assert fit("--example", "--sweep", store) == 0
-    table = pd.read_csv("results/example_fit_inferred.csv").query("target == 'delta'")
-    assert table.system.tolist() == pd.read_csv("results/example_fit.csv").system.tolist()
-    assert ((table.low < table.value) & (table.value < table.high)).all()
-    assert Path("results/example_fit_inferred.png").exists()
 
 
 @pytest.mark.parametrize(

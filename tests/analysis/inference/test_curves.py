@@ -39,7 +39,10 @@ def falling(x):
     return xr.DataArray(np.exp(-3 * x / x.max()), {"s": x})
 
 
-@pytest.mark.parametrize("orientation", ["forward", "mirrored", "reversed"])
+@pytest.mark.parametrize(
+    "orientation",
+    ["reversed", *(pytest.param(each, marks=pytest.mark.slow) for each in ("forward", "mirrored"))],
+)
 def test_each_orientation_is_covered(orientation):
     seen = [each if orientation == "forward" else each[::-1] for each in FRESH]
     offset = {"offset": 1} if orientation == "reversed" else {}
@@ -79,6 +82,7 @@ def test_standard_errors_set_the_noise():
     assert rough > 2 * precise
 
 
+@pytest.mark.slow
 def test_a_tree_is_counted_by_its_tips_with_its_empty_depths():
     depth = np.arange(1, 31)
     chances = np.exp(-2 * depth / 31) * 1.3**depth

@@ -138,6 +138,7 @@ def test_runs_that_are_left_out_change_the_prior_and_are_counted(tmp_path):
     assert "grid" not in notes(found)
 
 
+@pytest.mark.slow
 def test_runs_without_a_value_are_left_out_and_a_table_on_a_grid_is_named():
     ds = means(300).assign_coords(step=("point", np.arange(300) % 3))
     found = analysis.infer(ds.assign(mean=ds["mean"].where(ds.mu < 2)), {"mean": 0}, "mu")
