@@ -87,6 +87,16 @@ def test_fresh_runs_of_the_automaton_are_covered(runs, fresh, kind):
             assert seconds < 60  # Of processor time, which other work on the machine hardly changes.
 
 
+def test_a_wrong_unit_of_time_breaks_the_level_and_mostly_goes_unnoticed(runs, fresh):
+    data = fresh[["L", "N"]].isel(time=slice(-300, None, 3)).assign_coords(time=np.arange(100))
+    found = analysis.infer(runs, data, trials.TARGETS).sel(target="delta")
+    coverage = trials.covered(found, trials.true_values(fresh)["delta"]).mean()
+    noticed = float((found.typicality <= 0.01).mean())
+    print(f"\nwrong unit: covered {coverage:.0%}, noticed {noticed:.0%}")
+    assert (coverage, noticed) == pytest.approx((0.77, 0.04), abs=0.06)
+    assert "A wrong unit often goes unnoticed" in " ".join(found.notes)
+
+
 def test_the_example_under_both_models(experiment, tmp_path):
     assert (
         main(["fit", "--example", "--sweep", str(experiment("fit_automaton")), "--out", str(tmp_path)]) == 0
