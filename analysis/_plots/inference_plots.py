@@ -117,7 +117,7 @@ def _plot_held_out(target: xr.Dataset, ax: Axes) -> None:
     ends = [truth.min(), truth.max()]
     ax.plot(inferred[shown], truth[shown], ".", ms=2, mew=0, color="0.3", alpha=0.6, rasterized=True)
     ax.plot(ends, ends, color=COLOURS[0], lw=0.8)
-    ax.set(xscale=scale_for(truth), yscale=scale_for(truth))
+    ax.set(xscale=scale_for(truth), yscale=scale_for(truth), box_aspect=1)
     ax.set(xlabel=f"inferred {_label(target)}", ylabel=f"true {_label(target)}")
     ax.set_title(f"held-out runs: {float(target['coverage']):.1%} covered")
     tidy_ticks(ax)

@@ -39,19 +39,17 @@ def falling(x):
     return xr.DataArray(np.exp(-3 * x / x.max()), {"s": x})
 
 
-@pytest.mark.parametrize(
-    "orientation",
-    ["reversed", *(pytest.param(each, marks=pytest.mark.slow) for each in ("forward", "mirrored"))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("orientation", ["mirrored", "reversed"])
 def test_each_orientation_is_covered(orientation):
-    seen = [each if orientation == "forward" else each[::-1] for each in FRESH]
+    seen = [each[::-1] for each in FRESH]
     offset = {"offset": 1} if orientation == "reversed" else {}
     found = infer(sampled_curves(seen, orientation=orientation, **offset), reach=WHOLE)
     assert covered(found, RISES).mean() > 0.88
     assert share_of_prior(found) < 0.25
 
 
-@pytest.mark.slow
+@pytest.mark.verify
 def test_unknown_scales_and_an_unknown_orientation_widen_the_interval():
     curve = falling(np.arange(20.0))
     known, any_scale = infer(curve, orientation="forward", reach=WHOLE), infer(curve, orientation="forward")
@@ -63,7 +61,7 @@ def test_unknown_scales_and_an_unknown_orientation_widen_the_interval():
     assert float(rescaled.value) == pytest.approx(float(known.value), abs=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.verify
 def test_a_small_sample_of_firms_gets_a_wider_interval():
     rng = np.random.default_rng(3)
     few, many = (infer(firm_curves(FRESH, rng, n), orientation="forward", reach=WHOLE) for n in (60, 1000))

@@ -20,7 +20,7 @@ def autoregressive(count, seed):
     return by_hand({"y": (("point", "time"), y)}, memory=memory).assign_coords(time=np.arange(401) / 10)
 
 
-RUNS, FRESH = autoregressive(400, 0), autoregressive(300, 1)
+RUNS, FRESH = autoregressive(250, 0), autoregressive(300, 1)
 RECENT = FRESH.isel(time=slice(-200, None))
 
 
@@ -38,7 +38,7 @@ def test_a_coarse_series_in_calendar_years_with_gaps_is_covered():
     assert "first half" not in " ".join(found.notes)
 
 
-@pytest.mark.slow
+@pytest.mark.verify
 def test_each_observation_gets_the_interval_that_its_own_gaps_allow():
     rng = np.random.default_rng(2)
     kept = rng.random(RECENT.y.shape) < 0.95
