@@ -1,5 +1,6 @@
 from ._data.citations.cohorts import citation_curves as citation_curves
 from ._data.firms import firm_histogram as firm_histogram
+from ._data.graph_files import read_graph as read_graph
 from ._data.ready_curves import read_curve as read_curve
 from ._data.trees.mutations import mutation_jump as mutation_jump
 from ._data.trees.mutations import mutations_by_generation as mutations_by_generation

@@ -2,10 +2,11 @@
 
 import argparse
 
-from . import automaton, commands, fitting, large, meanfield, scale, store
+from . import automaton, commands, fitting, graphs, large, meanfield, scale, store
 
 GROUPS = {
     "automaton": automaton.rows,
+    "graphs": graphs.rows,
     "meanfield": meanfield.rows,
     "commands": commands.rows,
     "fitting": fitting.rows,

@@ -1,5 +1,7 @@
 from ._automaton.run import Run as Run
 from ._automaton.simulation import simulate as simulate
+from ._graphs.obsolescence import obsolescence_speed as obsolescence_speed
+from ._graphs.simulation import simulate_graph as simulate_graph
 from ._meanfield.dynamics import Trajectory as Trajectory
 from ._meanfield.dynamics import flow as flow
 from ._meanfield.steady_states import SteadyState as SteadyState

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 
 # Each folder may import those before it.
 ORDER = {
-    "innovcore": "_support _model _automaton _meanfield",
+    "innovcore": "_support _model _automaton _graphs _meanfield",
     "analysis": "_summaries _store _dataset _estimators _data _example _fitting _inference _plots _report _cli",
     "sweeps": "_common _contract _design _custom _solvers _config _store _worker _clusters _engine _cli",
 }
@@ -90,7 +90,7 @@ def test_heavy_libraries_stay_in_their_folders():
         if folder_of(file).startswith("innovcore")
         for name in imported(file)
     }
-    # Only Run.to_dataset imports xarray.
+    # Only the methods to_dataset and to_networkx import the last two.
     assert core - sys.stdlib_module_names <= {
         "innovcore",
         "numpy",
@@ -99,11 +99,12 @@ def test_heavy_libraries_stay_in_their_folders():
         "llvmlite",
         "lazy_loader",
         "xarray",
+        "networkx",
     }
 
 
 def test_the_engine_knows_no_physics():
-    model = {"innovcore._model", "innovcore._automaton", "innovcore._meanfield", "innovcore"}
+    model = {"innovcore._model", "innovcore._automaton", "innovcore._graphs", "innovcore._meanfield", "innovcore"}
     assert {
         folder_of(file)
         for file in SOURCES

@@ -9,7 +9,7 @@ from .engines.gillespie import BATCH
 from .engines.tau_leaping import advance_leap, new_workspace
 from .state import BUFFER_FULL, EVENT_LIMIT, GENERATIONS, LIST_FULL, SWITCH, Rules, Samples, State, new_record
 
-_WORK_PER_CALL = 10_000_000  # Under a second. Python notices Ctrl-C only between two calls of a kernel.
+WORK_PER_CALL = 10_000_000  # Under a second. Python notices Ctrl-C only between two calls of a kernel.
 _SPARE_SITES = 1024
 _SPARE_AGENTS = 4096
 
@@ -20,7 +20,7 @@ class Chain:
     """The Markov chain, from `initial`, shape (sites,), front first, sampled at `times`, shape (samples,)."""
 
     def __init__(self, initial: Floats, times: Floats, seed: Seed, engine: str, max_events: int) -> None:
-        a, b, c, counter = np.random.SFC64(_child_sequence(seed)).state["state"]["state"]
+        a, b, c, counter = np.random.SFC64(child_sequence(seed)).state["state"]["state"]
         self.state = new_record(State, a=a, b=b, c=c, counter=counter)
         self.samples = Samples(times, np.empty((3, times.size)))
         self._engine = "exact" if engine == "auto" else engine
@@ -48,7 +48,7 @@ class Chain:
         return outcome
 
     def _call_engine(self, rules: Rules) -> int:
-        limit = min(int(self.state.work) + _WORK_PER_CALL, self._max_events)
+        limit = min(int(self.state.work) + WORK_PER_CALL, self._max_events)
         shared = self.state, rules, self._sites, self._thinning, self.samples, limit
         if self._engine == "exact":
             return advance_exact(*shared, self._agents, *self._batch)
@@ -70,7 +70,7 @@ class Chain:
         state.normals_left = 0
 
 
-def _child_sequence(seed: Seed) -> np.random.SeedSequence:
+def child_sequence(seed: Seed) -> np.random.SeedSequence:
     """Return the seed of the run's generator. It differs from `seed`, which the caller may use for another."""
     if isinstance(seed, np.random.Generator):
         return np.random.SeedSequence(seed.integers(2**63, size=4).tolist())

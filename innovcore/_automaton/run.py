@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,6 +63,11 @@ class Run:
     saturated: int
     _cell: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    # For each snapshot: its time, and the generation of its first entry.
+    _snapshots_at: tuple[tuple[float, int], ...] = field(default=(), repr=False)
+
+    _STATUSES: ClassVar[tuple[str, ...]] = STATUSES
+    _SOLVER: ClassVar[str] = "automaton"
 
     def to_dataset(self) -> "xarray.Dataset":
         """Return the run as the estimators of `analysis` take it, and as a solver may return it.
@@ -85,7 +90,7 @@ class Run:
         """
         import xarray
 
-        settings, meanings = dict(self._settings), ("pending", "done", "failed", *STATUSES[1:])
+        settings, meanings = dict(self._settings), ("pending", "done", "failed", *self._STATUSES[1:])
         times = sample_times(settings["t_max"], settings["sample_every"]) if settings else self.t
         after_end = np.full(times.size - self.t.size, np.nan)
         flags = {"flag_values": list(range(len(meanings))), "flag_meanings": " ".join(meanings)}
@@ -94,7 +99,7 @@ class Run:
             "n0": ("time", np.append(self.n0, after_end), {"long_name": "agents on the front"}),
             "N": ("time", np.append(self.N, after_end), {"long_name": "agents on the lattice"}),
             **{name: float(getattr(self, name)) for name in ("t_end", "events", "saturated")},
-            "status": ((), np.uint8(meanings.index(self.status)), flags | {"solver": "automaton"}),
+            "status": ((), np.uint8(meanings.index(self.status)), flags | {"solver": self._SOLVER}),
         }
         # A shock's numbers are coordinates, as a formula's are in a sweep, so that joined runs keep their own.
         coords, shocks = {"time": times, **self._cell}, []

@@ -7,7 +7,7 @@ from .._model.starts import initial_lattice
 from .._support.checks import Floats, InputError, number, whole
 
 ENGINES = ("auto", "exact", "leap", "fixed_step")
-STATUSES = ("done", "runaway", "overflow", "event_limit", "population_limit")
+STATUSES: tuple[str, ...] = ("done", "runaway", "overflow", "event_limit", "population_limit")
 
 # The defaults of `simulate`, which explains them.
 ACCURACY = 0.2

@@ -107,13 +107,13 @@ def simulate(
     if founder not in (True, False):
         raise InputError(f"founder must be True or False, not {founder!r}.")
     times = sample_times(t_max, sample_every)
-    pending = _snapshot_times(snapshot_times, t_max)
+    pending = check_snapshot_times(snapshot_times, t_max)
     chain = Chain(initial_agents(initial, max_length), times, seed, engine, int(max_events))
     if dt is None:
         dt = FIXED_STEP if engine == "fixed_step" else math.inf
 
     outcome = DONE
-    snapshots = []
+    snapshots, depths = [], []
     for end, p in split_at_shocks(params, shocks, t_max):
         rules = new_record(
             Rules,
@@ -135,6 +135,7 @@ def simulate(
             outcome = chain.advance(rules, pending.pop())
             if outcome == DONE:
                 snapshots.append(chain.lattice())
+                depths.append(int(chain.state.offset + chain.state.front))
         if outcome == DONE:
             outcome = chain.advance(rules, end)
 
@@ -150,6 +151,7 @@ def simulate(
         N=N.copy(),
         final=chain.lattice(),
         snapshots=tuple(snapshots),
+        _snapshots_at=tuple(zip(snapshot_times, depths, strict=False)),
         _cell=vars(params) | {"engine": engine, "founder": bool(founder)},
         _settings={
             "t_max": float(t_max),
@@ -164,7 +166,7 @@ def simulate(
     )
 
 
-def _snapshot_times(given: Sequence[float] | Floats, t_max: float) -> list[float]:
+def check_snapshot_times(given: Sequence[float] | Floats, t_max: float) -> list[float]:
     """Return the checked times, latest first."""
     times = [number("A snapshot time", time) for time in given]
     if times != sorted(times) or (times and times[-1] > t_max):

@@ -8,9 +8,10 @@ raises `oldest`, so neither moves any data. Every engine gets two such arrays:
 - `thinning`, the share of the copies sent to each site that arrive. It is 1 unless d > 1.
 """
 
+import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar, cast, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,16 +85,25 @@ class Samples(NamedTuple):
     values: Floats  # L, n0 and N: shape (3, samples).
 
 
-_Record = TypeVar("_Record", State, Rules)
-_DTYPES = {
-    kind: np.dtype((np.record, list(kind.__annotations__.items())), align=True) for kind in (State, Rules)
-}
+_Record = TypeVar("_Record", bound=State | Rules)
 
 
 def new_record(kind: type[_Record], **fields: object) -> _Record:
     """Return a NumPy record with the fields of `kind`, which kernels can read and change. They default to 0."""
-    values = tuple(fields.get(name, 0) for name in kind.__annotations__)
-    return cast(_Record, np.array([values], _DTYPES[kind])[0])
+    record = np.zeros(1, _record_type(cast(Hashable, kind)))[0]
+    for name, value in fields.items():
+        record[name] = value
+    return cast(_Record, record)
+
+
+@functools.cache
+def _record_type(kind: type) -> np.dtype[Any]:
+    """A field that is an array is annotated with its type and shape, as in ``Annotated[Floats, "f8", 3]``."""
+    hints = get_type_hints(kind, include_extras=True)
+    fields = [(name, *getattr(hint, "__metadata__", [hint])) for name, hint in hints.items()]
+    if kind.__base__ is not object:
+        fields.reverse()  # numba warns if one record begins with all the fields of another.
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 @inline

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._support.checks import Floats, InputError, number, suggestion
-from .params import PARAMETERS, Params
+from .params import Params
 
 Shocks = Sequence[Mapping[str, float]]
 
@@ -40,8 +40,8 @@ def split_at_shocks(params: Params, shocks: Shocks, t_max: float) -> list[tuple[
         if not isinstance(shock, Mapping) or "t" not in shock or len(shock) < 2:
             raise InputError(f"A shock needs a time and a value, as in {{t: 100, I: 2.0}}, not {shock}.")
         number("A shock's t", shock["t"])
-        for name in shock.keys() - {"t", *PARAMETERS}:
-            raise InputError(f"A shock cannot set {name}. {suggestion(str(name), PARAMETERS)}")
+        for name in shock.keys() - {"t", *vars(params)}:
+            raise InputError(f"A shock cannot set {name}. {suggestion(str(name), vars(params))}")
     stretches = []
     start = 0.0
     for shock in sorted(shocks, key=lambda shock: shock["t"]):

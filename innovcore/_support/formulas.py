@@ -16,9 +16,13 @@ def _add(a: Floats, b: Floats) -> Floats:
     return np.where(np.abs(a + b) < 1e-15 * np.abs(a), 0.0, a + b)
 
 
+def _subtract(a: Floats, b: Floats) -> Floats:
+    return _add(a, -b)
+
+
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: _add,
-    ast.Sub: lambda a, b: _add(a, -b),
+    ast.Sub: _subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.Pow: np.power,
@@ -35,6 +39,11 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "sqrt": np.sqrt,
 }
 _MAX_CHARACTERS = 500  # This also bounds the depth of the recursion.
+
+
+def _apply(function: Callable[..., Any], operands: list[Any]) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.asarray(function(*operands))
 
 
 class Formula:
@@ -69,13 +78,33 @@ class Formula:
                 raise self._error(f"has the unknown name {name}", suggestion(name, values))
         return self._evaluate_node(self._tree, values.__getitem__)
 
+    def postfix(self, known: Mapping[str, float]) -> list[float | str]:
+        """Return the formula in reverse Polish order: numbers, names, and operations by their names in NumPy.
+
+        The parts that use only `known` values are worked out.
+        """
+
+        def as_list(operand: Any) -> list[float | str]:
+            return operand if isinstance(operand, list) else [float(operand)]
+
+        def apply(function: Callable[..., Any], operands: list[Any]) -> Any:
+            if not any(isinstance(each, list) for each in operands):
+                return _apply(function, operands)
+            items = [item for each in operands for item in as_list(each)]
+            return items if function is np.positive else [*items, function.__name__.lstrip("_")]
+
+        return as_list(self._walk(self._tree, lambda name: known.get(name, [name]), apply))
+
     def _evaluate_node(self, node: ast.expr, lookup: Callable[[str], ArrayLike]) -> Floats:
-        """Return the value of a part of the syntax tree. `lookup` gives the value of a name."""
+        return np.asarray(self._walk(node, lambda name: np.asarray(lookup(name), float), _apply))
+
+    def _walk(self, node: ast.expr, lookup: Callable[[str], Any], apply: Callable[..., Any]) -> Any:
+        """Return the value of a part of the syntax tree. `lookup` gives that of a name, and `apply` of an operation."""
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 return np.array(float(str(value)))  # By way of text, a huge integer becomes inf.
             case ast.Name(id=name):
-                return np.asarray(lookup(self._quoted.get(name, name)), float)
+                return lookup(self._quoted.get(name, name))
             case ast.BinOp(op=ast.BitXor()):
                 raise self._error("has a ^. Write a power as **")
             case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
@@ -90,8 +119,7 @@ class Formula:
             case _:
                 allowed = f"numbers, names, + - * / **, parentheses and {', '.join(_FUNCTIONS)}"
                 raise self._error(f"is not arithmetic. Use only {allowed}")
-        with np.errstate(all="ignore"):
-            return np.asarray(function(*(self._evaluate_node(each, lookup) for each in operands)))
+        return apply(function, [self._walk(each, lookup, apply) for each in operands])
 
     def _replace_quoted(self, quoted: re.Match[str]) -> str:
         """Return a placeholder that Python can parse, for a name between backticks."""

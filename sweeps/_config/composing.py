@@ -20,6 +20,7 @@ from .._contract.solver import Solver, parameters_of, settings_of
 from .._custom.loading import load_solver, target_of
 from .._design.grid import map_settings
 from .._solvers import SOLVERS
+from .._solvers.graph import Graph
 from .hydra_calls import instead_of_multirun, merge_files, parse_override, resolve
 from .schema import MISSING, TOP_LEVEL_KEYS, check_keys, explain_unknown_key
 
@@ -140,7 +141,10 @@ def choose_solver(config: dict[str, Any], given: Any = None) -> Solver:
         raise InputError(f"In a config file, choose the solver with `defaults: [override /solver: {group}]`.")
     name = choice("solver.name", group.get("name"), [*SOLVERS, CUSTOM])
     if name != CUSTOM:
-        return SOLVERS[name]()
+        solver = SOLVERS[name]()
+        if isinstance(solver, Graph):
+            solver.declare_parameters(config | {"solver": group | resolve({"graph": group.get("graph")})})
+        return solver
     if given is None and group.get("target") is None:
         raise InputError("solver=custom needs solver.target=MODULE:NAME, such as mine:lifetime for mine.py.")
     return load_solver(str(group["target"]) if given is None else given)

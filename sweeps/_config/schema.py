@@ -16,7 +16,6 @@ from innovcore._support.checks import InputError, suggestion
 
 from .._contract.solver import settings_of
 from .._solvers import SOLVERS
-from .._solvers.model_parameters import MODEL
 from .clusters import CLUSTERS
 
 MISSING = "???"  # OmegaConf's mark for a value that the user must give.
@@ -162,7 +161,7 @@ def _all_keys(custom_keys: Collection[str]) -> list[str]:
     for cluster in CLUSTERS.values():
         keys.update(_keys_of_dataclass("cluster.", cluster))
     if not custom_keys:
-        keys.update(f"model.{name}" for name in MODEL)
         for solver in SOLVERS.values():
+            keys.update(f"model.{name}" for name in solver.parameters)
             keys.update(f"solver.{name}" for name in ("target", *settings_of(solver())))
     return sorted(keys)

@@ -30,7 +30,7 @@ from .model_parameters import MAX_SITES, MODEL
 _SECONDS_PER_TIME = 2e-6  # For one unit of simulated time in a typical run.
 _SECONDS_PER_EVENT = 5e-9
 
-_ANY_PARAMS = Params(G=1, r=1, r_d=1, r_o=1, I=1)  # For calls in which the values do not matter.
+ANY_PARAMS = Params(G=1, r=1, r_d=1, r_o=1, I=1)  # For calls in which the values do not matter.
 
 
 @dataclass
@@ -64,6 +64,10 @@ class Automaton(Solver):
     }
 
     def check(self) -> None:
+        self._check_settings()
+        split_at_shocks(ANY_PARAMS, self.shocks, self.t_max)
+
+    def _check_settings(self) -> None:
         sample_times(self.t_max, self.sample_every)
         check_limits(
             max_length=self.max_length, max_events=self.max_events, accuracy=self.accuracy, dt=self.dt
@@ -71,7 +75,6 @@ class Automaton(Solver):
         initial_agents(self.initial, self.max_length)
         if self.initial is not None and "long" in np.atleast_1d(self.start):
             raise InputError("solver.initial and solver.start=long both set the first lattice. Remove one.")
-        split_at_shocks(_ANY_PARAMS, self.shocks, self.t_max)
         whole("solver.max_length", self.max_length, low=2, high=MAX_SITES)
         whole("solver.snapshots", self.snapshots, low=1, high=10**6)
 
@@ -107,45 +110,47 @@ class Automaton(Solver):
 
     def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, Any]:
         # The solver is not vectorised, so `cells` holds one run.
-        direction = -1 if self.mirrored else 1
-        params = Params(**{name: cells[name].item() for name in PARAMETERS})
-        initial: Any = None if self.initial is None else self.initial[::direction]
-        if cells["start"].item() == "long":
-            initial = long_lattice(params, self.max_length)
-        run = innovcore.simulate(
-            params,
-            self.t_max,
-            sample_every=self.sample_every,
-            seed=seeds[0],
-            engine=cells["engine"].item(),
-            founder=cells["founder"].item(),
-            max_length=self.max_length,
-            initial=initial,
-            shocks=self.shocks,
-            snapshot_times=self._snapshot_times(),
-            accuracy=self.accuracy,
-            dt=self.dt,
-            max_events=self.max_events,
-            warn=False,  # The count of saturated trials is stored, and the summary reports it.
-        )
+        run, result = self._simulate({name: values.item() for name, values in cells.items()}, seeds[0])
         # Series are NaN after a run has ended, and lattices are NaN beyond their length.
         after_end = np.full(sample_times(self.t_max, self.sample_every).size - run.t.size, np.nan)
         lattices = np.full((self.snapshots + 1, self.max_length), np.nan)
         for row, lattice in enumerate([run.final, *run.snapshots]):
-            lattices[row, : lattice.size] = lattice[::direction]
-        result = {
-            **{name: np.append(getattr(run, name), after_end) for name in ("L", "n0", "N")},
-            **{name: getattr(run, name) for name in ("t_end", "events", "saturated")},
+            lattices[row, : lattice.size] = lattice[:: -1 if self.mirrored else 1][: self.max_length]
+        result |= {
             "profile": lattices[0],
             "snapshots": lattices[1:],
             "status": self.statuses.index(run.status),
         }
+        for name, variable in self.variables().items():
+            if name not in result:
+                result[name] = (
+                    np.append(getattr(run, name), after_end) if variable.dims else getattr(run, name)
+                )
         return {name: np.asarray(value)[np.newaxis] for name, value in result.items()}
 
     def warm_up(self) -> None:
         for engine in np.atleast_1d(self.engine).tolist():
             for kernel in ("exact", "leap") if engine == "auto" else (engine,):
-                innovcore.simulate(_ANY_PARAMS, 1e-3, engine=kernel, seed=0, warn=False)
+                innovcore.simulate(ANY_PARAMS, 1e-3, engine=kernel, seed=0, warn=False)
+
+    def _simulate(self, cell: dict[str, Any], seed: np.random.SeedSequence) -> tuple[Any, dict[str, Any]]:
+        """Return one run, and those of its variables that are not simply its attributes."""
+        params = Params(**{name: cell[name] for name in PARAMETERS})
+        arguments = self._shared_arguments(seed)
+        if cell["start"] == "long":
+            arguments["initial"] = long_lattice(params, self.max_length)
+        # No warning, since the count of saturated trials is stored, and the summary reports it.
+        options = {"engine": cell["engine"], "founder": cell["founder"], "warn": False}
+        return innovcore.simulate(params, self.t_max, **options, **arguments), {}
+
+    def _shared_arguments(self, seed: np.random.SeedSequence) -> dict[str, Any]:
+        """Return the arguments that `simulate` and `simulate_graph` both take."""
+        names = ("sample_every", "max_length", "shocks", "accuracy", "dt", "max_events")
+        return {name: getattr(self, name) for name in names} | {
+            "seed": seed,
+            "initial": None if self.initial is None else self.initial[:: -1 if self.mirrored else 1],
+            "snapshot_times": self._snapshot_times(),
+        }
 
     def _snapshot_times(self) -> Floats:
         return sample_times(self.t_max, self.t_max / self.snapshots)[1:]

@@ -180,7 +180,7 @@ def _compare_outputs(request: Request, store: Store, for_reuse: bool = False) ->
         if not np.array_equal(
             stored, values, equal_nan=values.dtype.kind == np.asarray(stored).dtype.kind == "f"
         ):
-            yield _Difference(f"its coordinate {name} has other values")
+            yield _Difference(f"its coordinate {name} ({coordinate.long_name}) has other values")
     if store.meanings != status_meanings(solver)[: len(store.meanings) if for_reuse else None]:
         yield _Difference(f"its statuses are {', '.join(store.meanings)}")
 

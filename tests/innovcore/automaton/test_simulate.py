@@ -141,7 +141,7 @@ def test_kernels_release_the_gil(monkeypatch):
         return outcome
 
     monkeypatch.setattr(chain, "advance_exact", watched)
-    monkeypatch.setattr(chain, "_WORK_PER_CALL", 10**9)
+    monkeypatch.setattr(chain, "WORK_PER_CALL", 10**9)
     thread, interval = threading.Thread(target=simulate, args=(EXAMPLE, 2e5)), sys.getswitchinterval()
     sys.setswitchinterval(1000)
     try:
