@@ -8,6 +8,7 @@ from ._data.trees.mutations import tree_curve as tree_curve
 from ._dataset.flags import has_flag as has_flag
 from ._estimators.critical.point import critical_point as critical_point
 from ._estimators.escape import escape_time as escape_time
+from ._estimators.extinction import survival_probability as survival_probability
 from ._estimators.flourishing import flourishing_periods as flourishing_periods
 from ._estimators.flourishing import survival as survival
 from ._estimators.flourishing import tail_exponent as tail_exponent

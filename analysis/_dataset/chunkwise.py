@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._summaries.storage import SERIES
 from .axes import axes_of
-from .contents import Labelled
+from .contents import Labelled, is_variant
 
 Inputs = dict[str, tuple[xr.DataArray, list[str]]]
 """Arrays by name, each with the dimensions that a function needs whole. These come last, in this order."""
@@ -66,7 +66,11 @@ def labelled_array(array: xr.DataArray, source: Labelled, **attrs: Any) -> xr.Da
 def labelled_dataset(
     results: Mapping[str, tuple[xr.DataArray, str]], source: Labelled, **attrs: Any
 ) -> xr.Dataset:
-    """Return results, each given with its long name, as one dataset with these attributes."""
+    """Return results, each given with its long name, as one dataset with these attributes.
+
+    A variant's result says that it is one, so that no theory is applied to its coordinates.
+    """
+    attrs = ({"solver": "custom"} if is_variant(source) else {}) | attrs
     return xr.Dataset(
         {name: labelled_array(array, source, long_name=text) for name, (array, text) in results.items()},
         attrs=attrs,

@@ -8,8 +8,10 @@ This file alone interprets the declaration. All other code asks its functions.
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from innovcore._graphs.rules import are_default
 from innovcore._model.params import PARAMETERS
 
 from .._summaries.storage import SERIES
@@ -87,6 +89,20 @@ def has_closed_form(data: Labelled) -> bool:
     # Users switch the closed form off by dropping `engine`. The mean field has none.
     has_options = "engine" in data.coords and "founder" in data.coords
     return has_options and set(record.get("parameters", ())) <= PARAMETERS.keys()
+
+
+def holds_graph_runs(data: Labelled) -> bool:
+    """Return whether these are runs of ``solver=graph``, and a dataset has kept their depth."""
+    has_depth = not isinstance(data, xr.Dataset) or "depth" in series_names(data)
+    return recorded(data).get("solver") == "graph" and has_depth
+
+
+def holds_plain_truss(data: Labelled) -> bool:
+    """Return whether every cell is a truss with the default rules, so that its boundary has a closed form."""
+    if recorded(data).get("solver") != "graph" or not are_default(setting(data, "rules")):
+        return False
+    is_truss = data["graph"] == "truss" if "graph" in data.coords else setting(data, "graph") == "truss"
+    return bool(np.all(is_truss)) and not ("reduced" in data.coords and data["reduced"].any())
 
 
 def has_own_outputs(ds: xr.Dataset) -> bool:

@@ -15,12 +15,12 @@ from innovcore._model.front import pulled_speed
 from innovcore._support.checks import Floats
 
 from .._dataset.chunkwise import Inputs
-from .._dataset.contents import has_closed_form, is_variant
+from .._dataset.contents import has_closed_form, holds_graph_runs, is_variant
 from .._dataset.flags import flag_codes, has_flag, is_finished
 from .._dataset.run_summaries import sample_times, summary_of
 from .._dataset.runs import as_ensemble
 from .._dataset.shocks import warn_of_dropped_time
-from .._summaries.growth import GROWTH, Growth, Population
+from .._summaries.growth import GRAPH_FIELDS, GRAPH_GROWTH, GROWTH, Growth, Population
 from .._summaries.summary import Summary
 from .front_theory import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled, model_arrays
 
@@ -64,7 +64,7 @@ def as_lattice_runs(ds: xr.Dataset) -> xr.Dataset:
 
 def growth_of_runs(ds: xr.Dataset) -> Any:
     """Return the `Growth` of the runs with labelled arrays as its fields, and NaN for unfinished runs."""
-    summary, _ = summary_input(ds, GROWTH)
+    summary, _ = _growth_input(ds)
     return Growth._make(summary.sel(summary_growth_field=name, drop=True) for name in Growth._fields)
 
 
@@ -77,10 +77,23 @@ def growth_inputs(ds: xr.Dataset) -> Inputs:
     """
     model = model_arrays(ds) if has_closed_form(ds) else {}
     return {
-        "growth": summary_input(ds, GROWTH),
+        "growth": _growth_input(ds),
         "escaped": (has_flag(ds["status"], "runaway", "overflow"), ["replicate"]),
         **{name: (array, []) for name, array in model.items()},
     }
+
+
+def _growth_input(ds: xr.Dataset) -> tuple[xr.DataArray, list[str]]:
+    """Return the runs' `Growth`. A graph's lengths are in generations, so that its thresholds are the line's."""
+    if not holds_graph_runs(ds):
+        return summary_input(ds, GROWTH)
+    growth = summary_input(ds, GRAPH_GROWTH)[0].drop_sel(summary_graph_field=list(GRAPH_FIELDS))
+    return growth.rename(summary_graph_field="summary_growth_field"), ["replicate", "summary_growth_field"]
+
+
+def graph_field(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Return one of the `GRAPH_FIELDS` of each run on a graph."""
+    return summary_input(ds, GRAPH_GROWTH)[0].sel(summary_graph_field=name, drop=True)
 
 
 def summary_input(ds: xr.Dataset, summary: Summary) -> tuple[xr.DataArray, list[str]]:

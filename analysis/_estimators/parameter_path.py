@@ -1,6 +1,6 @@
 """The model's parameters as one parameter or free axis moves, also between and beyond the swept values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from innovcore import InputError
-from innovcore._model.params import PARAMETERS
+from innovcore._model.params import PARAMETERS, Limits
 from innovcore._support.checks import Floats, choice
 from innovcore._support.formulas import Formula
 
@@ -26,7 +26,7 @@ _BISECTIONS = 64  # Enough to reach round-off from the widest bracket.
 
 
 class ParameterPath:
-    """The paths along the coordinate `along`, one through each cell of `data`.
+    """The paths along the coordinate `along`, one through each cell of `data`. `parameters` are the model's.
 
     Attributes
     ----------
@@ -36,15 +36,16 @@ class ParameterPath:
         The coordinates that stay as they are, as arrays that broadcast over `dims`.
     """
 
-    def __init__(self, data: Labelled, along: str) -> None:
-        if missing := [name for name in PARAMETERS if name not in data.coords and name != along]:
+    def __init__(self, data: Labelled, along: str, parameters: Mapping[str, Limits] = PARAMETERS) -> None:
+        self.parameters = parameters
+        if missing := [name for name in parameters if name not in data.coords and name != along]:
             raise InputError(
                 f"The data have no coordinate {missing[0]}. Select from a sweep without drop=True."
             )
         formulas = {name: Formula(text) for name, text in tied_formulas(data).items()}
         in_formulas = [name for formula in formulas.values() for name in formula.names]
         self.data = data
-        self.along = choice("along", along, dict.fromkeys([*PARAMETERS, *in_formulas]))
+        self.along = choice("along", along, dict.fromkeys([*parameters, *in_formulas]))
         self.end = end_time(data)
 
         self.tied: dict[str, Formula] = {}
@@ -55,10 +56,10 @@ class ParameterPath:
         self.shocks = listed_shocks(data)
         for shock in self.shocks:
             # Where a shock sets the parameter `along` to a value of its own, that value is the one to move.
-            if along in PARAMETERS and along in shock and shock[along] not in self.tied:
+            if along in parameters and along in shock and shock[along] not in self.tied:
                 del shock[along]
 
-        needed = [*PARAMETERS, "founder", *(name for formula in self.tied.values() for name in formula.names)]
+        needed = [*parameters, "founder", *(name for formula in self.tied.values() for name in formula.names)]
         needed += [value for shock in self.shocks for value in shock.values() if isinstance(value, str)]
         fixed = {
             name: data[name].variable.astype(float)
@@ -78,7 +79,9 @@ class ParameterPath:
             {key: known[value] if isinstance(value, str) else value for key, value in shock.items()}
             for shock in self.shocks
         ]
-        return {name: apply_shocks(name, known[name], shocks, self.end) for name in (*PARAMETERS, "founder")}
+        return {
+            name: apply_shocks(name, known[name], shocks, self.end) for name in (*self.parameters, "founder")
+        }
 
     def solve(
         self, condition: Condition, check: Condition | None = None
@@ -102,7 +105,7 @@ class ParameterPath:
         def side(position: ArrayLike) -> Floats:
             """Return 1 where the condition holds, 0 where it does not, and NaN where a parameter is out of range."""
             p = self.at(position)
-            return np.where(_is_in_range(p), condition(p), np.nan)
+            return np.where(_is_in_range(p, self.parameters), condition(p), np.nan)
 
         scan, distances = self._scan()
         shape = np.broadcast_shapes(*(array.shape for array in self.fixed.values()))
@@ -130,8 +133,8 @@ class ParameterPath:
         """Return the positions to scan, and the distance of each gap between them from the swept values."""
         swept = self.data[self.along].values if self.along in self.data.coords else np.ones(1)
         least, most = float(swept.min()), float(swept.max())
-        if self.along in PARAMETERS:
-            limit = PARAMETERS[self.along].low
+        if self.along in self.parameters:
+            limit = self.parameters[self.along].low
             far = np.maximum(limit + _FAR_SCAN, np.nextafter(limit, np.inf))
         else:
             far = np.concatenate([-_FAR_SCAN, _FAR_SCAN])
@@ -144,9 +147,9 @@ class ParameterPath:
         return scan, np.abs(middles - middles.clip(least, most))
 
 
-def _is_in_range(p: Model) -> Mask:
+def _is_in_range(p: Model, parameters: Mapping[str, Limits]) -> Mask:
     inside = np.array(True)
-    for name, limits in PARAMETERS.items():
+    for name, limits in parameters.items():
         above_limit = p[name] > limits.low if limits.strict else p[name] >= limits.low
         inside = inside & np.isfinite(p[name]) & above_limit
     return inside

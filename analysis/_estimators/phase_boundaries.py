@@ -12,12 +12,13 @@ from innovcore._support.checks import Floats, choice, whole
 
 from .._dataset.axes import along_axis, numeric_axis
 from .._dataset.chunkwise import apply_by_chunk, labelled_array, labelled_dataset
-from .._dataset.contents import Labelled, is_variant
+from .._dataset.contents import Labelled, holds_plain_truss, is_variant
 from .._dataset.flags import flag_codes
 from .._dataset.shocks import final_parameters
 from .front_theory import Mask, Model, is_certain, runs_away
 from .parameter_path import ParameterPath
 from .regime import regimes
+from .truss_theory import truss_boundary
 
 
 def phase_boundary(data: Labelled, *, along: str, regime: str = "runaway", crossing: int = 0) -> xr.Dataset:
@@ -132,6 +133,9 @@ def runaway_boundary(data: Labelled, along: str = "r") -> xr.DataArray:
     A lattice runs away in the end if `innovcore.front_speed` is above r_o. In terms of the birth rate
     b = r / (Q - 1), the boundary is b = r_d if r_o ≤ r_d, and b = r_o exp(r_d / r_o - 1) otherwise.
 
+    On a truss with the default rules, c r_o takes the place of r_o, where c is `innovcore.obsolescence_speed`.
+    Solving for ``gamma`` or ``K`` simulates c about 15 times for each cell.
+
     Parameters
     ----------
     data
@@ -152,7 +156,8 @@ def runaway_boundary(data: Labelled, along: str = "r") -> xr.DataArray:
     Raises
     ------
     InputError
-        For a variant of the model, which is any whose solver does not set ``samples_line_law``.
+        For a variant of the model, which is any whose solver does not set ``samples_line_law``, other than
+        such a truss.
 
     Examples
     --------
@@ -161,12 +166,15 @@ def runaway_boundary(data: Labelled, along: str = "r") -> xr.DataArray:
     >>> round(float(boundary), 6), bool(boundary.exact)
     (0.4, True)
     """
-    if is_variant(data):
+    if holds_plain_truss(data):
+        value, exact = truss_boundary(data, along)
+    elif is_variant(data):
         raise InputError(
-            "The closed form is only for a solver that declares the line's law (samples_line_law). "
-            "Measure this model's boundary with analysis.critical_point."
+            "The closed form is only for a solver that declares the line's law (samples_line_law), or a truss "
+            "with the default rules. Measure this model's boundary with analysis.critical_point."
         )
-    value, exact = ParameterPath(data, along).solve(runs_away, is_certain)
+    else:
+        value, exact = ParameterPath(data, along).solve(runs_away, is_certain)
     exact.attrs["long_name"] = "whether the closed form is exact, and not only a bound"
     value.attrs["long_name"] = f"{along} at the boundary of runaway"
     return value.assign_coords(exact=exact.variable).rename("boundary")

@@ -9,15 +9,16 @@ from scipy import special
 from innovcore._support.checks import Floats, probability
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
-from .._dataset.contents import is_variant
+from .._dataset.contents import holds_graph_runs, is_variant
 from .._dataset.shocks import final_parameters
-from .._summaries.growth import Growth
+from .._summaries.growth import GRAPH_FIELDS, Growth
 from .front_theory import Mask, front_survives
 from .growth_rates import (
     LAG_ERROR,
     as_lattice_runs,
     entry_allowance,
     front_lag,
+    graph_field,
     growth_inputs,
     lag_correction,
     ratio_of_sums,
@@ -49,6 +50,8 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     to the value, and its error to the interval. Entry speeds up the front in proportion to G / L, so the
     interval also reaches further down. A variant of the model gets neither correction.
 
+    On a graph, `speed` is the rate at which ``depth`` rises, in generations. It too is not corrected for the lag.
+
     Parameters
     ----------
     ds
@@ -79,6 +82,9 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     has_rate = "r_o" in ds.coords or not is_variant(ds)
     r_o = final_parameters(ds, ["r_o"])["r_o"] if has_rate else xr.DataArray(np.nan)
     inputs = {"obsolescence_rate": (r_o, []), **growth_inputs(ds)}
+    if holds_graph_runs(ds):
+        measure = functools.partial(_measure_on_graph, confidence=confidence)
+        inputs = {name: (graph_field(ds, name), ["replicate"]) for name in GRAPH_FIELDS} | growth_inputs(ds)
     found = apply_by_chunk(measure, inputs, _LONG_NAMES)
     found["runs"] = found["runs"].astype(int)
     results = {name: (found[name], text) for name, text in _LONG_NAMES.items()}
@@ -91,17 +97,10 @@ def _measure_speed(
     runs = Growth(*split_fields(growth))
     used = runs_to_time(runs, escaped)
     count = used.sum(axis=-1).astype(float)
-    rate = ratio_of_sums(runs.change, runs.span, used)
+    level = (1 + confidence) / 2
+    rate, half_width = _rate_with_interval(runs.change, runs.span, used, level)
     # A lattice of one site loses none, so obsolescence acts only for part of the time.
     obsolescence = obsolescence_rate * ratio_of_sums(runs.ageing * runs.span, runs.span, used)
-
-    # The variance of each run's change is proportional to its span.
-    spans = np.where(used, runs.span, np.nan)
-    freedom = np.where(count > 1, count - 1, np.nan)
-    scatter = sum_over_runs((runs.change - rate[..., None] * spans) ** 2 / spans, used) / freedom
-    level = (1 + confidence) / 2
-    error = np.sqrt(scatter / np.maximum(sum_over_runs(spans, used), 1e-300))
-    half_width = special.stdtrit(freedom, level) * error
 
     entry = np.zeros(())
     if p:
@@ -120,3 +119,29 @@ def _measure_speed(
         found[f"growth{suffix}"] = np.maximum(value, 0 - obsolescence_rate) if p else value
         found[f"speed{suffix}"] = np.maximum(value + obsolescence, 0)
     return found
+
+
+def _measure_on_graph(
+    growth: Floats, escaped: Mask, width: Floats, advance: Floats, confidence: float
+) -> dict[str, Floats]:
+    runs = Growth(*split_fields(growth))
+    used = runs_to_time(runs, escaped)
+    found = {"runs": used.sum(axis=-1).astype(float)}
+    for name, change, least in (("growth", runs.change * width, -np.inf), ("speed", advance, 0.0)):
+        rate, half_width = _rate_with_interval(change, runs.span, used, (1 + confidence) / 2)
+        found |= {
+            name: rate,
+            f"{name}_low": np.maximum(rate - half_width, least),
+            f"{name}_high": rate + half_width,
+        }
+    return found
+
+
+def _rate_with_interval(change: Floats, span: Floats, used: Mask, level: float) -> tuple[Floats, Floats]:
+    """Return the pooled rate of change, and half its interval. A change's variance is proportional to its span."""
+    rate, count = ratio_of_sums(change, span, used), used.sum(axis=-1)
+    spans = np.where(used, span, np.nan)
+    freedom = np.where(count > 1, count - 1, np.nan)
+    scatter = sum_over_runs((change - rate[..., None] * spans) ** 2 / spans, used) / freedom
+    error = np.sqrt(scatter / np.maximum(sum_over_runs(spans, used), 1e-300))
+    return rate, special.stdtrit(freedom, level) * error

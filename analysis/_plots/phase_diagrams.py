@@ -59,7 +59,9 @@ _MOST_MAPS = 12  # As many as stay legible on a page.
 _MAP_HEIGHTS = {1: 3.3, 2: 2.6, 3: 1.9, 4: 1.75}  # In inches, by the number of maps in a row.
 _MOST_POINTS = 2000  # In one line: more than a page has pixels across.
 
+SEQUEL = r"with the sequel's $c = 1 + \gamma (K - 1)$"
 LINE_STYLES: dict[str, dict[str, Any]] = {
+    SEQUEL: {"color": "#6A2C91", "linestyle": (0, (3, 2)), "linewidth": 1.1},
     "true runaway boundary": {"color": "black", "linestyle": "-", "linewidth": 1.6},
     "runaway is certain beyond": {"color": "black", "linestyle": (0, (3, 0.7)), "linewidth": 1.6},
     "runaway, exact mean field": {"color": "#6A2C91", "linestyle": (0, (6, 1.5, 1, 1.5)), "linewidth": 1.1},

@@ -20,6 +20,7 @@ from .parts.scales import drawable, name_ticks, scale_for
 from .parts.selection import thin_axes
 from .phase_diagrams import (
     LINE_STYLES,
+    SEQUEL,
     closed_form_label,
     fine_grid,
     plot_regimes,
@@ -49,7 +50,10 @@ def draw_critical_line(line: xr.Dataset, cells: xr.Dataset, notes: list[str]) ->
         points = line.isel(position)
         side_step = 0.1 * (number - (len(positions) - 1) / 2)  # Points with the same name stand side by side.
         at = points[x].values if numeric else np.arange(line.sizes[x]) + side_step
-        if "closed_form" in line and numeric:
+        if "sequel_estimate" in line and numeric:  # A truss's theory is simulated, so only at the points.
+            _draw_closed_form(ax, at, points["closed_form"].values, points["closed_form_exact"].values)
+            ax.plot(at, points["sequel_estimate"], label=SEQUEL, **LINE_STYLES[SEQUEL])
+        elif "closed_form" in line and numeric:
             fine = fine_grid(cells["regime"].isel(position), x)
             theory = runaway_boundary(fine, along)
             _draw_closed_form(ax, *np.broadcast_arrays(fine[x], theory, theory["exact"]))

@@ -13,7 +13,7 @@ from innovcore import InputError
 from innovcore._support.words import counted
 
 from .._dataset.axes import axes_of, cell_positions, swept_axes
-from .._dataset.contents import has_closed_form, provenance, series_names
+from .._dataset.contents import has_closed_form, holds_plain_truss, provenance, series_names
 from .._dataset.flags import flag_meaning, has_flag, is_finished
 from .._dataset.record import recorded
 from .._estimators.critical.advice import remedy
@@ -26,6 +26,7 @@ from .._estimators.growth_rates import as_lattice_runs
 from .._estimators.order import order_parameter
 from .._estimators.phase_boundaries import runaway_boundary
 from .._estimators.speed import front_speed
+from .._estimators.truss_theory import sequel_speed, truss_boundary
 from .._plots.fluctuations import draw_critical, runaway_or_capped
 from .._plots.parts.labels import round_within
 from .._plots.transitions import draw_critical_line, draw_hysteresis
@@ -172,10 +173,13 @@ def critical_line_report(source: Source) -> Draft:
         raise InputError("It needs a numeric axis.")
     along = numeric[0]
     line = critical_point(ds, along).compute().assign_attrs(provenance(ds) | {"along": along})
-    if has_closed_form(ds):
+    if _has_formula(ds, along):
         theory = runaway_boundary(ds, along).compute()
         for name, values in (("closed_form", theory), ("closed_form_exact", theory["exact"])):
             line[name] = values.variable.set_dims(dict(line["value"].sizes))
+        if holds_plain_truss(ds):
+            sequel, _ = truss_boundary(ds, along, sequel_speed)
+            line["sequel_estimate"] = sequel.variable.set_dims(dict(line["value"].sizes))
 
     draft = regime_report(
         source._replace(ds=whole), lambda _, cells, notes: draw_critical_line(line, cells, notes)
@@ -201,6 +205,8 @@ def _describe_point_of_line(point: xr.Dataset) -> list[str]:
     if np.isfinite(point.get("closed_form", np.nan)):
         bound = "" if point["closed_form_exact"] else " (runaway may start sooner)"
         facts.append(f"closed form {float(point['closed_form']):.4g}{bound}")
+    if np.isfinite(point.get("sequel_estimate", np.nan)):
+        facts.append(f"the sequel's estimate {float(point['sequel_estimate']):.4g}")
     return facts
 
 
@@ -258,10 +264,15 @@ def _describe_critical_point(source: Source, ds: xr.Dataset, critical: xr.Datase
     else:
         cause, changes = remedy(ds, critical, along)
         lines = [f"Critical point: not determined, because {cause}.", *_suggest_command(source, changes)]
-    if has_closed_form(ds) and np.isfinite(theory := runaway_boundary(ds, along).compute()):
+    if _has_formula(ds, along) and np.isfinite(theory := runaway_boundary(ds, along).compute()):
         bound = "" if theory["exact"] else ", but founders may push the front, and runaway may start sooner"
         lines.append(f"The closed form puts the boundary at {along} = {float(theory):.4g}{bound}.")
     return lines
+
+
+def _has_formula(ds: xr.Dataset, along: str) -> bool:
+    """Return whether a report gives the closed form. Along a truss's K or gamma it would take too long."""
+    return has_closed_form(ds) or (holds_plain_truss(ds) and not {*ds["K"].dims, *ds["gamma"].dims} & {along})
 
 
 def _is_determined(critical: xr.Dataset) -> xr.DataArray:

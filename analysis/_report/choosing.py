@@ -12,6 +12,7 @@ from .._dataset.contents import (
     has_closed_form,
     has_own_outputs,
     holds_flow,
+    holds_graph_runs,
     holds_runs,
     holds_steady_states,
     requests_long_start,
@@ -49,7 +50,7 @@ def reports_to_try(ds: xr.Dataset, figure: str) -> list[MakeReport]:
     contents = _contents(ds)
     if _RUNS in contents:
         reports.append(_report_if_boundary_is_sought)
-    if has_own_outputs(ds):
+    if has_own_outputs(ds) or (holds_graph_runs(ds) and _RUNS in contents):
         reports.append(partial(regime_report, draw=_figure_for_axes(ds)))
     return [*reports, plain_report, partial(plain_report, with_figure=False)]
 
@@ -60,7 +61,7 @@ def _contents(ds: xr.Dataset) -> set[str]:
         return {_STEADY_STATES if holds_steady_states(ds) else _FLOWS} if has_own_outputs(ds) else set()
     if not holds_runs(ds, "L") or "replicate" not in ds.dims or ds["L"].ndim != ds["status"].ndim + 1:
         return set()
-    if not has_own_outputs(ds) or setting(ds, "series") == 0:
+    if not (has_own_outputs(ds) or holds_graph_runs(ds)) or setting(ds, "series") == 0:
         return {_RUNS}
     return {_RUNS, _SERIES, _LINE_LAW} if has_closed_form(ds) else {_RUNS, _SERIES}
 

@@ -22,6 +22,7 @@ from .._dataset.contents import (
 from .._dataset.flags import flag_codes, flag_meaning, has_flag
 from .._dataset.run_summaries import run_moments
 from .._dataset.runs import REPORT_BURN_IN, lacks_series, replicates_with_series
+from .._estimators.extinction import survival_probability
 from .._estimators.growth_rates import as_lattice_runs
 from .._estimators.phase_boundaries import runaway_distance
 from .._estimators.pseudogaps import pseudogap
@@ -88,6 +89,10 @@ def _cell_values(ds: xr.Dataset) -> xr.Dataset:
         if "n0" in means:
             values["n0"], _ = mean_and_error(means["n0"].where(done))
         values |= {f"runs_{name}": each.sum("replicate") for name, each in split_flags(status).items()}
+        if has_flag(status, "extinct").any():
+            survival = survival_probability(ds)
+            values |= {"survival": survival["probability"]}
+            values |= {f"survival_{end}": survival[end] for end in ("low", "high")}
         if has_own_outputs(ds):
             values["saturated"] = ds["saturated"].compute().sum("replicate")
     values |= {name: values[name].assign_attrs(statistic=statistic) for name in _measured(values)}
@@ -129,6 +134,10 @@ def _describe_cell(cell: xr.Dataset) -> list[str]:
     if cell.get("metastable") == 1:
         facts.append("metastable")
     facts += [format_with_error(cell, name) for name in _measured(cell) if np.isfinite(cell[name])]
+    if np.isfinite(cell.get("survival", np.nan)):
+        facts.append(
+            f"survival {cell['survival']:.2f} ({cell['survival_low']:.2f} to {cell['survival_high']:.2f})"
+        )
     if np.isfinite(cell.get("pseudogap_shape", np.nan)):
         facts.append(f"pseudogap {flag_meaning(cell['pseudogap_shape'])}")
     if np.isfinite(cell.get("mismatch", np.nan)):

@@ -23,6 +23,7 @@ from innovcore._support.checks import Floats
 from .summary import Summary, burn_in_samples
 
 _LONG_START_SITES = 10  # A run starts long if it begins with so many sites, and no shock follows.
+_LONG_START_DEPTH = 4  # On a graph, they must also reach this generation.
 _BURN_IN = 0.2
 _NOISE_BLOCKS = 8  # The noise is estimated from the changes over so many parts of the window.
 SURE_DEVIATIONS = 3  # Noise hardly ever gives so many standard deviations.
@@ -65,6 +66,10 @@ class Growth(NamedTuple):
         return from_long | ((2 * self.change > self.highest) & (self.highest >= 2 * _LONG_START_SITES))
 
 
+GRAPH_FIELDS = ("width", "advance")
+"""What a graph's growth has besides: the ideas in a generation at time 0, and the change of depth over the window."""
+
+
 class Population(NamedTuple):
     """The growth of ln N, in the same way."""
 
@@ -91,7 +96,23 @@ def _known_samples(L: Floats, N: Floats, times: Floats) -> _Run:
 
 
 def _lattice_growth(L: Floats, times: Floats) -> Floats:
-    run = _known_samples(L, np.zeros_like(L), times)  # N plays no part here.
+    return _growth_of(_known_samples(L, np.zeros_like(L), times))  # N plays no part here.
+
+
+def _graph_growth(L: Floats, depth: Floats, times: Floats) -> Floats:
+    """Return the `Growth` of a graph in generations, and then the `GRAPH_FIELDS`."""
+    run = _known_samples(L, np.zeros_like(L), times)
+    width = L[0] / (depth[0] + 1) if L[0] > 0 and depth[0] >= 0 else 1.0
+    # Many roots do not make a long start.
+    run = run._replace(L=run.L / width, starts_long=run.starts_long and depth[0] >= _LONG_START_DEPTH)
+    advance = math.nan
+    if run.t.size:
+        begin, end = depth[np.isfinite(L)][list(_window(run))]
+        advance = end - begin
+    return np.append(_growth_of(run), [width, advance])
+
+
+def _growth_of(run: _Run) -> Floats:
     t, L = run.t, run.L
     if not t.size:
         return np.full(len(Growth._fields), np.nan)
@@ -167,6 +188,13 @@ GROWTH = Summary(
     ("L",),
     lambda times: {"summary_growth_field": ("what is measured", np.array(Growth._fields))},
     _lattice_growth,
+)
+GRAPH_GROWTH = Summary(
+    "summary_graph_growth",
+    "growth of the graph, with L in units of the first generations' width",
+    ("L", "depth"),
+    lambda times: {"summary_graph_field": ("what is measured", np.array([*Growth._fields, *GRAPH_FIELDS]))},
+    _graph_growth,
 )
 POPULATION = Summary(
     "summary_population",

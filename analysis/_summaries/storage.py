@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from innovcore._support.checks import Floats
 
-from .growth import GROWTH, POPULATION
+from .growth import GRAPH_GROWTH, GROWTH, POPULATION
 from .moments import MOMENTS
 from .spells import SPELLS
 from .summary import Coordinates, Summary, after_shock
@@ -78,5 +78,5 @@ def grid_times(labels: Iterable[str]) -> Floats:
 
 def _summaries_from(series: Collection[str]) -> list[Summary]:
     """Return the summaries that can be made from the named series."""
-    summaries = (MOMENTS, SPELLS, GROWTH, POPULATION) if series else ()
+    summaries = (MOMENTS, SPELLS, GROWTH, POPULATION, GRAPH_GROWTH) if series else ()
     return [summary for summary in summaries if all(name in series for name in summary.needs)]

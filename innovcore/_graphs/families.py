@@ -15,7 +15,7 @@ Ints = NDArray[np.int64]
 SHAPES = {"truss": ("K", "gamma"), "tree": ("Q",), "lattice": ("d",)}
 """The endless graphs, each with the parameters that shape it."""
 
-_MOST_CHILDREN = 10_000  # Of one idea. A piece holds the children of every live idea.
+MOST_CHILDREN = 10_000  # Of one idea. A piece holds the children of every live idea.
 
 
 class Piece(NamedTuple):
@@ -52,9 +52,9 @@ def endless_graph(
     shape: str, K: float, gamma: float, Q: float, d: float, random: np.random.Generator
 ) -> Graph:
     """Return one of the `SHAPES`. A truss draws its links from `random`."""
-    if shape == "tree" and (branches := whole("Q of a tree", Q, low=2, high=_MOST_CHILDREN) - 1) > 1:
+    if shape == "tree" and (branches := whole("Q of a tree", Q, low=2, high=MOST_CHILDREN) - 1) > 1:
         return _Tree(branches)
-    if shape == "lattice" and (dimension := whole("d of a lattice", d, low=1, high=_MOST_CHILDREN)) > 1:
+    if shape == "lattice" and (dimension := whole("d of a lattice", d, low=1, high=MOST_CHILDREN)) > 1:
         return _Lattice(dimension)
     return _Truss(*check_truss(K, gamma), random)
 
@@ -63,7 +63,7 @@ def check_truss(K: float, gamma: float) -> tuple[int, float]:
     """Return the number of chains and the probability of a link between two, or refuse them."""
     if number("gamma", gamma) > 1:
         raise InputError(f"gamma is a probability, so it must be 1 or less, not {gamma}.")
-    return whole("K", K, low=1, high=_MOST_CHILDREN), float(gamma)
+    return whole("K", K, low=1, high=MOST_CHILDREN), float(gamma)
 
 
 class _Truss:

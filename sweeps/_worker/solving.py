@@ -113,8 +113,10 @@ def complete_results(
         for row in range(positions.size):
             run = {name: each[row] for name, each in runs.items()}
             settings = fill_in_formulas(run, job.settings, solver.formulas)
-            summaries.append(summarise_run({name: values[name][row] for name in job.series}, times, settings))
-        values |= {name: np.array([each[name] for each in summaries]) for name in summaries[0]}
+            # A reused run may come with its summaries alone.
+            series = {name: values[name][row] if name in values else times * np.nan for name in job.series}
+            summaries.append(summarise_run(series, times, settings))
+        values = {name: np.array([each[name] for each in summaries]) for name in summaries[0]} | values
     dropped = [name for name in chunks.series_arrays if (chunks.rows(name, index)[positions] < 0).all()]
     return Results(positions, {name: each for name, each in values.items() if name not in dropped}, {})
 

@@ -11,13 +11,13 @@ from innovcore._support.checks import Floats, probability, whole
 
 from ..._dataset.axes import along_axis
 from ..._dataset.chunkwise import Inputs, apply_by_chunk, labelled_dataset
-from ..._dataset.contents import series_names
+from ..._dataset.contents import holds_graph_runs, series_names
 from ..._dataset.flags import flag_attrs, has_flag
 from ..._dataset.run_summaries import run_moments, summary_of
 from ..._summaries.growth import POPULATION, Growth, Population
 from ..._summaries.moments import MOMENTS
 from ..front_theory import Mask
-from ..growth_rates import as_lattice_runs, growth_inputs, split_fields, summary_input
+from ..growth_rates import as_lattice_runs, graph_field, growth_inputs, split_fields, summary_input
 from ..regime import BALANCED, regimes_of_runs
 from .caveats import CAVEATS, caveat_of_crossing, caveat_without_crossing
 from .crossing import Line
@@ -99,7 +99,8 @@ def critical_point(
 def _cell_inputs(ds: xr.Dataset, burn_in: float) -> Inputs:
     """Return the arrays that `_locate_on_line` takes."""
     lengths = run_moments(ds, "L", burn_in)
-    L_by_tenth = _means_by_tenth(ds, "L")
+    width = graph_field(ds, "width") if holds_graph_runs(ds) else 1  # As the growth is, in generations.
+    L_by_tenth = _means_by_tenth(ds, "L") / width
     N_by_tenth = xr.full_like(L_by_tenth, np.nan)
     if "N" in series_names(ds):
         N_by_tenth = _means_by_tenth(ds, "N")
@@ -114,7 +115,7 @@ def _cell_inputs(ds: xr.Dataset, burn_in: float) -> Inputs:
         "extinct": (has_flag(ds["status"], "extinct"), ["replicate"]),
         "steady": (regimes_of_runs(ds) <= BALANCED, []),
         "samples": (lengths.samples, ["replicate"]),
-        "mean_length": (lengths.mean, ["replicate"]),
+        "mean_length": (lengths.mean / width, ["replicate"]),
         "L_by_tenth": (L_by_tenth, ["replicate", "summary_tenth"]),
         "N_by_tenth": (N_by_tenth, ["replicate", "summary_tenth"]),
         "population": population,

@@ -1,18 +1,23 @@
 """The text in figures: names of parameters, of cells and of axes."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from innovcore._graphs.rules import DEFAULT_RULES
 from innovcore._model.params import PARAMETERS
 
 from ..._dataset.contents import Labelled, holds_model, setting, tied_formulas
+from ..._dataset.record import recorded
 
-_SYMBOLS = {"r_d": "r_d", "r_o": "r_o", "alpha": r"\alpha", "n0": "n_0"} | {name: name for name in "GrIQdLN"}
+_SYMBOLS = {"r_d": "r_d", "r_o": "r_o", "alpha": r"\alpha", "gamma": r"\gamma", "n0": "n_0"}
+_SYMBOLS |= {name: name for name in "GrIQdKLN"}
 # The values that go without saying in a figure's heading.
 _USUAL = {"alpha": 1, "Q": 2, "d": 1, "engine": "auto", "founder": True, "length": "free", "start": "empty"}
+_USUAL_ON_GRAPH = _USUAL | {"Q": None, "d": None, "gamma": 0, "extinction": False, "reduced": False}
 _MOST_VALUES_IN_NAME = 3  # A point with more values than this is named by its number.
 
 
@@ -94,7 +99,8 @@ def cell_label(data: xr.Dataset, position: dict[str, int]) -> str:
 def heading(data: xr.Dataset) -> str:
     """Return what all cells share: the pinned values, except the usual ones, and the formulas."""
     formulas = tied_formulas(data)
-    usual = _USUAL if holds_model(data) else {}
+    is_graph = recorded(data).get("solver") == "graph"
+    usual = _USUAL_ON_GRAPH if is_graph else _USUAL if holds_model(data) else {}
     model_first = [name for name in PARAMETERS if name in data.coords] + [str(name) for name in data.coords]
     parts = []
     for name in dict.fromkeys(model_first):
@@ -103,6 +109,13 @@ def heading(data: xr.Dataset) -> str:
                 parts.append(_name_and_value(name, data[name].item()))
         elif name in formulas:
             parts.append(f"{symbol(name)} = {shorten(formulas[name], 48)}")
+    if is_graph:
+        rules = setting(data, "rules", {})
+        parts += [
+            f"{name} = {shorten(text, 48)}" for name, text in rules.items() if text != DEFAULT_RULES[name]
+        ]
+        if "graph" not in data.coords:
+            parts.append(shorten(Path(setting(data, "graph", "")).name))
     if setting(data, "mirrored"):
         parts.append("mirrored")
     # A long heading then breaks only after a comma.
