@@ -18,7 +18,7 @@ from .._dataset.runs import REPORT_BURN_IN
 from .._dataset.shocks import params_of
 from .._estimators.mean_profiles import mean_profile, rescaled_profile
 from .._estimators.pseudogaps import profile_sites
-from .parts.labels import cell_label, join_parts
+from .parts.labels import cell_label, join_parts, site_label
 from .parts.panels import (
     COLOURS,
     add_legend,
@@ -79,7 +79,7 @@ def plot_profile(
         field = rescaled_profile(profiles)
         ax.plot(field["x"], field["unscaled"], "-.", c=COLOURS[2], zorder=3, label="mean field at this $L$")
         ax.plot(field["x"], field["profile"], c=COLOURS[1], zorder=3, label="rescaled mean field")
-    ax.set(xlabel="site $x$", ylabel="agents $n(x)$")
+    ax.set(xlabel=site_label(profiles), ylabel="agents $n(x)$")
     if legend:
         add_legend(ax)
     return ax

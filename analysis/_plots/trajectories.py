@@ -21,7 +21,7 @@ from .._dataset.runs import REPORT_BURN_IN
 from .._dataset.shocks import params_of, shocks_of
 from .._estimators.mean_profiles import mean_profile
 from .._estimators.regime import is_at_rest
-from .parts.labels import axis_label, cell_label, join_parts, shorten, symbol
+from .parts.labels import axis_label, cell_label, join_parts, shorten, site_label, symbol
 from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, scale_for, use_log_if_wide
 from .parts.selection import (
@@ -78,7 +78,7 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     for rule, (size_panel, front_panel, profile_panel) in zip(length_rules, grid, strict=True):
         size_panel.set(xlabel="time $t$", ylabel="length $L$" if rule == "free" else "agents $N$")
         front_panel.set(xlabel="time $t$", ylabel="front $n_0$")
-        profile_panel.set(xlabel="site $x$", ylabel="agents $n(x)$")
+        profile_panel.set(xlabel=site_label(ds), ylabel="agents $n(x)$")
         if is_flow:
             size_panel.set_title("$L$ free" if rule == "free" else f"$L$ fixed: {rule.replace('_', ' ')}")
             profile_panel.set_title("at the end")

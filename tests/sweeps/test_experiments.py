@@ -80,3 +80,17 @@ def test_cooperative_fronts(experiment):
     )
     raised = (ds["n0"] ** ds["alpha"]).sel(time=slice(2000, None)).mean(["time", "replicate"])
     np.testing.assert_allclose(raised, 0.5 / (0.4 * 0.25), rtol=0.3)
+
+
+def test_trusses(tmp_path, capsys):
+    words = [
+        "model.K=3",
+        "model.gamma=[0,0.4,1]",
+        "model.r_o=${geomspace:0.3,1.6,9}",
+        "solver.max_length=400",
+    ]
+    sweeps.run(["+experiment=trusses", *words, "solver.t_max=200", f"store={tmp_path}/a", "cluster=serial"])
+    assert "3 of 3 points are determined" in capsys.readouterr().out
+    line = pd.read_csv(tmp_path / "a_critical_line.csv")
+    assert line["closed_form"].between(line["r_o_critical_low"], line["r_o_critical_high"]).all()
+    assert line["sequel_estimate"][1] > 1.05 * line["closed_form"][1]

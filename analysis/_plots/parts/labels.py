@@ -49,6 +49,11 @@ def axis_label(data: Labelled, name: str) -> str:
     return f"${name}/r$" if relative else symbol(name)
 
 
+def site_label(data: Labelled) -> str:
+    """Return the label of a profile's x."""
+    return "generations behind the deepest, $x$" if recorded(data).get("solver") == "graph" else "site $x$"
+
+
 def round_within(value: float, low: float, high: float) -> str:
     """Return an estimate as text, down to the decimal place at which its interval's width begins."""
     if not high > low:

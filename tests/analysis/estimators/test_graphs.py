@@ -8,6 +8,7 @@ from scipy import stats
 import analysis
 import innovcore
 from innovcore import InputError
+from tests.ensembles import assert_agree
 from tests.sweeps.support import serial
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -105,9 +106,10 @@ def test_fluctuations_of_a_chain_are_the_automatons():
     common = ["model.r=0.35", "solver.t_max=4000", "solver.replicates=8", "report=false"]
     line, chain = serial("a", *common), serial("b", *GRAPH, *common)
     assert analysis.has_flag(analysis.regimes(chain), "balanced")
+    orders = [analysis.order_parameter(each) for each in (line, chain)]
     for name in ("fano", "average"):
-        assert analysis.order_parameter(chain)[name] == pytest.approx(
-            float(analysis.order_parameter(line)[name]), rel=0.06
+        assert_agree(
+            *((float(each[name]), float(each[f"{name}_high"] - each[f"{name}_low"]) / 4) for each in orders)
         )
     durations = [analysis.flourishing_periods(each)["duration"].mean() for each in (line, chain)]
     assert durations[1] == pytest.approx(float(durations[0]), rel=0.2)
