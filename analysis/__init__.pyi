@@ -7,6 +7,7 @@ from ._data.trees.mutations import mutations_by_generation as mutations_by_gener
 from ._data.trees.mutations import tree_curve as tree_curve
 from ._dataset.flags import has_flag as has_flag
 from ._estimators.critical.point import critical_point as critical_point
+from ._estimators.early_warning import early_warnings as early_warnings
 from ._estimators.escape import escape_time as escape_time
 from ._estimators.extinction import survival_probability as survival_probability
 from ._estimators.flourishing import flourishing_periods as flourishing_periods
@@ -33,6 +34,8 @@ from ._plots.fit_plots import plot_phase_plane as plot_phase_plane
 from ._plots.fluctuations import plot_order_parameter as plot_order_parameter
 from ._plots.fluctuations import plot_survival as plot_survival
 from ._plots.inference_plots import plot_inference as plot_inference
+from ._plots.graph_pictures import plot_generations as plot_generations
+from ._plots.graph_pictures import plot_graph as plot_graph
 from ._plots.phase_diagrams import plot_regimes as plot_regimes
 from ._plots.profile_figures import plot_profile as plot_profile
 from ._report.reporting import Report as Report

@@ -27,6 +27,8 @@ from .._plots.trajectories import draw_approximations, draw_ensembles, draw_seri
 from .boundary_reports import critical_line_report, critical_report, hysteresis_report
 from .drafting import Draft, Source, count_cells, thin_large_sweep
 from .plain_report import plain_report
+from .ramp_report import ramp_report
+from .reduction_report import reduction_report
 from .regime_report import DrawFigure, regime_report
 
 MakeReport = Callable[[Source], Draft]
@@ -132,4 +134,6 @@ _REPORTS_BY_FIGURE: dict[str, tuple[MakeReport, list[str]]] = {
     "pseudogap": (partial(regime_report, draw=draw_mean_field_profiles), [_STEADY_STATES, _FLOWS]),
     "approximations": (partial(regime_report, draw=draw_approximations), [_FLOWS]),
     "shock": (partial(regime_report, draw=draw_ensembles), [_LINE_LAW]),
+    "graphs": (reduction_report, [_RUNS]),
+    "ramp": (ramp_report, [_RUNS]),
 }

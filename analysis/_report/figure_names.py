@@ -14,4 +14,6 @@ FIGURES = (
     "hysteresis",
     "approximations",
     "cooperative_fronts",
+    "graphs",
+    "ramp",
 )
