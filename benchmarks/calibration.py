@@ -15,7 +15,7 @@ from scipy import optimize
 
 import innovcore
 from analysis._estimators import growth_rates
-from analysis._estimators.front_theory import Mask, Model, closed_form_speed
+from analysis._estimators.theory.front_theory import Mask, Model, closed_form_speed
 from analysis._summaries.growth import GROWTH, Growth
 from innovcore._model.starts import long_lattice
 

@@ -13,8 +13,8 @@ from .._dataset.flags import flag_attrs, has_flag, is_finished
 from .._dataset.run_summaries import sample_times
 from .._dataset.shocks import last_shock_time
 from .._summaries.growth import Growth
-from .front_theory import Mask, may_run_away
 from .growth_rates import as_lattice_runs, growth_inputs, mean_over_runs, split_fields, sum_over_runs
+from .theory.front_theory import Mask, may_run_away
 
 _LONG_NAMES = {
     "time": "mean time to runaway",

@@ -22,7 +22,15 @@ from .._dataset.runs import as_ensemble
 from .._dataset.shocks import warn_of_dropped_time
 from .._summaries.growth import GRAPH_FIELDS, GRAPH_GROWTH, GROWTH, Growth, Population
 from .._summaries.summary import Summary
-from .front_theory import Mask, Model, birth_rate, closed_form_speed, front_survives, is_pulled, model_arrays
+from .theory.front_theory import (
+    Mask,
+    Model,
+    birth_rate,
+    closed_form_speed,
+    front_survives,
+    is_pulled,
+    model_arrays,
+)
 
 # These are the output of ``python -m benchmarks.calibration``, which measures them in simulations.
 LAG_ERROR = 0.45  # The relative error of `front_lag`, whose formula is exact only for long times.

@@ -15,7 +15,7 @@ from .._dataset.flags import has_flag, share_of_runs
 from .._dataset.record import recorded
 from .._dataset.runs import check_burn_in, require_series, with_status
 from .._dataset.shocks import end_time, final_parameters, last_shock_time, warn_of_dropped_time
-from .front_theory import Mask
+from .theory.front_theory import Mask
 
 _MEAN_FIELD_PARAMETERS = ("G", "r", "r_d", "r_o", "I", "alpha", "Q")  # In the order that innovcore takes.
 

@@ -15,10 +15,10 @@ from .._dataset.chunkwise import apply_by_chunk, labelled_array, labelled_datase
 from .._dataset.contents import Labelled, holds_plain_truss, is_variant
 from .._dataset.flags import flag_codes
 from .._dataset.shocks import final_parameters
-from .front_theory import Mask, Model, is_certain, runs_away
-from .parameter_path import ParameterPath
 from .regime import regimes
-from .truss_theory import truss_boundary
+from .theory.front_theory import Mask, Model, is_certain, runs_away
+from .theory.parameter_path import ParameterPath
+from .theory.truss_theory import truss_boundary
 
 
 def phase_boundary(data: Labelled, *, along: str, regime: str = "runaway", crossing: int = 0) -> xr.Dataset:

@@ -22,7 +22,6 @@ from .._dataset.run_summaries import sample_times, summary_of
 from .._dataset.shocks import final_parameters, last_shock_time
 from .._summaries.growth import Growth
 from .._summaries.moments import MOMENTS, Moments
-from .front_theory import Mask, Model, is_certain, may_run_away
 from .growth_rates import (
     as_lattice_runs,
     growth_inputs,
@@ -31,6 +30,7 @@ from .growth_rates import (
     runs_to_time,
     split_fields,
 )
+from .theory.front_theory import Mask, Model, is_certain, may_run_away
 
 REGIME_MEANINGS = (*REGIMES, "undecided")
 COLLAPSED, BALANCED, RUNAWAY, UNDECIDED = 0.0, 1.0, 2.0, 3.0  # Floats, since an unfinished cell is NaN.

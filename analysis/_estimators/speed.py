@@ -12,7 +12,6 @@ from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
 from .._dataset.contents import holds_graph_runs, is_variant
 from .._dataset.shocks import final_parameters
 from .._summaries.growth import GRAPH_FIELDS, Growth
-from .front_theory import Mask, front_survives
 from .growth_rates import (
     LAG_ERROR,
     as_lattice_runs,
@@ -26,6 +25,7 @@ from .growth_rates import (
     split_fields,
     sum_over_runs,
 )
+from .theory.front_theory import Mask, front_survives
 
 _LONG_NAMES = {
     "speed": "speed of the front",

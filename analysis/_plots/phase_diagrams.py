@@ -36,9 +36,9 @@ from .._dataset.contents import (
 )
 from .._dataset.flags import has_flag
 from .._dataset.shocks import final_parameters
-from .._estimators.front_theory import closed_form
 from .._estimators.phase_boundaries import runaway_distance
 from .._estimators.regime import REGIME_MEANINGS, regimes
+from .._estimators.theory.front_theory import closed_form
 from .parts.labels import axis_label, cell_label
 from .parts.panels import COLOURS, REGIME_FILLS, axes_or_new, finish_figure, legend_entry, new_panels
 from .parts.scales import cell_edges, drawable, scale_for, tidy_ticks, use_log_if_wide

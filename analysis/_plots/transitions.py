@@ -11,8 +11,8 @@ from .._dataset.axes import FEW_CELLS, axes_of, cell_positions, swept_axes
 from .._dataset.contents import has_closed_form, is_variant
 from .._dataset.flags import has_flag
 from .._dataset.shocks import final_parameters
-from .._estimators.front_theory import closed_form
 from .._estimators.phase_boundaries import runaway_boundary
+from .._estimators.theory.front_theory import closed_form
 from .fluctuations import mark_critical_point
 from .parts.labels import axis_label, cell_label, naming_coordinates, symbol
 from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels

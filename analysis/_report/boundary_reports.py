@@ -21,12 +21,12 @@ from .._estimators.critical.lines import axes_across_boundary, long_starts
 from .._estimators.critical.point import critical_point
 from .._estimators.escape import escape_time
 from .._estimators.flourishing import survival, tail_exponent
-from .._estimators.front_theory import closed_form
 from .._estimators.growth_rates import as_lattice_runs
 from .._estimators.order import order_parameter
 from .._estimators.phase_boundaries import runaway_boundary
 from .._estimators.speed import front_speed
-from .._estimators.truss_theory import sequel_speed, truss_boundary
+from .._estimators.theory.front_theory import closed_form
+from .._estimators.theory.truss_theory import sequel_speed, truss_boundary
 from .._plots.fluctuations import draw_critical, runaway_or_capped
 from .._plots.parts.labels import round_within
 from .._plots.transitions import draw_critical_line, draw_hysteresis

@@ -5,8 +5,8 @@ import xarray as xr
 
 from .._dataset.contents import has_closed_form
 from .._dataset.flags import has_flag
-from .._estimators.front_theory import closed_form
 from .._estimators.growth_rates import growth_of_runs
+from .._estimators.theory.front_theory import closed_form
 
 
 def describe_hysteresis(short_runs: xr.Dataset, from_long: xr.Dataset, critical: xr.Dataset) -> str:

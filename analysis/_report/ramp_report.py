@@ -14,7 +14,7 @@ from .._dataset.contents import parameter_names, setting
 from .._dataset.flags import has_flag, is_finished
 from .._dataset.runs import replicates_with_series
 from .._estimators.early_warning import INDICATORS, early_warnings
-from .._estimators.front_theory import is_certain, runs_away
+from .._estimators.theory.front_theory import is_certain, runs_away
 from .._plots.ramps import Ramp, draw_ramps
 from .drafting import Draft, Source, count_cells, make_table, name_cell, split_flags, tally
 

@@ -13,7 +13,7 @@ import sweeps
 from analysis._dataset.flags import flag_meaning
 from analysis._estimators import growth_rates
 from analysis._estimators.critical.advice import remedy
-from analysis._estimators.front_theory import closed_form
+from analysis._estimators.theory.front_theory import closed_form
 from benchmarks.calibration import calibrate
 from tests.sweeps.support import serial
 from tests.variants import endless_speed, ensemble, variant

@@ -12,9 +12,17 @@ from innovcore._support.checks import Floats
 from ..._dataset.contents import has_closed_form, setting
 from ..._dataset.flags import flag_meaning
 from ..._dataset.shocks import end_time, last_shock_time
-from ..front_theory import Model, birth_rate, front_survives, is_certain, is_pulled, model_arrays, runs_away
 from ..growth_rates import as_lattice_runs, entry_share, growth_of_runs
-from ..parameter_path import ParameterPath
+from ..theory.front_theory import (
+    Model,
+    birth_rate,
+    front_survives,
+    is_certain,
+    is_pulled,
+    model_arrays,
+    runs_away,
+)
+from ..theory.parameter_path import ParameterPath
 from .caveats import CAVEATS
 
 # The sweep that is proposed. These are chosen, and tests/verify/test_boundaries.py checks that they suffice.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..front_theory import Mask, Model, is_abrupt, is_certain, runs_away
+from ..theory.front_theory import Mask, Model, is_abrupt, is_certain, runs_away
 from .crossing import Crossing, Line
 
 # Each caveat with its cause. Its code in a result is its position here.

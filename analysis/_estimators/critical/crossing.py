@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from innovcore._support.checks import Floats
 
 from ..._summaries.growth import Growth, Population
-from ..front_theory import Mask, Model
+from ..theory.front_theory import Mask, Model
 
 Counts = NDArray[np.int64]
 

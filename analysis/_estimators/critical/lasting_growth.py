@@ -10,8 +10,8 @@ import numpy as np
 from innovcore._support.checks import Floats
 
 from ..._summaries.growth import SURE_DEVIATIONS, Growth
-from ..front_theory import Mask
 from ..growth_rates import TRANSIENT_SITES, mean_over_runs, sum_over_runs
+from ..theory.front_theory import Mask
 from .crossing import Line
 
 # These are all chosen, and none is fitted.

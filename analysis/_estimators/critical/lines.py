@@ -6,8 +6,8 @@ from ..._dataset.axes import axes_of, swept_axes
 from ..._dataset.contents import has_closed_form, provenance, requests_long_start
 from ..._dataset.flags import has_flag, is_finished
 from ..._dataset.shocks import final_parameters
-from ..front_theory import closed_form
 from ..growth_rates import growth_of_runs
+from ..theory.front_theory import closed_form
 
 
 def long_starts(ds: xr.Dataset) -> xr.DataArray:

@@ -13,8 +13,8 @@ from scipy import special
 from innovcore._model.front import pulled_speed
 from innovcore._support.checks import Floats
 
-from ..front_theory import Mask, birth_rate, front_survives
 from ..growth_rates import Rate, entry_share, lattice_rate, mean_over_runs, population_rate
+from ..theory.front_theory import Mask, birth_rate, front_survives
 from .crossing import Crossing, Line, best_cut
 from .lasting_growth import growth_lasts, population_multiplies
 

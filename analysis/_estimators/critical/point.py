@@ -16,9 +16,9 @@ from ..._dataset.flags import flag_attrs, has_flag
 from ..._dataset.run_summaries import run_moments, summary_of
 from ..._summaries.growth import POPULATION, Growth, Population
 from ..._summaries.moments import MOMENTS
-from ..front_theory import Mask
 from ..growth_rates import as_lattice_runs, graph_field, growth_inputs, split_fields, summary_input
 from ..regime import BALANCED, regimes_of_runs
+from ..theory.front_theory import Mask
 from .caveats import CAVEATS, caveat_of_crossing, caveat_without_crossing
 from .crossing import Line
 from .long_start import find_crossing_from_long_start

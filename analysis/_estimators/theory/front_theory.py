@@ -8,9 +8,9 @@ from innovcore._model.front import exceeds, pulled_speed
 from innovcore._model.params import PARAMETERS
 from innovcore._support.checks import Floats
 
-from .._dataset.chunkwise import labelled_dataset
-from .._dataset.contents import Labelled
-from .._dataset.shocks import final_parameters
+from ..._dataset.chunkwise import labelled_dataset
+from ..._dataset.contents import Labelled
+from ..._dataset.shocks import final_parameters
 
 Mask = NDArray[np.bool_]
 Model = dict[str, Floats]

@@ -12,9 +12,9 @@ from innovcore._model.params import PARAMETERS, Limits
 from innovcore._support.checks import Floats, choice
 from innovcore._support.formulas import Formula
 
-from .._dataset.chunkwise import labelled_array
-from .._dataset.contents import Labelled, tied_formulas
-from .._dataset.shocks import apply_shocks, end_time, listed_shocks
+from ..._dataset.chunkwise import labelled_array
+from ..._dataset.contents import Labelled, tied_formulas
+from ..._dataset.shocks import apply_shocks, end_time, listed_shocks
 from .front_theory import Mask, Model
 
 Condition = Callable[[Model], Mask]

@@ -9,7 +9,7 @@ import innovcore
 from innovcore._graphs.families import MOST_CHILDREN
 from innovcore._model.params import PARAMETERS, Limits
 
-from .._dataset.contents import Labelled
+from ..._dataset.contents import Labelled
 from .front_theory import Mask, Model, is_certain, runs_away
 from .parameter_path import ParameterPath
 
