@@ -33,9 +33,9 @@ from ._plots.fit_plots import plot_fit as plot_fit
 from ._plots.fit_plots import plot_phase_plane as plot_phase_plane
 from ._plots.fluctuations import plot_order_parameter as plot_order_parameter
 from ._plots.fluctuations import plot_survival as plot_survival
-from ._plots.inference_plots import plot_inference as plot_inference
 from ._plots.graph_pictures import plot_generations as plot_generations
 from ._plots.graph_pictures import plot_graph as plot_graph
+from ._plots.inference_plots import plot_inference as plot_inference
 from ._plots.phase_diagrams import plot_regimes as plot_regimes
 from ._plots.profile_figures import plot_profile as plot_profile
 from ._report.reporting import Report as Report

@@ -104,7 +104,13 @@ def test_heavy_libraries_stay_in_their_folders():
 
 
 def test_the_engine_knows_no_physics():
-    model = {"innovcore._model", "innovcore._automaton", "innovcore._graphs", "innovcore._meanfield", "innovcore"}
+    model = {
+        "innovcore._model",
+        "innovcore._automaton",
+        "innovcore._graphs",
+        "innovcore._meanfield",
+        "innovcore",
+    }
     assert {
         folder_of(file)
         for file in SOURCES
