@@ -41,6 +41,7 @@ def write_history(store, per_year):
     return run
 
 
+@pytest.mark.slow
 def test_fresh_runs_of_the_automaton_are_covered(store, experiment):
     runs = analysis.open_sweep(store)
     fresh = analysis.open_sweep(experiment("fit_automaton", *SMALL[1:], "points.sobol=128", "seed=1")).isel(

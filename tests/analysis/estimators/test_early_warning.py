@@ -22,7 +22,7 @@ def test_a_drifting_mean_is_not_read_as_a_fluctuation(phi, lag):
     drift = 1e6 + 0.05 * np.arange(10_000)
     ds = runs(drift + 3 * autoregressive(phi, (1, 40, 10_000)), every=0.5)
     found = early_warnings(ds, window=1000, lag=lag / 2)
-    assert found.attrs == {"window": 1000, "lag": lag / 2}
+    assert found.attrs == {"solver": "custom", "window": 1000, "lag": lag / 2}
     assert float(found["variance"].mean()) == pytest.approx(9, rel=0.025)
     assert float(found["autocorrelation"].mean()) == pytest.approx(phi**lag, abs=0.012)
     np.testing.assert_allclose(

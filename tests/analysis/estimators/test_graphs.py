@@ -23,6 +23,7 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_trusss_boundary_has_a_closed_form_that_founders_make_a_bound():
     words = [*TRUSS, "solver.t_max=1", "solver.replicates=1", "model.K=4", "model.gamma=[0,0.25,1]"]
     ds = serial("a", *words, "solver.founder=[false,true]", "model.I=[0.2,1]")
@@ -78,6 +79,7 @@ def test_the_measured_boundary_of_a_truss(K, gamma, extinction, t_max):
     assert speeds["growth"] == pytest.approx(0.17 * K * V, rel=0.25)
 
 
+@pytest.mark.slow
 def test_many_roots_are_no_long_start():
     ds = serial(
         "a", *TRUSS, "model.G=12", "model.K=12", "model.r_o=0.3", "solver.t_max=200", "solver.max_length=600"
@@ -102,6 +104,7 @@ def test_the_interval_of_a_graphs_speed_covers(cells):
     assert stats.binomtest(covered, cells, 0.8).pvalue > 0.002
 
 
+@pytest.mark.slow
 def test_fluctuations_of_a_chain_are_the_automatons():
     common = ["model.r=0.35", "solver.t_max=4000", "solver.replicates=8", "report=false"]
     line, chain = serial("a", *common), serial("b", *GRAPH, *common)
@@ -115,6 +118,7 @@ def test_fluctuations_of_a_chain_are_the_automatons():
     assert durations[1] == pytest.approx(float(durations[0]), rel=0.2)
 
 
+@pytest.mark.slow
 def test_survival_is_that_of_the_one_idea_where_nothing_else_happens():
     ds = serial(
         "a",

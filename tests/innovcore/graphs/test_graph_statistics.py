@@ -60,7 +60,7 @@ def test_the_reference_values(row, engine, runs):
 @pytest.mark.parametrize(
     "row",
     [
-        pytest.param(row, id=str(row.Index), marks=() if row.Index in (0, 3, 6) else verify)
+        pytest.param(row, id=str(row.Index), marks={0: (), 3: (), 6: slow}.get(row.Index, verify))
         for row in pd.read_csv(HERE / "obsolescence_speed.csv").itertuples()
     ],
 )
@@ -68,7 +68,7 @@ def test_the_speed_of_obsolescence(row):
     assert abs(obsolescence_speed(row.K, row.gamma) - row.speed) <= 4 * row.speed_se + 0.005 * row.speed
 
 
-@pytest.mark.parametrize("runs", [300, pytest.param(10_000, marks=verify)])
+@pytest.mark.parametrize("runs", [pytest.param(300, marks=slow), pytest.param(10_000, marks=verify)])
 @pytest.mark.parametrize(
     ("p", "options"),
     [
@@ -121,7 +121,7 @@ def test_a_slow_twin_agrees_on_random_graphs_and_rules(case, runs):
     assert_agree(mean_and_error(ours**2), mean_and_error(np.square(theirs)))
 
 
-@pytest.mark.parametrize("runs", [150, pytest.param(2000, marks=verify)])
+@pytest.mark.parametrize("runs", [pytest.param(150, marks=slow), pytest.param(2000, marks=verify)])
 @pytest.mark.parametrize(("graph", "extinction"), [("lattice", True), ("lattice", False), ("tree", True)])
 def test_an_endless_graph_is_a_large_finite_one(graph, extinction, runs, monkeypatch):
     """The pieces are made tiny, so that forgetting and looking ahead are used all the time."""
@@ -139,6 +139,7 @@ def test_an_endless_graph_is_a_large_finite_one(graph, extinction, runs, monkeyp
     assert_agree(mean_and_error(ours), mean_and_error(theirs))
 
 
+@slow
 def test_a_tree_with_founders_is_a_birth_and_death_process():
     p = Params(G=0, r=0.6, r_d=0.4, r_o=0, I=1, Q=4)
     N = ends(p, 5, 400, graph="tree", initial=[3])[:, 2]
@@ -174,33 +175,29 @@ def test_a_front_moves_at_the_lines_speed_whatever_the_truss(K):
     assert (run.depth[-1] - run.depth[300]) / 700 == pytest.approx(front_speed(p), rel=0.01)
 
 
+FRONTS = {
+    "crowding": (Params(0, 0.7, 0.3, 0.6, 0.2), 300, {"death": "r_d*(1+n/100)"}, {"initial": [100] * 50}),
+    "slow innovation": (
+        Params(20, 0.9, 0.3, 0, 0.01),
+        3000,
+        {"replication": "r/(1+n/50)", "obsolescence": "0.01*L**2"},
+        {"initial": [99] * 6},
+    ),
+    "heavy entry": (Params(600, 0.05, 0.4, 1, 0.4), 3000, {"obsolescence": "0.1*L"}, {"initial": [100] * 3}),
+    "truss": (Params(9, 0.7, 0.3, 0.2, 0.1), 300, {"death": "r_d+n/200"}, {"K": 3, "gamma": 0.4}),
+}
+
+
 @verify
-@pytest.mark.parametrize(
-    ("p", "options"),
-    [
-        (
-            Params(G=0, r=0.7, r_d=0.3, r_o=0.6, I=0.2),
-            {"rules": {"death": "r_d*(1+n/100)"}, "initial": [100] * 50},
-        ),
-        (
-            Params(G=0, r=0.9, r_d=0.3, r_o=0.3, I=0.01),
-            {"rules": {"replication": "r/(1+n/200)"}, "initial": [99]},
-        ),
-        (
-            Params(G=3000, r=0.05, r_d=0.4, r_o=1, I=0.2),
-            {"initial": [100] * 3, "rules": {"obsolescence": "0.1*L"}},
-        ),
-        (
-            Params(G=9, r=0.7, r_d=0.3, r_o=0.2, I=0.1),
-            {"rules": {"death": "r_d+n/200"}, "K": 3, "gamma": 0.4},
-        ),
-    ],
-)
-def test_leaping_keeps_the_speed_of_a_front_with_other_rules(p, options):
-    exact, leap = (
-        ends(p, 300, 150, engine=each, max_length=10**5, **options)[:, 3] for each in ("exact", "leap")
+@pytest.mark.parametrize("case", FRONTS)
+def test_leaping_keeps_the_speed_of_a_front_with_other_rules(case):
+    p, t_max, rules, options = FRONTS[case]
+    (exact, error), (leap, _) = (
+        mean_and_error(ends(p, t_max, 80, engine=each, rules=rules, max_length=10**5, **options)[:, 3])
+        for each in ("exact", "leap")
     )
-    assert leap.mean() == pytest.approx(exact.mean(), rel=0.01)
+    assert error < 0.002 * exact  # Or noise alone could pass for an error of 1%.
+    assert leap == pytest.approx(exact, rel=0.01)
 
 
 @functools.cache
@@ -219,6 +216,7 @@ def stationary_moments(G, death, engine):
 
 
 @pytest.mark.parametrize(("G", "death"), [(12, "r_d"), (60, "r_d*(1+n/50)"), (100, "r_d+max(0,n-100)/10")])
+@slow
 def test_leaping_keeps_the_means_and_the_variances(G, death):
     assert_agree(stationary_moments(G, death, "leap"), stationary_moments(G, death, "exact"))
 

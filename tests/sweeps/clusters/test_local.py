@@ -83,6 +83,7 @@ def plain_answer(port):
     return b""
 
 
+@pytest.mark.slow
 def test_a_running_sweep_is_readable_locked_and_closed_to_other_users(clean, capsys):
     Path("hold").touch()
     with started(*TWO) as driver:
