@@ -57,7 +57,14 @@ def ramp_report(source: Source) -> Draft:
         found["t_runaway"] = float(ran_away.isel(position).median())
         if found["t_judged"] >= 2 * rolling.attrs["window"]:
             before = ds.sel(time=slice(found["t_judged"]))
-            found |= _compare(*(early_warnings(before.isel(each), **rolling.attrs) for each in pair))
+            found |= _compare(
+                *(
+                    early_warnings(
+                        before.isel(each), window=rolling.attrs["window"], lag=rolling.attrs["lag"]
+                    )
+                    for each in pair
+                )
+            )
         for name, value in found.items():
             cells[name][position] = value
         lines += _describe(name_cell(ds, position), found)

@@ -51,7 +51,7 @@ def axis_label(data: Labelled, name: str) -> str:
 
 def site_label(data: Labelled) -> str:
     """Return the label of a profile's x."""
-    return "generations behind the deepest, $x$" if recorded(data).get("solver") == "graph" else "site $x$"
+    return "generations back, $x$" if recorded(data).get("solver") == "graph" else "site $x$"
 
 
 def round_within(value: float, low: float, high: float) -> str:
