@@ -61,7 +61,7 @@ _MOST_POINTS = 2000  # In one line: more than a page has pixels across.
 
 SEQUEL = r"with the sequel's $c = 1 + \gamma (K - 1)$"
 LINE_STYLES: dict[str, dict[str, Any]] = {
-    SEQUEL: {"color": "#6A2C91", "linestyle": (0, (3, 2)), "linewidth": 1.1},
+    SEQUEL: {"color": "#6A2C91", "linestyle": (0, (4, 2)), "linewidth": 1.1},
     "true runaway boundary": {"color": "black", "linestyle": "-", "linewidth": 1.6},
     "runaway is certain beyond": {"color": "black", "linestyle": (0, (3, 0.7)), "linewidth": 1.6},
     "runaway, exact mean field": {"color": "#6A2C91", "linestyle": (0, (6, 1.5, 1, 1.5)), "linewidth": 1.1},

@@ -128,6 +128,7 @@ def test_bad_input_is_refused_in_one_line(typed, message, capsys, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_config_error_loads_nothing_heavy():
     script = "import sys; from sweeps.__main__ import main; main(['model.r=-1']); print(*sys.modules)"
     loaded = subprocess.run(
@@ -210,6 +211,7 @@ def test_a_notebooks_own_hydra_survives(tmp_path):
         assert hydra.compose("theirs").answer == 42
 
 
+@pytest.mark.slow
 def test_a_sweep_leaves_the_state_of_a_users_hydra_app_alone(tmp_path, monkeypatch, request):
     (tmp_path / "theirs.yaml").write_text("draw: ${uniform:1,2}")
     monkeypatch.setattr(sys, "argv", ["app.py", "hydra/job_logging=none", "hydra/hydra_logging=none"])

@@ -68,6 +68,7 @@ def test_it_opens_whole_as_zarr_reads_it_and_reports(old):
     assert analyse(["status", str(old[0])]) == analyse(["report", str(old[0])]) == 0
 
 
+@pytest.mark.slow
 def test_its_command_resumes_and_extends_it(old, computed):
     store, command, more = old
     ds, first = analysis.open_sweep(store).load(), stamps(store)
@@ -85,6 +86,7 @@ def test_its_command_resumes_and_extends_it(old, computed):
     xr.testing.assert_equal(grown, xr.open_zarr(store, consolidated=False).sortby(list(ds["status"].dims)))
 
 
+@pytest.mark.slow
 def test_it_is_repaired_and_reused(old, computed):
     store, command, _ = old
     ds = analysis.open_sweep(store).load()

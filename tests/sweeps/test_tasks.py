@@ -126,6 +126,7 @@ def test_chunks_that_have_become_too_small_are_pointed_out(capsys):
     assert "'reuse=[a]' store=a-2" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_cells_that_share_a_chunk_give_the_same_store_and_the_planned_tasks(capsys, monkeypatch):
     monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None))
     first, second = [*SMALL, "model.r=[0.3,0.4]"], [*SMALL, "model.r=[0.35,0.4]", "solver.replicates=70"]
@@ -174,6 +175,7 @@ def test_a_resume_lists_the_status_folder_and_probes_for_nothing(monkeypatch, ca
     assert sorted(path.name for path in asked if path.match("status/c*")) == ["c.0", "c.1"]
 
 
+@pytest.mark.slow
 def test_too_few_inodes_or_bytes_refuse_a_run_but_not_its_plan(monkeypatch, capsys, here):
     huge = ["solver.replicates=900000", "solver.t_max=1e7", "cluster=serial"]
     assert planned(capsys, *huge)["tasks"] == [900_000]

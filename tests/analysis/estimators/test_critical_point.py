@@ -150,6 +150,7 @@ def test_a_missing_crossing_has_its_cause(loaded):
     assert caveat(loaded(CONTINUOUS).sel(start="empty").isel(r_d=slice(3)), "r_d") == "cap"
 
 
+@pytest.mark.slow
 def test_the_remedy_is_a_long_start_around_the_boundary(loaded):
     def advice(ds, along="r"):
         return remedy(ds, analysis.critical_point(ds, along), along)

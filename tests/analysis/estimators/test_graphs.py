@@ -94,6 +94,7 @@ def test_many_roots_are_no_long_start():
 
 
 @pytest.mark.parametrize("cells", [60, pytest.param(600, marks=pytest.mark.verify)])
+@pytest.mark.slow
 def test_the_interval_of_a_graphs_speed_covers(cells):
     """Each idea on the front of a chain opens the next at the rate 0.7, whatever its agents."""
     words = ["solver.rules.innovation=0.7", f"model.G=${{linspace:0,1,{cells}}}", "solver.t_max=60"]

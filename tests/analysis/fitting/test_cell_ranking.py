@@ -22,6 +22,7 @@ def curve_at(r_o, reverse=False):
 
 
 @pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.slow
 def test_a_cell_is_first_for_its_own_profile(sweep, reverse):
     ranked = rank_cells(curve_at(1.7, reverse), sweep, offset=1, loss="log")
     first = ranked.sel(rank=1)

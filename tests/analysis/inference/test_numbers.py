@@ -61,6 +61,7 @@ def test_intervals_adapt_to_the_observation_at_any_level():
     assert np.median(width[sd > 0.5]) > 3 * np.median(width[sd < 0.05])
 
 
+@pytest.mark.slow
 def test_replicates_of_a_point_are_held_out_together():
     """The output names its point, and says nothing else. Only a regression that has seen the point can use it."""
     rng = np.random.default_rng(0)
@@ -71,6 +72,7 @@ def test_replicates_of_a_point_are_held_out_together():
     assert 0.9 < share_of_prior(found) < 1.1
 
 
+@pytest.mark.slow
 def test_data_beyond_the_runs_at_the_edge_and_missing_are_named():
     observed = xr.DataArray([0.0, 3.1, 40.0, np.nan], {"target": list("abcd")})
     found = analysis.infer(means(), {"mean": observed}, {"mu": "mu", "steep": "exp(5 * mu)"})

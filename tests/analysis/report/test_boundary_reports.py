@@ -64,6 +64,7 @@ def test_the_critical_line_lies_on_the_closed_form(store, drawn):
     assert len(pd.read_csv(made.files[2])) == 15
 
 
+@pytest.mark.slow
 def test_both_starts_show_the_hysteresis(store, drawn):
     made = analysis.report(store(f"{ABRUPT} solver.start=[empty,long] model.r=[0.41,0.46,0.8]"))
     growth = pd.read_csv(made.files[2]).set_index(["start", "r"])["growth"]

@@ -43,6 +43,7 @@ def all_text(made, figure):
     return "\n".join([made.summary, *labels, *(file.read_text() for file in made.files[2:])])
 
 
+@pytest.mark.slow
 def test_a_function_with_its_own_names_gets_the_hysteresis_report(store, drawn):
     path = store("model.push=[0.3,0.45,0.55,0.7] model.sites=[1,100] solver.series=0", solver=walker)
     made = analysis.report(path)

@@ -60,6 +60,7 @@ def test_the_profile_is_positive_and_solves_the_recurrence():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_rescaling_time_changes_nothing_and_a_tree_maps_onto_the_line(method):
     for p in random_params(1, 20 if method == "flow" else 300):
         state = stationary(p, method)

@@ -143,6 +143,7 @@ with concurrent.futures.ThreadPoolExecutor() as threads:
     assert done.stdout.split()[-1:] == ["4"], done.stderr
 
 
+@pytest.mark.slow
 def test_workers_that_cannot_start_end_the_sweep(monkeypatch, capsys):
     monkeypatch.setattr(local, "_PROGRAM", "pass")
     monkeypatch.setattr("sweeps._clusters.dask_pool._POLL_SECONDS", 0.05)

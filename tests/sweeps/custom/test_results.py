@@ -64,6 +64,7 @@ def test_outputs_that_disagree_on_a_dimension_are_refused(one, other):
         run(two)
 
 
+@pytest.mark.slow
 def test_labels_units_and_further_coordinates_are_kept(capsys):
     def spectrum(x=1.0):
         coords = {

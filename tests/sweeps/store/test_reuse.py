@@ -47,6 +47,7 @@ TARGET = [*SMALL, "model.r=[0.3,0.4]", "model.r_d=[0.31,0.41]", "solver.replicat
         "from shocks",
     ],
 )
+@pytest.mark.slow
 def test_reuse_equals_a_fresh_run(computed, capsys, sources, target, fresh):
     names = [f"source{number}" for number in range(len(sources))]
     for name, overrides in zip(names, sources, strict=True):
@@ -112,6 +113,7 @@ def test_a_refusal_prints_the_command_that_keeps_the_cells(store, computed, chan
 
 
 @pytest.mark.parametrize(("series", "chunks"), [(0, []), (2, []), (3, ["cells_per_task=2"]), (9, [])])
+@pytest.mark.slow
 def test_series_are_kept_for_the_first_replicates_only(series, chunks):
     design = [*SMALL, "model.r=[0.3,0.4]", "solver.replicates=5", *chunks]
     whole = serial("whole", *design)

@@ -55,6 +55,7 @@ def test_a_store_holds_the_run_of_each_seed(store, mirrored):
     np.testing.assert_array_equal(cell["profile"], run.final[::order])
 
 
+@pytest.mark.slow
 def test_streams_depend_on_values_and_not_on_the_grid(tmp_path):
     pinned = serial(tmp_path / "a", *SMALL, "model.r=0.4")["N"].values
     swept = serial(tmp_path / "b", *SMALL, "model.r=[0.2,0.4]", "model.G=[4,9]", "solver.replicates=70")["N"]
@@ -95,6 +96,7 @@ def test_a_finished_sweep_computes_and_writes_nothing(store, computed):
     ],
     ids=["values and replicates", "options", "shared chunks"],
 )
+@pytest.mark.slow
 def test_extension_equals_a_fresh_run(tmp_path, store, computed, first, more, added):
     serial(store, *first)
     computed.clear()
@@ -271,6 +273,7 @@ def test_damaged_coordinates_and_metadata_are_named_and_rebuilt(store, computed,
     assert files(store) == whole
 
 
+@pytest.mark.slow
 def test_a_refined_axis_is_rebuilt_in_its_order(store):
     line = [*PLANE, "model.G=10", "model.r_o=1.5", "model.r_d=${linspace:0,2,9}", "refine.rounds=4"]
     serial(store, *line)
@@ -284,6 +287,7 @@ def test_a_refined_axis_is_rebuilt_in_its_order(store):
     "ignore:.*not part in the Zarr format 3 spec", "ignore:.*does not have a Zarr V3 spec"
 )
 @pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.slow
 def test_a_copy_opens_and_takes_no_cells(tmp_path, store, zarr_format):
     serial(store, *APART, "cells_per_task=4")
     ds = serial(store, *LINE, "model.r=[0.1,0.35,0.37]")
@@ -301,6 +305,7 @@ def test_one_value_meets_an_axis_and_a_list_of_one_a_pinned_value(store, compute
     assert sum(computed) == 6
 
 
+@pytest.mark.slow
 def test_a_new_version_of_the_same_law_goes_on_and_is_recorded(tmp_path, store, monkeypatch, capsys):
     old = serial(store, *LINE).load()
     assert "solver_version" not in old
@@ -326,6 +331,7 @@ def test_replay_recomputes_a_store_from_its_provenance(tmp_path, store):
         serial(tmp_path / "other", f"replay='{store}'", "seed=1")
 
 
+@pytest.mark.slow
 def test_refinement_needs_a_tenth_of_a_uniform_grid(store, computed):
     line = [*PLANE, "model.G=10", "model.r_o=1.5", "model.r_d=${linspace:0,2,9}"]
     edge = analysis.phase_boundary(serial(store, *line, "refine.rounds=8"), along="r_d")
