@@ -23,6 +23,7 @@ from ._estimators.phase_boundaries import runaway_distance as runaway_distance
 from ._estimators.pseudogaps import pseudogap as pseudogap
 from ._estimators.regime import regimes as regimes
 from ._estimators.speed import front_speed as front_speed
+from ._export.exporting import export as export
 from ._fitting.cell_ranking import rank_cells as rank_cells
 from ._fitting.fit_result import FitResult as FitResult
 from ._fitting.grouped_fits import fit_groups as fit_groups

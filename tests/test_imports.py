@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 # Each folder may import those before it.
 ORDER = {
     "innovcore": "_support _model _automaton _graphs _meanfield",
-    "analysis": "_summaries _store _dataset _estimators _data _example _fitting _inference _plots _report _cli",
+    "analysis": "_summaries _store _dataset _estimators _data _example _fitting _inference _plots _report _export _cli",
     "sweeps": "_common _contract _design _custom _solvers _config _store _worker _clusters _engine _cli",
 }
 FOLDERS = [f"{package}.{folder}" for package, folders in ORDER.items() for folder in folders.split()]

@@ -1,1 +1,1 @@
-"""The commands ``status``, ``report`` and ``fit``."""
+"""The commands ``status``, ``report``, ``export`` and ``fit``."""

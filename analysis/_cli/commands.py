@@ -24,7 +24,7 @@ def main(argv: list[str] | None = None, prog: str = "python -m analysis") -> int
 
             return run_fit(options)
         options = _build_parser(prog).parse_args(argv)
-        return _run_status(options) if options.command == "status" else _run_report(options)
+        return {"status": _run_status, "report": _run_report, "export": _run_export}[options.command](options)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -50,6 +50,13 @@ def _run_report(options: argparse.Namespace) -> int:
     return 0
 
 
+def _run_export(options: argparse.Namespace) -> int:
+    from .._export.exporting import export
+
+    show("Wrote", export(options.store, options.file))
+    return 0
+
+
 def _build_parser(prog: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=prog, description="Estimates and figures from sweep stores, and fits to data."
@@ -62,7 +69,14 @@ def _build_parser(prog: str) -> argparse.ArgumentParser:
     report.add_argument(
         "--out", metavar="STEM", help="write STEM.png and so on, or into FOLDER/ (default: beside the store)"
     )
-    for command in (status, report):
-        command.add_argument("store", metavar="STORE", help="the .zarr folder of a sweep")
+    export = commands.add_parser("export", help="write a store as one file, or as a table of its runs")
+    status.add_argument("store", metavar="STORE", help="the .zarr folder of a sweep, or its .zip")
+    for command in (report, export):
+        command.add_argument("store", metavar="STORE", help="the .zarr folder of a sweep, or its .zip or .nc")
+    export.add_argument(
+        "file",
+        metavar="FILE",
+        help="a .zip or .nc for the whole store, or a .csv or .parquet for a row for each run. It is replaced",
+    )
     commands.add_parser("fit", help="fit the model to data (see fit --help)")
     return parser

@@ -1,6 +1,7 @@
 """`infer`: learn from a sweep's runs which parameters could have made some data."""
 
 import math
+import os
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from innovcore._support.checks import Floats, InputError, probability, whole
 from innovcore._support.words import counted
 
 from .._fitting.orientations import Window
+from .._store.opening import open_sweep
 from .comparison import Comparison, Observation
 from .curves import compare_curves
 from .outputs import Features, compare_outputs, is_output
@@ -49,7 +51,7 @@ _OTHER_NAMES = ("target", "formula", "held_out", "notes", "level", "runs", "left
 
 
 def infer(
-    ds: xr.Dataset,
+    ds: xr.Dataset | str | os.PathLike[str],
     observed: xr.Dataset | Mapping[str, Any] | xr.DataArray,
     targets: Targets,
     level: float = 0.95,
@@ -73,7 +75,8 @@ def infer(
     Parameters
     ----------
     ds
-        A sweep of a stochastic solver, whose points were drawn from a prior. It need not fit in memory.
+        A sweep of a stochastic solver, whose points were drawn from a prior, or a path for `open_sweep`. It need
+        not fit in memory.
     observed
         Some of the solver's outputs by name, or a curve as for `fit`. NaN is a gap. Dimensions that an output
         does not have within a run count separate observations, as do all but the last of a curve. An output over
@@ -122,6 +125,7 @@ def infer(
     """
     level = probability("level", level)
     rng = np.random.default_rng(whole("seed", seed))
+    ds = open_sweep(ds) if isinstance(ds, str | os.PathLike) else ds
     sweep = as_sweep(ds)
     curve_settings = {"orientation": orientation, "offset": offset, "horizon": horizon, "window": window}
     if isinstance(observed, xr.DataArray) and is_output(sweep, observed):

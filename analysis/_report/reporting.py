@@ -1,5 +1,6 @@
 """`report`: a figure, a table and a short summary, from a store alone."""
 
+import contextlib
 import os
 import warnings
 from dataclasses import dataclass
@@ -14,8 +15,9 @@ from innovcore._support.checks import choice
 
 from .._dataset.shocks import ShockWarning
 from .._plots.parts.panels import save_figure, style
-from .._store.format import StoreError
+from .._store.format import StoreError, names_export
 from .._store.opening import open_sweep
+from .._store.record import points_tables
 from .choosing import reports_to_try
 from .drafting import Draft, Source, save_table
 from .figure_names import FIGURES
@@ -59,14 +61,15 @@ def report(
     Parameters
     ----------
     store
-        The ``.zarr`` folder of a sweep, finished or not.
+        The ``.zarr`` folder of a sweep, finished or not, or its ``.zip`` or ``.nc`` file.
     figure
         The name of an experiment, to draw its figure, or "auto" for one that suits what the store holds.
         The default is the ``figure`` of the latest command that wrote to the store. If a figure does not
         suit the sweep, the summary says so and "auto" is used.
     out
         The files' path without an ending, or a folder for them: one that exists, or a path that ends in a
-        slash. By default they go beside the store, and take its name.
+        slash. By default they go beside the store, and take its name: ``a.png`` for ``a.zarr``, and ``a.zip.png``
+        for ``a.zip``. Where ``a.csv`` is a table of points or from `export`, they are ``a_report.png`` and so on.
 
     Examples
     --------
@@ -83,9 +86,10 @@ def report(
         figure = ds.attrs["runs"][-1]["config"].get("figure")
     figure = figure if figure in FIGURES else "auto"
     stem = output_stem(store, out, ds)
-    remarks = []
+    path, remarks = Path(store), []
+    namesake = path.with_suffix(".zarr") if names_export(path) else path  # For the stores that it suggests.
     for attempt, make_report in enumerate(reports_to_try(ds, figure)):
-        source = Source(ds, Path(store), [])
+        source = Source(ds, namesake, [])
         try:
             # Compute in this process, even if the user has a Dask client.
             with (
@@ -130,11 +134,18 @@ def output_stem(store: str | os.PathLike[str], out: str | os.PathLike[str] | Non
         else:
             has_ending = given.suffix.lower() in (".zarr", ".png", ".pdf", ".csv")
             stem = given.with_suffix("") if has_ending else given
-    # Users often name a store after its table of points, which the report's table must not replace.
-    tables = [(request["config"].get("points") or {}).get("table") for request in ds.attrs.get("runs", ())]
-    if f"{stem.name}.csv".lower() in [Path(str(table)).name.lower() for table in tables if table]:
+    # A table of points, or one from `export`, is often named after the store. The report's must not replace it.
+    table = stem.with_name(f"{stem.name}.csv")
+    if table.name.lower() in points_tables(ds.attrs) or _is_exported(table):
         stem = stem.with_name(f"{stem.name}_report")
     return stem
+
+
+def _is_exported(table: Path) -> bool:
+    """`export` begins a table with the column ``status``, and a report begins it with the parameters."""
+    with contextlib.suppress(OSError), table.open("rb") as stream:
+        return stream.readline().startswith(b"status,")
+    return False
 
 
 def _write_files(draft: Draft, stem: Path) -> list[Path]:

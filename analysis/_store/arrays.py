@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import strict_json
+from .files import names_in, read_file
 from .format import PENDING, Index, region
 
 UNREADABLE = (OSError, ValueError, RuntimeError, KeyError, TypeError)
@@ -52,7 +53,7 @@ class Array(NamedTuple):
 
     @classmethod
     def read(cls, folder: Path) -> "Array":
-        metadata = strict_json.loads((folder / "zarr.json").read_bytes())
+        metadata = strict_json.loads(read_file(folder / "zarr.json"))
         return cls(
             dims=tuple(metadata.get("dimension_names") or ()),
             shape=tuple(metadata["shape"]),
@@ -70,9 +71,12 @@ class Array(NamedTuple):
         is_text = self.dtype == "string"
         values = np.full(shape, FILL_VALUES[self.dtype], object if is_text else self.dtype)
         for name, part in self.chunk_files(shape):
-            if fill and not (folder / name).exists():
-                continue
-            content = decode((folder / name).read_bytes())
+            try:
+                content = decode(read_file(folder / name))
+            except FileNotFoundError:
+                if fill:
+                    continue
+                raise
             block = numcodecs.VLenUTF8().decode(content) if is_text else np.frombuffer(content, self.dtype)
             values[part] = block.reshape(self.chunks)[corner(values[part].shape)]
         return np.array(values.tolist(), str) if is_text else values
@@ -89,10 +93,10 @@ def arrays_in(store: Path) -> Iterator[tuple[str, bool]]:
 
     We name chunks like ``c.3.0``, and xarray like ``c/3/0``, also when it copies one of our arrays.
     """
-    for file in sorted(store.glob("*/zarr.json")):
+    for name in names_in(store):
         with contextlib.suppress(*UNREADABLE):
-            metadata = json.loads(file.read_bytes())
-            yield file.parent.name, metadata["chunk_key_encoding"] == CHUNK_NAMING
+            metadata = json.loads(read_file(store / name / "zarr.json"))
+            yield name, metadata["chunk_key_encoding"] == CHUNK_NAMING
 
 
 def checksum(values: NDArray[Any]) -> int | None:

@@ -10,7 +10,6 @@ shows that it is whole, and the manifest shows that no other program has put oth
 import contextlib
 import json
 import math
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import checksum, chunk_name, decode
+from .files import names_in, read_file
 from .format import PENDING, Index, StoreError
 
 
@@ -85,7 +85,7 @@ class Chunks:
     def manifest(self, index: Index) -> dict[str, int | None]:
         """Return the `checksum` of each variable's values. There are none while the chunk is being saved."""
         with contextlib.suppress(FileNotFoundError, ValueError, TypeError):
-            return dict(json.loads(self.manifest_file(index).read_bytes())) if self.has_manifests else {}
+            return dict(json.loads(read_file(self.manifest_file(index)))) if self.has_manifests else {}
         return {}
 
     def started(self) -> list[Index]:
@@ -94,7 +94,7 @@ class Chunks:
         We list the folder and do not ask for each file, since NFS remembers for a while that one was missing.
         """
         indices = []
-        for name in os.listdir(self.path / "status"):
+        for name in names_in(self.path / "status"):
             prefix, *numbers = name.split(".")
             if prefix == "c" and len(numbers) == len(self.shape) and all(map(str.isdigit, numbers)):
                 indices.append(tuple(map(int, numbers)))
@@ -121,14 +121,14 @@ class Chunks:
     def errors(self, index: Index) -> dict[str, str]:
         """Return the error of each failed run of a chunk, by the run's label."""
         with contextlib.suppress(FileNotFoundError, ValueError):  # A running sweep may have recomputed them.
-            return dict(json.loads(self.error_file(index).read_bytes()))
+            return dict(json.loads(read_file(self.error_file(index))))
         return {}
 
     def _block(self, name: str, index: Index, dtype: type) -> NDArray[Any]:
         manifest = self.manifest(index)
-        content = self.file(name, index).read_bytes()
         try:
-            block: NDArray[Any] = np.frombuffer(decode(content), dtype).reshape(self.block_shape(name))
+            content = decode(read_file(self.file(name, index)))
+            block: NDArray[Any] = np.frombuffer(content, dtype).reshape(self.block_shape(name))
         except (ValueError, RuntimeError):
             raise self._damaged(name, index, "damaged") from None
         # If the manifest has changed meanwhile, it was a running sweep that wrote the other values.

@@ -73,7 +73,12 @@ def region(shape: Index, index: Index) -> tuple[slice, ...]:
 
 def is_vacant(path: Path) -> bool:
     """Return whether a new store may be made at a path: nothing is there, or an empty folder."""
-    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+    return not any(path.iterdir()) if path.is_dir() else not path.exists() and not names_export(path)
+
+
+def names_export(path: Path) -> bool:
+    """Return whether a path stands for a sweep in one file, which can only be read."""
+    return path.suffix.lower() in (".zip", ".nc") and not path.is_dir()
 
 
 def is_copy(attrs: dict[str, Any]) -> bool:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._summaries.storage import PREFIX, SERIES
 from .arrays import UNREADABLE
+from .files import zarr_location
 from .format import (
     BOOKKEEPING,
     NEEDED_BY_ESTIMATES,
@@ -22,6 +23,7 @@ from .format import (
     is_copy,
     record_text,
 )
+from .netcdf import is_netcdf, open_netcdf
 from .origins import with_origin
 from .reading import Store, added_arrays, root_attrs
 from .record import root_attributes
@@ -33,7 +35,8 @@ def open_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     Parameters
     ----------
     path
-        The ``.zarr`` folder, or a copy that ``to_zarr`` made of an opened store.
+        The ``.zarr`` folder, a ``.zip`` or ``.nc`` file from `export`, or a copy that ``to_zarr`` made of an
+        opened store.
 
     Returns
     -------
@@ -128,7 +131,7 @@ def _open_store(store: Store, token: str) -> xr.Dataset:
 
 def _open_added(store: Store) -> xr.Dataset:
     """Return the variables that a user added, over the committed grid. Cells that are newer than they are NaN."""
-    added: xr.Dataset = xr.open_zarr(store.path, consolidated=False, drop_variables=[*store.arrays, VERSIONS])
+    added = _open_zarr(store.path, drop_variables=[*store.arrays, VERSIONS])
     for dim in store.dims:
         size = store.attrs["sizes"][dim]
         if added.sizes.get(dim, size) != size:
@@ -141,12 +144,19 @@ def _attrs(store: Store, name: str) -> dict[str, Any]:
 
 
 def _open_copy(path: str | os.PathLike[str], record: dict[str, Any]) -> xr.Dataset:
+    file = Path(path).expanduser()
     try:
-        dataset: xr.Dataset = xr.open_zarr(Path(path).expanduser(), consolidated=False)
+        dataset = open_netcdf(file) if is_netcdf(file) else _open_zarr(file)
     except UNREADABLE as error:
         raise StoreError(f"The copy {path} is damaged ({error}). Make it again from its store.") from None
     dataset.attrs = {key: value for key, value in record.items() if key != "coordinates"}
     return dataset.assign_coords({name: coord.variable.load() for name, coord in dataset.coords.items()})
+
+
+def _open_zarr(path: Path, **options: Any) -> xr.Dataset:
+    location, group = zarr_location(path)
+    dataset: xr.Dataset = xr.open_zarr(location, group=group, consolidated=False, **options)
+    return dataset
 
 
 class _Reader:

@@ -14,12 +14,13 @@ from innovcore._support.words import quoted
 
 from .arrays import UNREADABLE, Array, arrays_in, checksum, corner
 from .chunks import OVERWRITTEN, Chunks, DamagedChunk
+from .files import is_zip, may_be_newer
 from .format import VERSIONS, Index, StoreError, counting_unit, is_copy, region, unfinished
 from .record import axis_from_record, read_record
 
 COPY_REFUSAL = (
     "is a copy that xarray wrote. It can be opened and reported on, but for this give the store that the "
-    "sweep wrote."
+    "sweep wrote, or a zip of it."
 )
 
 
@@ -59,11 +60,13 @@ def root_attrs(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the record of a store, or of a copy, that a user names."""
     if not (folder := Path(path).expanduser()).exists():
         raise StoreError(f"There is no store at {path}. Check the path.")
-    return read_record(folder, "Give the .zarr folder that a sweep wrote.")
+    return read_record(
+        folder, "Give the .zarr folder that a sweep wrote, or its .zip or .nc.", may_be_export=True
+    )
 
 
 class Store:
-    """A store, opened for reading.
+    """A store, or a zip of one, opened for reading.
 
     Its grid has the sizes that its record states: the *committed* sizes. While a sweep extends the
     store its arrays may already be larger, and that excess is ignored.
@@ -119,7 +122,7 @@ class Store:
             problem = f"{OVERWRITTEN}, as when to_zarr writes sorted or foreign coordinates into a store"
         except UNREADABLE:
             problem = "damaged"
-        raise StoreError(f"{name} in {self.name} is {problem}. Mend it with: {self._repair_command()}")
+        raise StoreError(f"{name} in {self.name} is {problem}. {self._remedy('Mend it')}")
 
     def check_order(self) -> None:
         """Raise `StoreError` if an axis has been overwritten in sorted order since the store was opened."""
@@ -175,8 +178,7 @@ class Store:
     def check_not_overwritten(self, name: str, index: Index) -> None:
         """Raise `DamagedChunk` if a file has other values now. It is read only if it is newer than its manifest."""
         try:
-            file, manifest = self.chunks.file(name, index), self.chunks.manifest_file(index)
-            if file.stat().st_mtime_ns > manifest.stat().st_mtime_ns:
+            if may_be_newer(self.chunks.file(name, index), self.chunks.manifest_file(index)):
                 self.chunks.read(name, index)
         except FileNotFoundError:
             return
@@ -193,12 +195,14 @@ class Store:
         unit = counting_unit(self.attrs["sizes"])
         return DamagedChunk(
             f"A chunk of {name} in {self.name} is {how}: the {unit}s {' '.join(spans) or '(all)'}. "
-            f"Recompute just those with: {self._repair_command()}",
+            + self._remedy("Recompute just those"),
             how,
         )
 
-    def _repair_command(self) -> str:
+    def _remedy(self, action: str) -> str:
+        if is_zip(self.path):
+            return "Copy or export it again, or unzip it and repair the store."
         words = [f"replay={quoted(self.name)}", "repair=true"]
         if target := self.attrs["runs"][-1]["config"]["solver"].get("target"):
             words.append(f"solver.target={quoted(target)}")
-        return f"python -m sweeps {shlex.join(words)}"
+        return f"{action} with: python -m sweeps {shlex.join(words)}"

@@ -14,16 +14,23 @@ from numpy.typing import NDArray
 from .._summaries.storage import PREFIX
 from . import strict_json
 from .arrays import UNREADABLE, Array, arrays_in
-from .format import BOOKKEEPING, FORMAT, FORMAT_VERSION, RECORD_FILE, STATUS_RECORD, StoreError
+from .files import read_file
+from .format import BOOKKEEPING, FORMAT, FORMAT_VERSION, RECORD_FILE, STATUS_RECORD, StoreError, names_export
+from .netcdf import is_netcdf, open_netcdf
 
 
-def read_record(path: Path, advice: str) -> dict[str, Any]:
+def read_record(path: Path, advice: str, *, may_be_export: bool = False) -> dict[str, Any]:
     """Return the record of a store, or of a copy. `advice` ends the error for anything else."""
+    if names_export(path) and not may_be_export:
+        raise StoreError(
+            f"A sweep writes to a folder, and cannot write to {path}. Give a store= that ends in .zarr. "
+            "It can take runs from a zip with reuse=, and be exported afterwards."
+        )
     root, kept = root_attributes(path), _read_json(path / RECORD_FILE)
     records = [each for each in (root, kept) if each.get("format") == FORMAT and "format_version" in each]
     if not records:
         if not _has_own_arrays(path):
-            if text := root_attributes(path / "status").get(STATUS_RECORD):  # A copy without root attributes.
+            if text := _status_attributes(path).get(STATUS_RECORD):  # A copy without root attributes.
                 return dict(strict_json.loads(text))
             raise StoreError(f"{path} is not a sweep store. {advice}")
         raise StoreError(
@@ -43,8 +50,17 @@ def read_record(path: Path, advice: str) -> dict[str, Any]:
 
 
 def root_attributes(path: Path) -> dict[str, Any]:
-    """Return the root attributes, whoever wrote them. A copy may be in zarr's older format."""
+    """Return the root attributes, whoever wrote them. A copy may be in zarr's older format, or netCDF."""
+    if is_netcdf(path):
+        with open_netcdf(path) as dataset:
+            return dict(dataset.attrs)
     return _read_json(path / ".zattrs") or _read_json(path / "zarr.json").get("attributes", {})
+
+
+def points_tables(record: dict[str, Any]) -> list[str]:
+    """Return the names, in lower case, of the files from which requests took their points."""
+    tables = [(request["config"].get("points") or {}).get("table") for request in record.get("runs", ())]
+    return [Path(str(table)).name.lower() for table in tables if table]
 
 
 def axis_from_record(name: str, record: dict[str, Any]) -> NDArray[Any]:
@@ -61,9 +77,16 @@ def axis_from_record(name: str, record: dict[str, Any]) -> NDArray[Any]:
     return np.array(values)
 
 
+def _status_attributes(path: Path) -> dict[str, Any]:
+    if is_netcdf(path):
+        with open_netcdf(path) as dataset:
+            return dict(dataset["status"].attrs) if "status" in dataset else {}
+    return root_attributes(path / "status")
+
+
 def _read_json(file: Path) -> dict[str, Any]:
     with contextlib.suppress(FileNotFoundError, NotADirectoryError, ValueError, TypeError):
-        return dict(strict_json.loads(file.read_bytes()))
+        return dict(strict_json.loads(read_file(file)))
     return {}
 
 

@@ -9,6 +9,7 @@ _COMMANDS = {
     "sweep": "run, resume or extend a sweep",
     "status": "count a store's runs, and list failures and damage",
     "report": "draw a store's figure and table again",
+    "export": "write a store as one file, or as a table of its runs",
     "fit": "fit the model to data",
 }
 

@@ -1,0 +1,1 @@
+"""Writing a store as one file: a zip, a netCDF file or a table."""

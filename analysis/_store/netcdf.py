@@ -1,0 +1,96 @@
+"""Reading a sweep from a netCDF file, and the form that its attributes have there.
+
+netCDF has no nested attributes, booleans or None. Such a value is kept as JSON text, with ``_json`` after its name.
+"""
+
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import strict_json
+from .format import StoreError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ADDED, ORDER = "added_variables", "coordinate_order"
+"""Root attributes that list the variables that a user had added, and the coordinates, whose order netCDF loses."""
+
+_JSON = "_json"
+# On reading, xarray would act on these attributes, and so change the values that a solver gave.
+_ACTED_ON = ("scale_factor", "add_offset", "missing_value", "dtype", "coordinates", "bounds")
+
+
+def is_netcdf(path: Path) -> bool:
+    return path.suffix.lower() == ".nc" and path.is_file()
+
+
+def encode_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Return attributes that netCDF can hold, and from which `decode_attrs` restores these."""
+    return dict(
+        (name, value) if _is_plain(name, value) else (name + _JSON, strict_json.dumps(value, indent=None))
+        for name, value in attrs.items()
+    )
+
+
+def decode_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    decoded = {}
+    for name, value in attrs.items():
+        if name.endswith(_JSON):
+            decoded[name.removesuffix(_JSON)] = strict_json.loads(value)
+        else:
+            decoded[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return decoded
+
+
+def _is_plain(name: str, value: Any) -> bool:
+    """Return whether an attribute comes back from netCDF as it is."""
+    if name in _ACTED_ON or name.startswith("_") or name.endswith(_JSON):
+        return False
+    if isinstance(value, str):  # xarray takes units such as "days since 2020" for dates.
+        return value.isprintable() and value != "" and not (name == "units" and "since" in value)
+    numbers = value if isinstance(value, list) and len(value) > 1 else [value]  # One would come back bare.
+    return all(type(each) is float for each in numbers) or all(
+        type(each) is int and abs(each) < 2**63 for each in numbers
+    )
+
+
+def open_netcdf(path: Path) -> "xr.Dataset":
+    """Return what a netCDF file holds, lazily and with decoded attributes."""
+    import xarray as xr  # Slow to import, and `status` does without.
+
+    try:
+        dataset = xr.open_dataset(
+            path.absolute(),
+            engine="h5netcdf",
+            chunks={},
+            decode_timedelta=xr.coders.CFTimedeltaCoder(decode_via_units=False),
+            from_array_kwargs={"getitem": functools.partial(_read_part, path)},
+        )
+        for each in (dataset, *dataset.variables.values()):
+            each.attrs = decode_attrs(each.attrs)
+    except PermissionError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError):
+        raise StoreError(
+            f"{path} is cut short or damaged, or is not a netCDF-4 file. Copy or export it again."
+        ) from None
+    added, order = (dataset.attrs.pop(name, []) for name in (ADDED, ORDER))
+    ordered = dataset[
+        [*dataset.data_vars, *(name for name in order if name in dataset.coords), *dataset.coords]
+    ]
+    ordered.encoding["added"] = [name for name in added if name in dataset.variables]
+    ordered.set_close(dataset.close)
+    return ordered
+
+
+def _read_part(path: Path, array: Any, part: Any, *_: Any, **__: Any) -> NDArray[Any]:
+    """Read a chunk for Dask, whose other arguments are about locks. xarray has its own."""
+    try:
+        return np.asarray(array[part])
+    except OSError:
+        raise StoreError(f"A chunk of {path} is damaged. Copy or export it again.") from None
