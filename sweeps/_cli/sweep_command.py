@@ -1,8 +1,6 @@
 """``python -m sweeps`` and ``idea-engines sweep``."""
 
 import argparse
-import functools
-import os
 import signal
 from pathlib import Path
 
@@ -12,6 +10,7 @@ from innovcore._support.checks import InputError
 from innovcore._support.console import show
 
 from .._common.messages import SweepError, say
+from .._common.signals import handle_signals
 from .._config.composing import CONF, compose, options
 from .._config.hydra_calls import instead_of_multirun
 from .._config.request import Command
@@ -63,10 +62,7 @@ def _stop_on_signals() -> None:
             signal.signal(number, lambda *_: None)
         raise KeyboardInterrupt
 
-    for number in numbers:
-        signal.signal(number, stop)
-        if hasattr(os, "register_at_fork"):  # A solver's process pool ends its processes by signals.
-            os.register_at_fork(after_in_child=functools.partial(signal.signal, number, signal.SIG_DFL))
+    handle_signals(numbers, stop)
 
 
 def _parser(prog: str) -> argparse.ArgumentParser:

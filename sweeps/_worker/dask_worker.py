@@ -14,6 +14,7 @@ import dask
 from distributed import Reschedule, Worker, WorkerPlugin, get_worker
 
 from .._common.messages import SweepError
+from .._common.signals import handle_signals
 from .._store.retries import with_retries
 from .._store.saving import check_writer
 from .task import Outcome, Task, WorkerClosing, run_task
@@ -97,17 +98,7 @@ class _SaveBeforeClosing(WorkerPlugin):
             # A batch scheduler signals every process of a job, so the nanny is closing too and cannot be told.
             worker.loop.add_callback(worker.close, nanny=False, reason="signal")
 
-        numbers = (signal.SIGTERM, signal.SIGINT)
-        for number in numbers:
-            signal.signal(number, close)
-        if hasattr(os, "register_at_fork"):
-            # A solver's process pool ends its processes by signals, so they must not keep our handler. Signals
-            # wait during the fork, since a child would lose one that came before it had dropped the handler.
-            block = functools.partial(signal.pthread_sigmask, signal.SIG_BLOCK, numbers)
-            unblock = functools.partial(signal.pthread_sigmask, signal.SIG_UNBLOCK, numbers)
-            for number in numbers:
-                os.register_at_fork(after_in_child=functools.partial(signal.signal, number, signal.SIG_DFL))
-            os.register_at_fork(before=block, after_in_parent=unblock, after_in_child=unblock)
+        handle_signals((signal.SIGTERM, signal.SIGINT), close)
 
     async def teardown(self, worker: Worker) -> None:
         deadline = time.monotonic() + _SAVE_SECONDS
