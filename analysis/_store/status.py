@@ -13,6 +13,7 @@ from .format import FAILED, StoreError, counting_unit
 from .reading import Store
 
 _MOST_LISTED = 20
+_MOST_TRACEBACKS = 5
 
 
 def status_lines(path: str | os.PathLike[str], *, verify: bool) -> tuple[list[str], bool]:
@@ -34,8 +35,7 @@ def status_lines(path: str | os.PathLike[str], *, verify: bool) -> tuple[list[st
             errors |= store.chunks.errors(index)
         for code, count in enumerate(np.bincount(status.ravel()).tolist()):
             counts[store.meanings[code]] += count
-    failures = [f"{run}: {error}" for run, error in errors.items()]
-    return [*_overview(store, counts), *_listing("failed", failures), *_listing("damage", damage)], not damage
+    return [*_overview(store, counts), *_failures(errors), *_listing("damage", damage)], not damage
 
 
 def _overview(store: Store, counts: Counter[str]) -> list[str]:
@@ -57,6 +57,18 @@ def _overview(store: Store, counts: Counter[str]) -> list[str]:
         f"{counting_unit(attrs['sizes']) + 's':<8}{finished:,} of {total:,} finished: {tally}",
         f"history {counted(len(attrs['runs']), 'request')}, the last started {last['time']} at commit {commit}",
     ]
+
+
+def _failures(errors: dict[str, str]) -> list[str]:
+    """List the failed runs, and then one traceback for each place at which they failed."""
+    lines, tracebacks = [], dict[tuple[str, ...], str]()
+    for run, text in errors.items():
+        line, _, traceback = text.partition("\n")
+        lines.append(f"{run}: {line}")
+        if traceback:
+            frames = tuple(each for each in traceback.splitlines() if each.startswith("  File "))
+            tracebacks.setdefault((line.partition(":")[0], *frames), f"\nAt {run}:\n{traceback}")
+    return [*_listing("failed", lines), *list(tracebacks.values())[:_MOST_TRACEBACKS]]
 
 
 def _listing(label: str, problems: list[str]) -> list[str]:

@@ -3,7 +3,10 @@
 import itertools
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .._common.messages import say
 from .._store.retries import with_retries
@@ -11,9 +14,12 @@ from .._worker.task import Outcome, Task, count_unsaved, record_failure
 
 # Workers also die for reasons that are not the task's, such as walltime or preemption.
 _MOST_DEATHS = 6
+_MOST_GIVEN_UP = (
+    32  # A part with more runs is halved if its worker dies, so that few fail with the one to blame.
+)
 
 
-@dataclass
+@dataclass(eq=False)
 class OpenTask:
     """A task that has been handed out and has not ended.
 
@@ -43,7 +49,7 @@ class Backlog:
         self.left = count
         self.reports = 0
         self._fresh = itertools.starmap(OpenTask, enumerate(tasks))
-        self._open: dict[int, OpenTask] = {}
+        self._open: set[OpenTask] = set()
         self._to_repeat: deque[OpenTask] = deque()
         self._has_warned = False
 
@@ -52,21 +58,23 @@ class Backlog:
         if self._to_repeat:
             return self._to_repeat.popleft()
         if (entry := next(self._fresh, None)) is not None:
-            self._open[entry.number] = entry
+            self._open.add(entry)
         return entry
 
     def finish(self, entry: OpenTask, outcome: Outcome) -> None:
-        """Close a task that has returned, or queue the rest of it."""
+        """Close a task that has returned, and queue any rest of it. That is halved, so that idle workers can help."""
         self.reports += 1
-        if outcome.rest is None:
-            del self._open[entry.number]
-            self.left -= 1
-        else:
-            entry.task = outcome.rest
-            self._to_repeat.append(entry)
+        self._open.remove(entry)
+        self.left -= 1
+        if outcome.rest is not None:
+            self._queue_halves(entry, outcome.rest)
 
     def note_deaths(self, entry: OpenTask, deaths: int) -> Outcome | None:
         """Queue a task again after its workers died. If it is hopeless, fail its runs and return that outcome."""
+        part = entry.task.part
+        if part is not None and part.size > _MOST_GIVEN_UP:
+            self.finish(entry, Outcome(rest=part))
+            return None
         self.reports += 1
         before = entry.unsaved
         entry.unsaved = with_retries(lambda: count_unsaved(entry.task))
@@ -84,6 +92,12 @@ class Backlog:
     def count_unsaved(self) -> int | None:
         """Return how many runs the open tasks lack, or None if the store cannot be read. Any thread may ask."""
         try:
-            return sum(count_unsaved(entry.task) for entry in list(self._open.values()))
+            return sum(count_unsaved(entry.task) for entry in list(self._open))
         except OSError:
             return None
+
+    def _queue_halves(self, entry: OpenTask, positions: NDArray[np.intp]) -> None:
+        for half in reversed(np.array_split(positions, min(2, positions.size))):
+            self._to_repeat.appendleft(OpenTask(entry.number, replace(entry.task, part=half)))
+            self._open.add(self._to_repeat[0])
+            self.left += 1

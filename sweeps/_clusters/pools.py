@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Protocol
 
 from .._config.clusters import Cluster, Existing, JobQueue, Local
@@ -34,13 +35,14 @@ class SerialPool:
     def run(
         self, tasks: Iterator[Task], count: int, tick: Callable[[], None], may_idle: bool = False
     ) -> Generator[tuple[Task, Outcome], None, None]:
-        for first in tasks:
-            task: Task | None = first
-            while task is not None:
+        for task in tasks:
+            while True:
                 tick()
                 outcome = run_task(task)
                 yield task, outcome
-                task = outcome.rest
+                if outcome.rest is None:
+                    break
+                task = replace(task, part=outcome.rest)
 
 
 def start_pool(cluster: Cluster, client: "Client | None") -> contextlib.AbstractContextManager[Pool]:

@@ -1,5 +1,6 @@
 """A plain function as a solver."""
 
+import functools
 import inspect
 import math
 import re
@@ -17,9 +18,10 @@ from .._contract.declarations import Coordinate, Parameter, Variable
 from .._contract.results import WrongResult
 from .._contract.solver import Cells, Solver
 from .._design.grid import is_near_short_number, round_significant
-from .outputs import Outputs, Returned, read_result, same_labels
+from .outputs import Outputs, Returned, outputs_by_name, read_result, same_labels
 
 _TYPES = {"int": int, "str": str, "bool": bool, "float": float}
+_NUMBER_TYPES = {float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_}
 
 
 class FunctionSolver(Solver):
@@ -59,12 +61,15 @@ class FunctionSolver(Solver):
         }
         self.outputs = Outputs({}, {}, ("done",))
         self.seconds_per_call = 1.0
+        self._bare_names: list[str] | None = None  # The outputs, if all are numbers without units or flags.
 
     def declare(self, outputs: Outputs, seconds: float) -> None:
         """Set the outputs that every run must return, and how long one call takes."""
         self.outputs = outputs
         self.statuses = outputs.statuses
         self.seconds_per_call = seconds
+        has_notes = any(each.flags or each.attrs for each in outputs.variables.values())
+        self._bare_names = None if outputs.coordinates or has_notes else list(outputs.variables)
 
     def variables(self) -> dict[str, Variable]:
         return self.outputs.variables
@@ -75,14 +80,32 @@ class FunctionSolver(Solver):
     def seconds(self, cells: Cells) -> float:
         return self.seconds_per_call
 
+    def arguments(self, cells: Cells) -> dict[str, list[Any]]:
+        """Return each argument but ``rng``, with the value that the function gets in each of some runs."""
+        return {
+            name: list(map(functools.cache(functools.partial(self._argument, name)), cells[name].tolist()))
+            for name in self.parameters
+            if name in cells
+        }
+
     def call(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> Returned:
         """Call the function for one run."""
-        arguments = {
-            name: self._argument(name, cells[name].item()) for name in self.parameters if name in cells
-        }
+        arguments = {name: values[0] for name, values in self.arguments(cells).items()}
         if self.stochastic:
             arguments["rng"] = np.random.default_rng(seeds[0])
         return read_result(self.function(**arguments))
+
+    def bare_numbers(self, result: Any) -> tuple[float, ...] | None:
+        """Return a result's values in the order of `variables` if it is just those numbers, and otherwise None.
+
+        That usual case needs none of the checks of `conform`, which take far longer than a quick function.
+        """
+        if type(result) in _NUMBER_TYPES:
+            return (float(result),) if self._bare_names == ["value"] else None
+        by_name = outputs_by_name(result) if self._bare_names else {}
+        if list(by_name) == self._bare_names and _NUMBER_TYPES.issuperset(map(type, by_name.values())):
+            return tuple(map(float, by_name.values()))
+        return None
 
     def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, ArrayLike]:
         return self.conform(self.call(cells, seeds))

@@ -35,7 +35,7 @@ class Returned(NamedTuple):
 
 def read_result(result: Any) -> Returned:
     """Read any of the forms that a function's result may take, or raise `WrongResult`."""
-    by_name = {name: _with_labels(value) for name, value in _outputs_by_name(result).items()}
+    by_name = {name: _with_labels(value) for name, value in outputs_by_name(result).items()}
     status = by_name.pop("status", "done")
     word, statuses = _read_status(status)
     values = {name: as_real_array(name, value) for name, value in by_name.items()}
@@ -75,7 +75,10 @@ def meaningful_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _outputs_by_name(result: Any) -> Mapping[Any, Any]:
+def outputs_by_name(result: Any) -> Mapping[Any, Any]:
+    """Return a function's result as a mapping, whichever form it has."""
+    if type(result) is dict and result:
+        return result
     result = _with_labels(result)
     if hasattr(result, "dims") and not isinstance(result, Mapping):  # A DataArray.
         return {result.name or "value": result}

@@ -9,6 +9,7 @@ import contextlib
 import functools
 import inspect
 import io
+import linecache
 import pickle
 import socket
 import sys
@@ -21,7 +22,7 @@ import cloudpickle
 
 from innovcore._support.checks import InputError
 
-from .._common.messages import SweepError, one_line
+from .._common.messages import SourceLines, SweepError, one_line
 from .._contract.solver import Solver
 from .digest import SolverCode, is_installed, source_digest
 from .stale_code import fingerprints
@@ -42,11 +43,14 @@ class PicklableSolver:
     """A solver that plain pickle can carry. A worker unpickles the solver itself only in `load`.
 
     That delay lets it explain a missing package, where Dask would only let the worker die.
-    `source` is the digest of a user's solver, and None for ours.
+    `source` is the digest of a user's solver, and None for ours. `source_lines` are for the tracebacks of failed
+    runs, since a worker cannot read a notebook's cells.
     """
 
     def __init__(self, solver: Solver, name: str, source: str | None) -> None:
         self.is_copy = False  # True once it has been sent to a worker.
+        self.is_users = source is not None
+        self.source_lines: SourceLines = {}
         self._name = name
         self._source = source
         self._loaded: _LoadedSolver | None = _LoadedSolver(solver)
@@ -83,17 +87,22 @@ class PicklableSolver:
         code = SolverCode(solver)
         parts = fingerprints(code)
         with contextlib.suppress(Exception), _users_modules_by_value():
-            return _Pickled(
-                _Pickler.dumps(solver), self._source if is_installed(code.package) else None, parts
-            )
+            return _Pickled(self._dumps(solver), self._source if is_installed(code.package) else None, parts)
         # A module holds something that cannot be pickled, such as a lock. Workers may be able to import it.
         try:
-            return _Pickled(_Pickler.dumps(solver), self._source, parts)
+            return _Pickled(self._dumps(solver), self._source, parts)
         except Exception as error:
             raise InputError(
                 f"The solver {self._name} cannot be sent to workers ({one_line(error)}). Make that object "
                 "inside the solver, or use cluster=serial."
             ) from error
+
+    def _dumps(self, solver: Solver) -> bytes:
+        file = io.BytesIO()
+        pickler = _Pickler(file)
+        pickler.dump(solver)
+        self.source_lines = {name: linecache.getlines(name) for name in pickler.users_files}
+        return file.getvalue()
 
 
 @contextlib.contextmanager
@@ -111,15 +120,18 @@ def _users_modules_by_value() -> Iterator[None]:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Also copies the cached functions and properties of `functools`. The caches start empty."""
+    """Also copies the cached functions and properties of `functools`. The caches start empty.
 
-    @classmethod
-    def dumps(cls, value: Any) -> bytes:
-        file = io.BytesIO()
-        cls(file).dump(value)
-        return file.getvalue()
+    `users_files` collects the files and notebook cells in which the user's functions were written.
+    """
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.users_files: set[str] = set()
 
     def reducer_override(self, value: Any) -> Any:
+        if inspect.isfunction(value) and not is_installed(value.__module__ or ""):
+            self.users_files.add(value.__code__.co_filename)
         if isinstance(value, _CACHED_FUNCTION) and not is_installed(value.__module__):
             return _cached_function, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):

@@ -41,7 +41,7 @@ def _lines(plan: Plan, earlier: list[Plan], client: "Client | None") -> Iterator
         counts += f", {copied:,} to copy"
     yield f"store  {request.store} ({'new' if plan.old is None and not earlier else 'exists'})"
     yield f"{plan.unit + 's':<7}{request.grid.size:,} ({axes}), {counts}"
-    yield f"tasks  {TaskDivision(request, to_compute, client).count:,}"
+    yield f"tasks  {TaskDivision(plan, to_compute, client).count:,}"
     yield f"files  {files:,} chunks, besides metadata"
     yield f"bytes  {size:,} ({in_bytes(size)}) before compression"
     if request.refine_along:

@@ -28,6 +28,9 @@ MAX_CHUNKS = 10**6
 _TARGET_CHUNKS = 2**14
 # The runs in a chunk. A small sweep gets the least all the same, so that extending it makes few files.
 _LEAST_RUNS, _MOST_RUNS = 32, 2048
+# Small results would fill a disk with tiny files. So they get this many chunks, up to a size in runs and in bytes.
+_FEW_CHUNKS, _MOST_SMALL_RUNS, _SMALL_CHUNK_BYTES = 64, 2**14, 2**20
+_SMALL_RUN_BYTES = 1024
 # A vectorised solver gets chunks of a second's work, up to the first number. Only a huge sweep gets more.
 _USUAL_VECTORISED_RUNS, _MOST_VECTORISED_RUNS = 2**14, 2**17
 _CHUNK_BYTES = 20 * 2**20
@@ -63,6 +66,12 @@ class Plan:
     def unit(self) -> str:
         """What messages count: "run", or "cell" if each cell has one run."""
         return counting_unit(dict(zip(self.grid.axes, self.grid.shape, strict=True)))
+
+    @property
+    def has_crowded_chunks(self) -> bool:
+        """Whether a chunk holds many runs with small results, which the driver can easily collect."""
+        is_small = sum(_bytes_per_run(self.chunks).values()) < _SMALL_RUN_BYTES
+        return is_small and math.prod(self.chunks.shape) > _LEAST_RUNS
 
     @functools.cached_property
     def started_chunks(self) -> set[Index]:
@@ -188,6 +197,9 @@ def _chunk_shape(schema: Schema, grid: Grid) -> Index:
         sample = np.linspace(0, grid.size - 1, 61).astype(np.intp)
         runs_per_second = math.ceil(1 / guess_seconds(request, grid, sample).mean())
         least, most = min(runs_per_second, _USUAL_VECTORISED_RUNS), _MOST_VECTORISED_RUNS
+    elif run_bytes <= _SMALL_RUN_BYTES:
+        least = max(least, min(grid.size // _FEW_CHUNKS, _MOST_SMALL_RUNS, _SMALL_CHUNK_BYTES // run_bytes))
+        most = max(least, most)
     # Where few replicates keep their series, most chunks are small on disk, so they may hold more runs.
     factor = 8 if chunks.series_arrays else 1
     runs = min(max(grid.size // _TARGET_CHUNKS, factor * least), most, factor * _CHUNK_BYTES // run_bytes)

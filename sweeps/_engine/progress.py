@@ -24,6 +24,7 @@ class Progress:
         self.unit = unit
         self.done = 0
         self.failed = 0
+        self.first_traceback = ""
         self._done_guess = 0.0
         self._solver_seconds = 0.0
         self._errors: set[str] = set()
@@ -44,18 +45,21 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def advance(self, runs: int, guess: float, outcome: Outcome) -> None:
+    def advance(self, outcome: Outcome, guess_per_run: float) -> None:
         """Count the runs of a task that has ended, and show its notices and errors if they are new."""
         is_first = not self.done
-        self.done += runs
+        self.done += outcome.runs
         self.failed += len(outcome.errors)
-        self._done_guess += guess
+        self._done_guess += outcome.runs * guess_per_run
         self._solver_seconds += outcome.seconds
         for notice in outcome.notices:
             if notice not in self._notices and len(self._notices) < _MOST_ERRORS_SHOWN:
                 self._notices.add(notice)
                 say(notice)
-        for run, error in outcome.errors.items():
+        for run, text in outcome.errors.items():
+            error, _, traceback = text.partition("\n")
+            if traceback and not self.first_traceback:
+                self.first_traceback = f"At {run}:\n{traceback}"
             if error not in self._errors and len(self._errors) <= _MOST_ERRORS_SHOWN:
                 self._errors.add(error)
                 more = (

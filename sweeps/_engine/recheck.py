@@ -47,8 +47,8 @@ def recheck_store(request: Request, store: Store, open_pool: PoolOpener, only_if
     Return whether the solver repeats its results, or None if that was not tried.
     """
     repeats = next((each["repeats"] for each in store.attrs["runs"][::-1] if "repeats" in each), None)
-    check = _Recheck(request, store)
-    if repeats is False or not check.runs:
+    check = _Recheck(request, store, 0 if repeats is False else request.config["recheck"])
+    if not check.runs:
         if has_older_digest(request, store.attrs):
             say(
                 f"note: {store.name} has an older kind of digest, so an edit to the solver would go unnoticed."
@@ -72,7 +72,8 @@ def recheck_store(request: Request, store: Store, open_pool: PoolOpener, only_if
             if check.repeats(first, check.compute(pool, "once more")) is False:
                 return False
     if store.path.resolve() == request.store.resolve():
-        way_out = f"start a new store with {shlex.quote(f'store={quoted(request.free_store())}')}"
+        new_store = shlex.quote(f"store={quoted(request.free_store())}")
+        way_out = f"start afresh with overwrite=true or {new_store}"
     else:
         way_out = "remove it from reuse="
     raise InputError(
@@ -84,7 +85,7 @@ def recheck_store(request: Request, store: Store, open_pool: PoolOpener, only_if
 
 def check_repeats(request: Request, store: Store, pool: Pool, trial: Trial | None) -> bool | None:
     """Return whether a solver repeats the results of its new store, and warn if not. None if that stays open."""
-    check = _Recheck(request, store)
+    check = _Recheck(request, store, request.config["recheck"])
     check.runs = [each for each in check.runs if each.is_timed]  # The others were copied from another store.
     cheapest = check.runs[:1]
     if cheapest and not check.keep_quick_runs():
@@ -103,9 +104,12 @@ def check_repeats(request: Request, store: Store, pool: Pool, trial: Trial | Non
 
 
 class _Recheck:
-    """Some finished `runs` of a store, which can be computed again without writing anything."""
+    """Some finished `runs` of a store, which can be computed again without writing anything.
 
-    def __init__(self, request: Request, store: Store) -> None:
+    There are `count` of them, or for None a suitable number.
+    """
+
+    def __init__(self, request: Request, store: Store, count: int | None) -> None:
         self.request, self.store = request, store
         self.unit = counting_unit(store.attrs["sizes"])
         grid = stored_grid(store)
@@ -114,7 +118,6 @@ class _Recheck:
         }
         self.grid = replace(grid, pinned=grid.pinned | newer_options)
         guess = functools.partial(guess_seconds, request, self.grid)
-        count = request.config["recheck"]
         self.runs = [] if count == 0 else choose_runs(store, request.solver.version, count, guess)
 
     def keep_quick_runs(self) -> bool:
@@ -138,8 +141,10 @@ class _Recheck:
         job, tasks = self._job(), {}
         for run in self.runs:
             index, position = locate(self.store, run.place)
-            part = self.grid.chunk(job.chunks.shape, index)
-            tasks[index, position] = Task(job, index, part, (), 1, run.seconds, np.array([position]))
+            grid = self.grid.chunk(job.chunks.shape, index)
+            tasks[index, position] = Task(
+                job, index, grid, (), 1, run.seconds, np.array([position]), saves=False
+            )
         with contextlib.closing(
             pool.run(iter(tasks.values()), len(tasks), lambda: None, may_idle=True)
         ) as outcomes:
@@ -157,7 +162,7 @@ class _Recheck:
             cell = self.grid.label(int(np.ravel_multi_index(run.place, self.grid.shape)) if run.place else 0)
             now = _values(result)
             if now["status"] == FAILED and run.values["status"] != FAILED:
-                return f"at {cell} it now fails with {next(iter(result.errors.values())).rstrip('.')}"
+                return f"at {cell} it now fails with {next(iter(result.errors.values())).splitlines()[0].rstrip('.')}"
             if now["status"] != run.values["status"]:
                 return f"at {cell}, status was {meanings[run.values['status']]} and is now {meanings[now['status']]}"
             for name, then in run.values.items():

@@ -1,10 +1,10 @@
 """One driver's work on one store: it holds the lock, grows the store, and hands out tasks."""
 
 import contextlib
+import functools
 import math
 import shlex
 import uuid
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -59,23 +59,19 @@ class Session:
         self.client = client
         self._trial = trial
         self._failed = 0
+        self._first_traceback = ""
         self._unit = "run"
         self._resources = contextlib.ExitStack()
         self._pool: Pool | None = None
         self._rechecked: set[Path] = set()  # With any store that we have made ourselves.
 
-    def run(self) -> None:
-        """Compute what the requests lack. Raise `SweepError` if runs failed or the store cannot be written."""
+    def run(self) -> SweepError | None:
+        """Compute what the requests lack. If runs failed, return the error to raise once the others are reported."""
         first, last = self.requests[0], self.requests[-1]
         try:
             with contextlib.ExitStack() as lock, self._resources:
-                if is_vacant(
-                    first.store
-                ):  # A request that is refused should not even leave a lock file behind.
-                    plan = make_plan(first, first.grid)
-                    _check_disk(plan, first.grid.size, math.prod(plan.grid.chunk_counts(plan.chunks.shape)))
-                    if sources := open_sources(first):
-                        self._recheck(plan, find_work(plan), sources, {})
+                if is_vacant(first.store):
+                    self._check_new_store(first)
                 lock.enter_context(locked(first.store.resolve()))
                 if last.config["repair"] and not is_vacant(last.store):
                     self._repair()
@@ -86,12 +82,22 @@ class Session:
                 f"Cannot write {last.store}: {error}. Finished runs are kept. "
                 "Once that is mended, the same command computes the rest."
             ) from error
-        if self._failed:
-            raise SweepError(
-                f"{counted(self._failed, self._unit)} failed, and the others are in {last.store}. The same "
-                f"command retries them. To see their errors: {last.command.program('status')} "
-                + shlex.quote(str(last.store))
-            )
+        if not self._failed:
+            return None
+        return SweepError(
+            f"{counted(self._failed, self._unit)} failed, and the others are in {last.store}. The same "
+            f"command retries them. To see their errors: {last.command.program('status')} "
+            + shlex.quote(str(last.store)),
+            self._first_traceback,
+        )
+
+    def _check_new_store(self, request: Request) -> None:
+        """Refuse a request before the lock is taken, so that it does not even leave a lock file behind."""
+        plan = make_plan(request, request.grid)
+        _check_disk(plan, request.grid.size, math.prod(plan.grid.chunk_counts(plan.chunks.shape)))
+        sources = open_sources(request)
+        if sources and request.source:
+            self._recheck(plan, find_work(plan), sources, {})
 
     def _repair(self) -> None:
         last = self.requests[-1]
@@ -154,12 +160,12 @@ class Session:
             say(f"Nothing to compute: {request.store} already holds the {counted(asked, plan.unit)}.")
 
     def _compute(self, plan: Plan, job: Job, work: Work, record: dict[str, Any], already_stored: int) -> None:
-        division = TaskDivision(plan.request, work, self.client)
+        division = TaskDivision(plan, work, self.client)
         pool = self._pool_for(plan.request, work)
         amount = f"{counted(work.total_runs, plan.unit)} in {counted(division.count, 'task')}"
         kept = f" (the store has {already_stored:,} already)" if already_stored else ""
         say(f"Computing {amount} {pool.where}{kept}.")
-        tasks = division.tasks(plan, job)
+        tasks = division.tasks(job)
         with (
             Progress(work.total_runs, work.total_seconds, plan.unit) as progress,
             Timings(plan.request, record) as timings,
@@ -172,39 +178,35 @@ class Session:
 
             with contextlib.closing(pool.run(tasks, division.count, tick)) as outcomes:
                 for task, outcome in outcomes:
-                    runs = task.runs_in_chunk
-                    if task.part is not None:
+                    if not task.saves:
                         collector.add(task, outcome.unsaved)
-                        runs = sum(each.positions.size for each in outcome.unsaved)
                     timings.add(outcome.timings)
-                    progress.advance(runs, runs * task.seconds_per_run, outcome)
+                    progress.advance(outcome, task.seconds_per_run)
         self._failed += progress.failed
+        self._first_traceback = self._first_traceback or progress.first_traceback
 
     def _recheck(self, plan: Plan, work: Work, sources: list[ReuseSource], record: dict[str, Any]) -> None:
         """Refuse to go on if a user's solver no longer gives the results in its store, or in one to reuse."""
         request = plan.request
-
-        @contextlib.contextmanager
-        def open_pool() -> Iterator[Pool]:
-            if (
-                not work
-                and self._pool is self.client is None
-                and isinstance(request.cluster, JobQueue | Existing)
-            ):
-                with start_pool(Local(workers=1), None) as pool:  # A few seconds' work is not worth a queue.
-                    yield pool
-            else:
-                yield self._pool_for(request, work)
-
+        if not request.source:
+            return
         if plan.old is None:
             self._rechecked.add(request.store.resolve())
+        open_pool = functools.partial(self._pool_for_recheck, request, work)
         for store in filter(None, [plan.old, *(each.store for each in sources)]):
-            if request.source and store.path.resolve() not in self._rechecked:
-                repeats = recheck_store(request, store, open_pool, only_if_quick=not work)
-                if work or repeats is not None:
-                    self._rechecked.add(store.path.resolve())
-                if store is plan.old and repeats is not None:
-                    record["repeats"] = repeats
+            if store.path.resolve() in self._rechecked:
+                continue
+            repeats = recheck_store(request, store, open_pool, only_if_quick=not work)
+            if work or repeats is not None:
+                self._rechecked.add(store.path.resolve())
+            if store is plan.old and repeats is not None:
+                record["repeats"] = repeats
+
+    def _pool_for_recheck(self, request: Request, work: Work) -> contextlib.AbstractContextManager[Pool]:
+        would_wait = isinstance(request.cluster, JobQueue | Existing) and self.client is self._pool is None
+        if would_wait and not work:  # A few seconds' work is not worth a queue.
+            return start_pool(Local(workers=1), None)
+        return contextlib.nullcontext(self._pool_for(request, work))
 
     def _check_repeats(self, request: Request, work: Work, record: dict[str, Any]) -> None:
         """Find out whether a user's solver repeats the results in its new store, and record that."""
@@ -235,15 +237,10 @@ def _prepare_store(plan: Plan, has_work: bool, record: dict[str, Any], writer: s
         return
     request, attrs = plan.request, plan.old.attrs
     is_new_source = request.source not in [None, *attrs.get("sources", ())]
-    is_admitted = "repeats" in record or not has_older_digest(
-        request, attrs
-    )  # By a recheck, or by harmless=.
-    if (
-        has_work
-        or (is_new_source and is_admitted)
-        or record.get("repeats") is False
-        or not plan.old.is_whole()
-    ):
+    # A digest that cannot be compared with the store's is accepted only after a recheck.
+    is_accepted = "repeats" in record or not has_older_digest(request, attrs)
+    has_news = (is_new_source and is_accepted) or record.get("repeats") is False
+    if has_work or has_news or not plan.old.is_whole():
         extend_store(plan.schema, plan.old, plan.grid, record, writer)
     else:
         safeguard_store(plan.old)

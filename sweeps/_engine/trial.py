@@ -12,7 +12,7 @@ from analysis._store.reading import Store
 from analysis._summaries.storage import PREFIX
 from innovcore._support.words import listed
 
-from .._common.messages import SweepError, one_line_with_location, say
+from .._common.messages import SweepError, one_line_with_location, say, traceback_text
 from .._config.request import Request
 from .._contract.declarations import Coordinate, Variable
 from .._contract.results import WrongResult, check_result
@@ -20,7 +20,7 @@ from .._custom.function import FunctionSolver
 from .._custom.outputs import STATUS_WORDS, Outputs, Returned, meaningful_attrs, same_labels
 from .._store.compatibility import check_can_share, is_reusable
 from .._store.schema import STORE_NAMES
-from .._worker.solving import call_solver
+from .._worker.calls import call_solver
 from .._worker.threads import blas_limit
 
 _MOST_TRIALS = 100  # Of other cells, and again of other replicates, if the first run raises.
@@ -145,7 +145,8 @@ def _successful_calls(request: Request, function: FunctionSolver) -> Iterator[tu
         unit = counting_unit({"replicate": replicates})
         raise SweepError(
             f"{request.solver_name} failed in each of the {len(positions)} {unit}s tried, so no store was made. "
-            f"At {grid.label(0)} it raised {one_line_with_location(errors[0])}"
+            f"At {grid.label(0)} it raised {one_line_with_location(errors[0])}",
+            traceback_text(errors[0], {}),
         ) from errors[0]
 
 

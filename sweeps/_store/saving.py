@@ -30,7 +30,7 @@ class Results(NamedTuple):
     values
         ``status`` and the variables, each with the runs along its first dimension. One that is left out is NaN.
     errors
-        The error of each failed run, by the run's label.
+        The error of each failed run, by the run's label: one line, and then any traceback.
     seconds
         The time that the solver took for them.
     """
@@ -39,6 +39,22 @@ class Results(NamedTuple):
     values: dict[str, NDArray[Any]]
     errors: dict[str, str]
     seconds: float = 0.0
+
+
+def join_results(results: Sequence[Results]) -> list[Results]:
+    """Join the results that have the same variables, since thousands of small ones are slow to send."""
+    groups: dict[tuple[str, ...], list[Results]] = {}
+    for each in results:
+        groups.setdefault(tuple(each.values), []).append(each)
+    return [
+        Results(
+            np.concatenate([each.positions for each in group]),
+            {name: np.concatenate([each.values[name] for each in group]) for name in names},
+            {run: error for each in group for run, error in each.errors.items()},
+            sum(each.seconds for each in group),
+        )
+        for names, group in groups.items()
+    ]
 
 
 def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Results], writer: str) -> None:

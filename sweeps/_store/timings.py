@@ -37,7 +37,7 @@ class Timings:
 
     def _save(self) -> None:
         rows = [[float(f"{seconds:.2g}"), *place] for place, seconds in self._seconds.items()]
-        if self._request.source and rows != self._record.get("timings", []):
+        if rows != self._record.get("timings", []):
             self._record["timings"] = rows
             with contextlib.suppress(OSError):  # Times are only a hint, and must not stop or delay a sweep.
                 update_record(self._request.store, self._record)

@@ -1,11 +1,10 @@
-"""Calling the solver on runs, and turning what it returns into what a store holds."""
+"""Turning what a solver returns or raises into what a store holds."""
 
-import copy
 import pickle
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +13,14 @@ from analysis._store.chunks import Chunks
 from analysis._store.format import FAILED, VERSIONS, Index
 from analysis._summaries.storage import summarise_run
 
-from .._common.messages import SweepError, one_line_with_location
-from .._contract.results import WrongResult, check_result
-from .._contract.solver import Cells, Solver
+from .._common.messages import SweepError, one_line_with_location, traceback_text
+from .._contract.results import WrongResult
+from .._contract.solver import Cells
+from .._custom.function import FunctionSolver
 from .._custom.pickling import PicklableSolver
-from .._design.grid import REPLICATE, Grid, fill_in_formulas, flatten_settings, run_seed
+from .._design.grid import Grid, fill_in_formulas, flatten_settings
 from .._store.saving import Results
-from .threads import with_numba_limit
-
-T = TypeVar("T")
+from .calls import compute_blocks, compute_calls
 
 
 @dataclass(frozen=True)
@@ -47,57 +45,29 @@ class Job:
     series: list[str]
 
 
-def call_solver(method: Callable[..., T], solver: Solver, runs: Cells, seed: int) -> T:
-    """Call `method` with the arguments that `Solver.compute` takes for some runs. `seed` is the sweep's."""
-    names = [name for name in solver.parameters if name in runs]
-
-    def call() -> T:
-        seeds = [
-            run_seed(seed, {name: runs[name][row] for name in names}, replicate)
-            for row, replicate in enumerate(runs[REPLICATE] if solver.stochastic else ())
-        ]
-        given = (*names, *solver.options, REPLICATE)
-        return method({name: runs[name].copy() for name in given if name in runs}, seeds)
-
-    return with_numba_limit(call)
-
-
 def solve(job: Job, index: Index, grid: Grid, positions: NDArray[np.intp]) -> Iterator[Results]:
     """Yield the results of some runs of a chunk as they end. A run that raises fails, and the others go on."""
     if not positions.size:
         return
     solver = job.solver.load()
+    runs = grid.values_at(positions, job.chunks.shape)
     shapes = {name: job.chunks.inner[name] for name in solver.variables()}
-    settings_vary = bool(flatten_settings(job.settings, solver.formulas).keys() & grid.formulas.keys())
-    all_runs = grid.values_at(positions, job.chunks.shape)
-    rows = np.arange(positions.size)
-    # A stack of blocks of rows. Each block is one call of the solver.
-    blocks = [rows] if solver.vectorised and not settings_vary else list(rows[::-1, np.newaxis])
-    while blocks:
-        block = blocks.pop()
-        runs = {name: values[block] for name, values in all_runs.items()}
-        if settings_vary:
-            solver = copy.copy(solver)
-            settings = fill_in_formulas(runs, job.settings, solver.formulas)
-            vars(solver).update({name: settings[name] for name in solver.formulas})
-        start = time.perf_counter()
-        try:
-            returned = call_solver(solver.compute, solver, runs, job.seed)
-            values = check_result(returned, shapes, solver, block.size)
-        except (Exception, SystemExit) as error:
-            if isinstance(error, pickle.PicklingError) and job.solver.is_copy:  # Every run would fail so.
-                raise SweepError(
-                    f"The solver raised {one_line_with_location(error)}. A worker has only copies of your "
-                    "functions, which a process pool cannot pass on. Replace the pool with a plain loop or "
-                    "with joblib.Parallel, or use cluster=serial."
-                ) from None
-            if block.size > 1:
-                blocks += np.array_split(block, 2)[::-1]  # Halve it until the failing runs stand alone.
-            else:
-                yield failed_results(job, grid, positions[block], _explain(error))
+    if isinstance(solver, FunctionSolver):
+        computed = compute_calls(solver, runs, positions.size, shapes, job.seed)
+    else:
+        vary = flatten_settings(job.settings, solver.formulas).keys() & grid.formulas.keys()
+        computed = compute_blocks(
+            solver, runs, positions.size, shapes, job.seed, job.settings if vary else {}
+        )
+    start = time.perf_counter()
+    for block, values in computed:
+        seconds = time.perf_counter() - start
+        if isinstance(values, BaseException):
+            yield failed_results(job, grid, positions[block], _explain(job, values))
         else:
-            seconds = time.perf_counter() - start
-            yield complete_results(job, index, runs, positions[block], values)._replace(seconds=seconds)
+            some = {name: each[block] for name, each in runs.items()}
+            yield complete_results(job, index, some, positions[block], values)._replace(seconds=seconds)
+        start = time.perf_counter()
 
 
 def complete_results(
@@ -127,11 +97,17 @@ def failed_results(job: Job, grid: Grid, positions: NDArray[np.intp], reason: st
     return Results(positions, {"status": np.full(positions.size, FAILED, np.uint8)}, errors)
 
 
-def _explain(error: BaseException) -> str:
-    """Return the line that the store keeps about a failed run."""
+def _explain(job: Job, error: BaseException) -> str:
+    """Return what the store keeps about a failed run: one line, and then the traceback."""
+    if isinstance(error, pickle.PicklingError) and job.solver.is_copy:  # Every run would fail so.
+        raise SweepError(
+            f"The solver raised {one_line_with_location(error)}. A worker has only copies of your "
+            "functions, which a process pool cannot pass on. Replace the pool with a plain loop or "
+            "with joblib.Parallel, or use cluster=serial."
+        ) from None
     if isinstance(error, WrongResult):
-        return str(error)
+        return " ".join(str(error).split())
     line = one_line_with_location(error)
     if "daemonic processes" in line:
-        return f"{line}. Start your Dask workers with DASK_DISTRIBUTED__WORKER__DAEMON=False."
-    return line
+        line += ". Start your Dask workers with DASK_DISTRIBUTED__WORKER__DAEMON=False."
+    return f"{line}\n{traceback_text(error, job.solver.source_lines)}"

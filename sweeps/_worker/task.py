@@ -1,8 +1,9 @@
 """A task: compute the missing runs of one chunk, or of a part of it."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,20 +12,18 @@ from analysis._store.format import Index, unfinished
 
 from .._design.grid import Grid
 from .._store.retries import with_retries
-from .._store.saving import TIMED_RUNS, Results, save_results
+from .._store.saving import TIMED_RUNS, Results, join_results, save_results
 from .autosave import Autosave
 from .solving import Job, failed_results, solve
 from .threads import blas_limit
-
-_PART_SECONDS = 10.0  # After this time, a part returns what it has, so that the driver can save it.
 
 
 @dataclass(frozen=True)
 class Task:
     """Runs of the chunk `index`, whose part of the grid is `grid`.
 
-    A task for a whole chunk saves its own results. A task for a part returns them to the driver, since a
-    chunk must have only one writer.
+    A chunk must have only one writer. So a task that shares its chunk with other workers returns its results
+    to the driver.
 
     Attributes
     ----------
@@ -33,7 +32,11 @@ class Task:
     runs_in_chunk, seconds_per_run
         How many runs the chunk lacked at the start, and a guess of how long one takes.
     part
-        The positions of the runs to compute, if the chunk is shared among several tasks.
+        The positions of the runs to compute, or None for all that the chunk lacks.
+    saves
+        Whether the task saves its own results.
+    most_seconds
+        After this time a part starts no further run, and returns.
     """
 
     job: Job
@@ -43,6 +46,8 @@ class Task:
     runs_in_chunk: int
     seconds_per_run: float
     part: NDArray[np.intp] | None = None
+    saves: bool = True
+    most_seconds: float = math.inf
 
 
 @dataclass
@@ -51,28 +56,33 @@ class Outcome:
 
     Attributes
     ----------
+    runs
+        How many it has finished or failed.
     errors
         The error of each failed run, by the run's label.
     seconds
         The time spent computing.
     timings
-        For a sample of its finished runs: the seconds of each, by its place in the store's grid.
+        For a sample of the finished runs of a user's solver: the seconds of each, by its place in the store's grid.
     notices
         Lines for the user.
-    unsaved, rest
-        For a part: its results, and the task for its other runs if it returned before it had done all.
+    unsaved
+        Its results, if it does not save them itself.
+    rest
+        The positions of a part's other runs, if it returned before it had done all.
     """
 
+    runs: int = 0
     errors: dict[str, str] = field(default_factory=dict)
     seconds: float = 0.0
     timings: dict[Index, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     unsaved: list[Results] = field(default_factory=list)
-    rest: Task | None = None
+    rest: NDArray[np.intp] | None = None
 
 
 class WorkerClosing(Exception):
-    """A task stopped because its worker is closing. A whole chunk's task has saved its finished runs."""
+    """A task stopped because its worker is closing. One that `saves` has saved its finished runs."""
 
 
 def missing_positions(status: NDArray[np.uint8], wanted: tuple[NDArray[np.bool_], ...]) -> NDArray[np.intp]:
@@ -123,29 +133,28 @@ def _carry_out(
     positions = with_retries(lambda: _positions_to_compute(task), outcome.notices.append)
 
     def save(results: list[Results]) -> None:
-        with_retries(
-            lambda: save_results(job.chunks, task.index, task.grid, results, job.writer),
-            outcome.notices.append,
-        )
+        if task.saves:
+            with_retries(
+                lambda: save_results(job.chunks, task.index, task.grid, results, job.writer),
+                outcome.notices.append,
+            )
 
     start = time.perf_counter()
-    if task.part is None:
-        with Autosave(save, is_closing) as autosave:
-            for results in compute(positions):
-                autosave.add(results)
-            outcome.seconds = time.perf_counter() - start
-        finished = autosave.results
-    else:
-        finished = outcome.unsaved
-        for results in compute(positions):
-            finished.append(results)
-            if time.perf_counter() - start > _PART_SECONDS:
+    with Autosave(save, is_closing) as autosave:
+        for results in compute(positions):  # They come in the order of the positions.
+            autosave.add(results)
+            outcome.runs += results.positions.size
+            if time.perf_counter() - start > task.most_seconds and outcome.runs < positions.size:
+                outcome.rest = positions[outcome.runs :]
                 break
         outcome.seconds = time.perf_counter() - start
-        left = np.setdiff1d(positions, np.concatenate([each.positions for each in finished]))
-        if left.size:
-            outcome.rest = replace(task, part=left)
-    outcome.timings = _sample_timings(task, finished)
+    finished = autosave.results
+    if task.part is None:
+        outcome.runs = task.runs_in_chunk  # With those that it saved before it lost a worker.
+    if not task.saves:
+        outcome.unsaved = join_results(finished)
+    if job.solver.is_users:
+        outcome.timings = _sample_timings(task, finished)
     outcome.errors = {run: error for each in finished for run, error in each.errors.items()}
     return outcome
 

@@ -12,7 +12,7 @@ import analysis
 import sweeps
 from innovcore import InputError
 from sweeps._clusters import pools
-from sweeps._engine import session, task_division
+from sweeps._engine import collector, session, task_division
 from sweeps._worker import autosave, task
 from tests.sweeps.support import SMALL, files, serial, wait_until
 
@@ -150,7 +150,7 @@ def test_a_part_that_takes_long_comes_back_early_and_goes_on(capsys, monkeypatch
 
     monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None))
     monkeypatch.setattr(task_division, "_DRIVER_SECONDS_PER_TASK", 1e6)
-    monkeypatch.setattr(task, "_PART_SECONDS", -1.0)
+    monkeypatch.setattr(task_division, "_MOST_PART_SECONDS", -1.0)
     overrides, solver = (
         ["solver.replicates=24", "report=false", "recheck=0"],
         lambda rng, x=0: {"y": rng.random()},
@@ -186,3 +186,48 @@ def test_too_few_inodes_or_bytes_refuse_a_run_but_not_its_plan(monkeypatch, caps
         serial("a", *SMALL)
     assert not list(here.iterdir())
     serial("a", *SMALL, "check_disk=false")
+
+
+def test_a_million_small_results_make_few_files(capsys):
+    plane = {"model.x": range(1000), "model.y": range(1000), "dry_run": True}
+    sweeps.run(plane, solver=lambda x=0.0, y=0.0: {"sum": x + y, "product": x * y})
+    assert int(re.search(r"files +([\d,]+)", capsys.readouterr().out)[1]) < 500
+
+
+def test_quick_calls_are_gathered_and_neither_an_error_nor_an_interrupt_loses_one():
+    called = []
+
+    def double(n=0):
+        called.append(n)
+        if n == 5007 and called.count(n) == 1:
+            raise KeyboardInterrupt
+        if n == 5003 and called.count(n) == 1:
+            raise ValueError
+        return [2 * n, np.array(2.0 * n), {"value": np.float32(2 * n)}][n % 3]
+
+    design = {"model.n": range(10_000), "store": "a", "cluster": "serial", "report": False, "recheck": 0}
+    with pytest.raises(KeyboardInterrupt):
+        sweeps.run(design, solver=double)
+    assert done("a") == len(set(called)) - 2
+    ds = sweeps.run(design, solver=double)
+    assert ds["value"].values.tolist() == list(range(0, 20_000, 2))
+    assert len(called) == 10_000 + 3  # With the trial call.
+
+
+@pytest.mark.parametrize("cluster", ["cluster=serial", "cluster.workers=2"])
+def test_a_crowded_chunk_is_saved_long_before_it_is_complete(monkeypatch, cluster):
+    """The first call, which is all that the plan knows, says nothing of how slow the others are."""
+    monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None))
+    monkeypatch.setattr(task_division, "_MOST_PART_SECONDS", -1.0)
+    monkeypatch.setattr(collector, "_SHORTEST_INTERVAL", 0.0)
+    saved = []
+
+    def watch(n=0):
+        if Path("a").exists() and n > 20:
+            saved.append(done("a"))
+            raise KeyboardInterrupt
+        return n
+
+    with pytest.raises(KeyboardInterrupt):
+        sweeps.run(["model.n=${linspace:0,9999,10000}", "store=a", cluster], solver=watch)
+    assert saved[0] > 0

@@ -98,3 +98,16 @@ def test_a_sweep_does_not_start_numbas_threads_in_the_callers_process():
         "pytest.raises(ValueError, numba.threading_layer)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_a_forked_process_loses_no_signal_that_comes_at_once():
+    """A process pool would wait for such a process for ever."""
+    program = """
+import os, signal
+from sweeps._common.signals import handle_signals
+os.register_at_fork(after_in_child=lambda: os.kill(os.getpid(), signal.SIGTERM))
+handle_signals([signal.SIGTERM], lambda *_: None)
+if os.fork():
+    print(os.waitstatus_to_exitcode(os.wait()[1]) == -signal.SIGTERM)
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "True\n"
