@@ -16,6 +16,7 @@ store: null       # results/<experiment or solver>.zarr unless given
 report: true      # write a figure and a table beside the store
 figure: auto      # or the name of an experiment, to draw its figure
 dry_run: false    # print the size of the sweep and the job script, and write nothing
+overwrite: false  # start the store afresh, and keep the old one as NAME-old-1.zarr
 check_disk: true  # refuse a sweep whose uncompressed size, or number of files, the disk cannot hold
 reuse: []         # stores from which to copy the runs that they hold
 replay: null      # a store whose recorded model, solver and seed to use

@@ -36,13 +36,13 @@ def main(argv: list[str] | None = None, *, script: bool = False) -> int:
     try:
         if arguments.multirun:
             raise InputError(instead_of_multirun(arguments.overrides))
+        config = compose(arguments.overrides, arguments.config_dir)
         if arguments.cfg:
-            config = compose(arguments.overrides, arguments.config_dir)
             show(yaml.safe_dump(config, sort_keys=False, default_flow_style=None).rstrip("\n"))
         else:
-            sweep(Command(arguments.overrides, arguments.config_dir, script=script))
+            sweep(config, Command(arguments.overrides, arguments.config_dir, script=script))
     except (InputError, SweepError, OSError) as error:
-        say(f"error: {error}")
+        say(f"error: {error.args[0] if isinstance(error, SweepError) else error}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         say("Interrupted. Finished runs are kept, and the same command computes the rest.")

@@ -8,7 +8,7 @@ import copy
 import functools
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +22,12 @@ from .._design.grid import map_settings
 from .._solvers import SOLVERS
 from .._solvers.graph import Graph
 from .hydra_calls import instead_of_multirun, merge_files, parse_override, resolve
+from .python_values import GROUPS
 from .schema import MISSING, TOP_LEVEL_KEYS, check_keys, explain_unknown_key
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries conf/ inside the package. In a checkout it lies beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").exists() else _PACKAGE.parent / "conf"
-_GROUPS = ("experiment", "solver", "cluster")  # The folders of conf/, from each of which a file is chosen.
 
 # Merging takes 0.2 s. Only our own files are cached, since a user's may change between two calls.
 _merge_files_cached = functools.lru_cache(maxsize=32)(merge_files)
@@ -41,19 +41,27 @@ def options(group: str, folder: Path = CONF) -> list[str]:
     return sorted(file.with_suffix("").as_posix() for file in files)
 
 
-def compose(overrides: Sequence[str], config_dir: Path | None = None, solver: Any = None) -> dict[str, Any]:
+def compose(
+    overrides: Sequence[str],
+    config_dir: Path | None = None,
+    solver: Any = None,
+    values: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
     """Return the resolved config, with the solver's defaults and the store's name filled in.
 
     `config_dir` holds a user's own config files. `solver` is a user's own, if it came as an object.
+    `values` are those of overrides that came from a dict, and need no parsing.
     """
+    values = dict(values or {})
+    overrides = [text for text in overrides if text.lstrip("+").partition("=")[0] not in values]
     # Hydra wants a + before experiment=, and none before solver= or cluster=. We accept both forms.
     overrides = [re.sub(r"^experiment=", "+experiment=", text) for text in overrides]
     overrides = [re.sub(r"^\+(solver=|cluster=)", r"\1", text) for text in overrides]
     parsed = [parse_override(text) for text in overrides]
     if any(override.is_sweep_override() for override in parsed):
         raise InputError(instead_of_multirun(overrides))
-    typed = {override.key_or_group: str(override.value()) for override in parsed}
-    for group in typed.keys() & _GROUPS:
+    typed = dict.fromkeys(values, "") | {each.key_or_group: str(each.value()) for each in parsed}
+    for group in typed.keys() & GROUPS:
         _check_file_choice(group, typed[group].removesuffix(".yaml"), config_dir)
     if solver is not None and (typed.get("solver", CUSTOM) != CUSTOM or "solver.target" in typed):
         raise InputError("The solver is given twice. Remove solver= and solver.target= from the overrides.")
@@ -70,6 +78,8 @@ def compose(overrides: Sequence[str], config_dir: Path | None = None, solver: An
         raise InputError(f"The config folder {config_dir} does not exist. Check --config-dir.")
     for override in filter(_sets_value, parsed):
         _set_value(config, override.key_or_group, override.value())
+    for key, value in values.items():
+        _set_value(config, key, value)
 
     # The solver must be loaded before the rest is resolved, since references may name its defaults.
     if isinstance(config.get("solver"), dict) and "target" in config["solver"]:
@@ -86,7 +96,7 @@ def compose(overrides: Sequence[str], config_dir: Path | None = None, solver: An
 def _sets_value(override: Override) -> bool:
     """Say whether an override sets one of our keys. The others choose a file, delete a key or are Hydra's."""
     key = override.key_or_group
-    return key.partition(".")[0] in TOP_LEVEL_KEYS and key not in _GROUPS and not override.is_delete()
+    return key.partition(".")[0] in TOP_LEVEL_KEYS and key not in GROUPS and not override.is_delete()
 
 
 def _set_value(config: dict[str, Any], key: str, value: Any) -> None:

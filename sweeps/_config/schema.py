@@ -49,6 +49,7 @@ class Config:
     report: bool
     figure: str
     dry_run: bool
+    overwrite: bool
     check_disk: bool
     reuse: list[str] | str | None
     replay: str | None
