@@ -7,6 +7,7 @@ from .engines.exact import advance_exact
 from .engines.fixed_step import advance_fixed_step
 from .engines.gillespie import BATCH
 from .engines.tau_leaping import advance_leap, new_workspace
+from .random_numbers.sfc64 import first_state
 from .state import BUFFER_FULL, EVENT_LIMIT, GENERATIONS, LIST_FULL, SWITCH, Rules, Samples, State, new_record
 
 WORK_PER_CALL = 10_000_000  # Under a second. Python notices Ctrl-C only between two calls of a kernel.
@@ -20,8 +21,7 @@ class Chain:
     """The Markov chain, from `initial`, shape (sites,), front first, sampled at `times`, shape (samples,)."""
 
     def __init__(self, initial: Floats, times: Floats, seed: Seed, engine: str, max_events: int) -> None:
-        a, b, c, counter = np.random.SFC64(child_sequence(seed)).state["state"]["state"]
-        self.state = new_record(State, a=a, b=b, c=c, counter=counter)
+        self.state = new_record(State, **first_state(child_sequence(seed)))
         self.samples = Samples(times, np.empty((3, times.size)))
         self._engine = "exact" if engine == "auto" else engine
         self._max_events = max_events

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._automaton.chain import WORK_PER_CALL
+from .._automaton.random_numbers.sfc64 import first_state
 from .._automaton.state import EVENT_LIMIT, PAUSED, POPULATION_LIMIT, Samples, new_record
 from .._support.checks import Floats
 from .engine.advance import advance_graph
@@ -46,10 +47,9 @@ class GraphChain:
         on_leaving: Callable[[Piece, Records], None] | None,
         **settings: Any,
     ) -> None:
-        a, b, c, counter = np.random.SFC64(seed).state["state"]["state"]
         window = {"width": 1.0, "duration": float(times[-1]) / 64 or 1.0}
         self.state = new_record(
-            GraphState, a=a, b=b, c=c, counter=counter, bad_rule=-1, merges=graph.merges, **window, **settings
+            GraphState, bad_rule=-1, merges=graph.merges, **first_state(seed), **window, **settings
         )
         self.samples = Samples(times, np.empty((4, times.size)))
         self._graph, self._max_events, self._on_leaving = graph, max_events, on_leaving

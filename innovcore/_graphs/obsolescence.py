@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from .._automaton.random_numbers.distributions import exponential
+from .._automaton.random_numbers.sfc64 import first_state
 from .._automaton.state import State, new_record
 from .._support.checks import Floats
 from .._support.jit import kernel
@@ -38,8 +39,7 @@ def obsolescence_speed(K: int, gamma: float) -> float:
 
 @functools.cache
 def _simulated_speed(K: int, gamma: float) -> float:
-    a, b, c, counter = np.random.SFC64(0).state["state"]["state"]
-    state = new_record(State, a=a, b=b, c=c, counter=counter)
+    state = new_record(State, **first_state(0))
     generations = int(np.clip(_IDEAS / K, _LEAST_GENERATIONS, _MOST_GENERATIONS))
     times = np.zeros((2, K))
     start = _pass_generations(state, times, -math.log1p(-gamma), generations // 10)

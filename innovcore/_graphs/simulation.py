@@ -67,7 +67,8 @@ def simulate_graph(
         or if there are none, the one with most children.
     rules
         Formulas for any of the rates "entry", "death", "replication", "innovation" and "obsolescence", in the
-        parameters and in n, generation, L, N and t.
+        parameters and in n, generation, L, N and t. With floor or round they can have steps. In a leap n and N
+        are not whole, so a step in those may be off by half an agent.
     parameters
         Further parameters for the rules.
     extinction

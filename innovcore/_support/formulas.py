@@ -10,6 +10,19 @@ from numpy.typing import ArrayLike
 
 from .checks import Floats, InputError, suggestion
 
+# Before floor or round, a value this near to a whole number or a half, as a share of its size, is taken for it.
+# Grids keep 12 digits, so three times their 1/3 is 0.999999999999.
+_GRID_ERROR = 1e-11
+# For a continuous variable, only round-off is forgiven. Any more would let t - floor(t) be negative.
+_ROUND_OFF = 5e-16
+MAX_SNAP = 1e-3  # So that a large number keeps its fraction.
+
+
+def _snap(a: Floats, tolerance: float) -> Floats:
+    """Return the nearest multiple of a half where `a` is within the relative `tolerance` of it, and else `a`."""
+    nearest = np.rint(2 * a) / 2
+    return np.where(np.abs(a - nearest) <= np.clip(tolerance * np.abs(a), tolerance, MAX_SNAP), nearest, a)
+
 
 def _add(a: Floats, b: Floats) -> Floats:
     """Add, and give 0 where only rounding error is left, as in 0.3 - 3 * 0.1."""
@@ -32,10 +45,12 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _FUNCTIONS: dict[str, np.ufunc] = {
     "abs": np.absolute,
     "exp": np.exp,
+    "floor": np.floor,
     "log": np.log,
     "log10": np.log10,
     "max": np.maximum,
     "min": np.minimum,
+    "round": np.rint,
     "sqrt": np.sqrt,
 }
 _MAX_CHARACTERS = 500  # This also bounds the depth of the recursion.
@@ -51,6 +66,9 @@ class Formula:
 
     A name that is not one plain word goes between backticks. `names` lists the names in order of
     appearance. `what` names the formula in errors.
+
+    ``round`` takes a half to the even neighbour, as Python does. It and ``floor`` overlook errors from the
+    twelfth digit on, so ``floor(0.3/0.1)`` is 3.
     """
 
     FUNCTIONS = tuple(_FUNCTIONS)
@@ -78,10 +96,10 @@ class Formula:
                 raise self._error(f"has the unknown name {name}", suggestion(name, values))
         return self._evaluate_node(self._tree, values.__getitem__)
 
-    def postfix(self, known: Mapping[str, float]) -> list[float | str]:
+    def postfix(self, known: Mapping[str, float], continuous: str) -> list[float | str]:
         """Return the formula in reverse Polish order: numbers, names, and operations by their names in NumPy.
 
-        The parts that use only `known` values are worked out.
+        The parts that use only `known` values are worked out. `continuous` names the variable that is on no grid.
         """
 
         def as_list(operand: Any) -> list[float | str]:
@@ -91,6 +109,8 @@ class Formula:
             if not any(isinstance(each, list) for each in operands):
                 return _apply(function, operands)
             items = [item for each in operands for item in as_list(each)]
+            if function is _snap and continuous in items:
+                items[-1] = _ROUND_OFF
             return items if function is np.positive else [*items, function.__name__.lstrip("_")]
 
         return as_list(self._walk(self._tree, lambda name: known.get(name, [name]), apply))
@@ -119,7 +139,10 @@ class Formula:
             case _:
                 allowed = f"numbers, names, + - * / **, parentheses and {', '.join(_FUNCTIONS)}"
                 raise self._error(f"is not arithmetic. Use only {allowed}")
-        return apply(function, [self._walk(each, lookup, apply) for each in operands])
+        values = [self._walk(each, lookup, apply) for each in operands]
+        if function in (np.floor, np.rint):
+            values = [apply(_snap, [*values, _GRID_ERROR])]
+        return apply(function, values)
 
     def _replace_quoted(self, quoted: re.Match[str]) -> str:
         """Return a placeholder that Python can parse, for a name between backticks."""

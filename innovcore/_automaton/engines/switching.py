@@ -32,6 +32,12 @@ def longest_leap(rules: Rules) -> float:
 
 
 @inline
+def leap_toward(time_left: float, longest: float) -> float:
+    """Return the next leap's duration. The last two are made equal: in a very short one, few sites are crowded."""
+    return time_left if time_left <= longest * (1.0 + 1e-9) else min(longest, 0.5 * time_left)
+
+
+@inline
 def uniformisation_is_cheaper(rules: Rules, n0: float, N: float) -> bool:
     """Compare it with Gillespie's method. It cannot thin the copies, so it needs d = 1."""
     many = N >= _MANY and N * (rules.birth + rules.death) >= _MANY * rules.sampling

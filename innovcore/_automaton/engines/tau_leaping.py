@@ -35,7 +35,7 @@ from ..state import (
 )
 from .leap_moments import Leap, add_survivors, expect_newcomers
 from .leap_noise import STRIDE, apply_noise, draw_crowded, draw_sparse
-from .switching import CHECK_EVERY, leaping_is_cheaper, longest_leap
+from .switching import CHECK_EVERY, leap_toward, leaping_is_cheaper, longest_leap
 
 # The candidate innovations that a step may expect. With more, the step's bound would be too loose.
 _MAX_CANDIDATES = 2.0
@@ -85,10 +85,7 @@ def advance_leap(
                 return SWITCH
             next_check = state.work + CHECK_EVERY
 
-        # The last two leaps before a stop are made equal. In a very short one, few sites would count as crowded.
-        time_left = stop - state.t
-        longest = longest_leap(rules)
-        step = time_left if time_left <= longest * (1.0 + 1e-9) else min(longest, 0.5 * time_left)
+        step = leap_toward(stop - state.t, longest_leap(rules))
         step, bound = _bound_innovation(state, rules, sites, step)
         obsolescence = rules.obsolescence if L > 1 else 0.0
         if not (bound + obsolescence < HUGE and rules.entry * step < HUGE):

@@ -15,6 +15,11 @@ Word = np.uint64
 Words = NDArray[np.uint64]
 
 
+def first_state(seed: int | np.random.SeedSequence) -> dict[str, Word]:
+    """Return the generator's fields of a `State`, as NumPy seeds them."""
+    return dict(zip(("a", "b", "c", "counter"), np.random.SFC64(seed).state["state"]["state"], strict=True))
+
+
 @inline
 def sfc64_step(a: Word, b: Word, c: Word, counter: Word) -> tuple[Word, Word, Word, Word, Word]:
     """Return a random word, followed by the generator's next state."""

@@ -14,12 +14,13 @@ import math
 
 import numpy as np
 
+from ..._automaton.engines.switching import leap_toward
 from ..._automaton.random_numbers.box_muller import fill_normals
 from ..._automaton.random_numbers.distributions import poisson, uniform
 from ..._automaton.state import HUGE, Index
 from ..._support.jit import inline, subroutine
 from .events import count_agents
-from .rates import USES_GENERATION, USES_N, USES_n, USES_t, evaluate, evaluate_range, record_bad_rate
+from .rates import USES_GENERATION, USES_N, USES_n, USES_t, evaluate, evaluate_range, rate_at, rate_now
 from .state import DEATH, ENTRY, INNOVATION, REPLICATION, Arrays, GraphState
 
 CROWDED = 16.0  # From this many agents on, the noise of a leap is nearly normal, and never empties an idea.
@@ -33,8 +34,10 @@ _LEAP_COST, _ACTIVE_COST, _CROWDED_COST, _LINK_COST = 8.0, 0.7, 1.5, 0.15
 
 @subroutine
 def plan_leap(state: GraphState, arrays: Arrays, stop: float) -> float:
-    """Mark the crowded ideas, and return the duration of the next leap, or 0 if events are the better choice."""
-    count_agents(state, arrays)
+    """Mark the crowded ideas, and return the duration of the next leap, or 0 if events are the better choice.
+
+    The agents must have been counted.
+    """
     L, N = float(state.L), state.agents
     fastest = turnover = 0.0
     cost = _LEAP_COST + _ACTIVE_COST * state.active
@@ -46,18 +49,16 @@ def plan_leap(state: GraphState, arrays: Arrays, stop: float) -> float:
             cost += _CROWDED_COST + _LINK_COST * idea.children
             largest = idea if idea.n > largest.n else largest
             for rule in (DEATH, REPLICATION):
-                rate = _rate(state, rule, idea.n, idea.generation, N, state.t)
+                rate = rate_now(state, rule, idea.n, idea.generation)
                 turnover += rate * idea.n
                 fastest = max(fastest, rate + _feedback(state, rule, rate, idea.n, idea.generation))
         elif idea.is_crowded:
             _make_sparse(state, arrays, slot)
 
-    entry = _rate(state, ENTRY, 0.0, 0.0, N, state.t)
+    entry = rate_now(state, ENTRY, 0.0, 0.0)
     if largest.is_crowded:
         fastest = max(fastest, _feedback(state, ENTRY, entry, N, 0.0) / N)
-    time_left = stop - state.t
-    longest = min(state.dt, state.accuracy / fastest)
-    duration = time_left if time_left <= longest * (1.0 + 1e-9) else min(longest, 0.5 * time_left)
+    duration = leap_toward(stop - state.t, min(state.dt, state.accuracy / fastest))
     state.leaps_entry = largest.is_crowded and entry * duration > CROWDED * L / 4
     turnover += entry if state.leaps_entry else 0.0
     if state.must_leap:
@@ -121,7 +122,7 @@ def _front_moves_fast(state: GraphState, arrays: Arrays, entry: float, duration:
             for link in range(idea.first_parent, idea.first_parent + idea.parents):
                 parent = arrays.ideas[arrays.links[link]]
                 if parent.is_crowded:
-                    rate = _rate(state, REPLICATION, parent.n, parent.generation, state.agents, state.t)
+                    rate = rate_now(state, REPLICATION, parent.n, parent.generation)
                     arrivals += rate * parent.n / parent.children
             if arrivals > 0.0 or idea.is_crowded:
                 n, N = idea.n + arrivals * duration, state.agents + arrivals * duration
@@ -132,19 +133,10 @@ def _front_moves_fast(state: GraphState, arrays: Arrays, entry: float, duration:
 
 
 @subroutine
-def _rate(state: GraphState, rule: int, n: float, generation: float, N: float, t: float) -> float:
-    rate = evaluate(state, rule, n, generation, float(state.L), N, t)
-    if 0.0 <= rate < math.inf:
-        return rate
-    record_bad_rate(state, rule, rate, n, generation)
-    return 0.0
-
-
-@subroutine
 def _find_flows(state: GraphState, arrays: Arrays, N: float, t: float) -> float:
     """Set the arrivals and deaths of all live ideas, if the crowded ones had their trial n. Return the top rate."""
     ideas, active = arrays.ideas, arrays.active
-    entry = _rate(state, ENTRY, 0.0, 0.0, N, t) / state.L if state.leaps_entry else 0.0
+    entry = rate_at(state, ENTRY, 0.0, 0.0, N, t) / state.L if state.leaps_entry else 0.0
     for slot in range(state.L):
         ideas[active[slot]].arrivals = entry
     death_differs = state.uses[DEATH, USES_n] or state.uses[DEATH, USES_GENERATION]
@@ -156,9 +148,9 @@ def _find_flows(state: GraphState, arrays: Arrays, N: float, t: float) -> float:
         if idea.is_crowded:
             n = idea.trial
             if death_differs or death < 0.0:
-                death = _rate(state, DEATH, max(n, 1.0), idea.generation, N, t)
+                death = rate_at(state, DEATH, max(n, 1.0), idea.generation, N, t)
             if birth_differs or birth < 0.0:
-                birth = _rate(state, REPLICATION, max(n, 1.0), idea.generation, N, t)
+                birth = rate_at(state, REPLICATION, max(n, 1.0), idea.generation, N, t)
             fastest = max(fastest, death, birth)
             idea.deaths = n * death
             copies = n * birth / idea.children

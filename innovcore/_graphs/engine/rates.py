@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._automaton.state import Index, to_int
-from ..._support.formulas import Formula
+from ..._support.formulas import MAX_SNAP, Formula
 from ..._support.jit import inline, subroutine
 from ..rules import VARIABLES
 from .state import DEATH, REPLICATION, GraphState, SMALL_n
@@ -17,19 +17,23 @@ from .state import DEATH, REPLICATION, GraphState, SMALL_n
 # The operations: the variables, a number, the end, then those with one operand and those with two.
 _OPERATIONS = (
     *(*VARIABLES, "number", "end"),
-    *("negative", "absolute", "exp", "log", "log10", "sqrt"),
-    *("add", "subtract", "multiply", "divide", "power", "maximum", "minimum"),
+    *("negative", "absolute", "exp", "log", "log10", "sqrt", "floor", "rint"),
+    *("add", "subtract", "multiply", "divide", "power", "maximum", "minimum", "snap"),
 )
 USES_n, USES_GENERATION, USES_L, USES_N, USES_t, _NUMBER, _END = range(7)
-_NEGATIVE, _ABSOLUTE, _EXP, _LOG, _LOG10, _SQRT = range(7, 13)
-_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _MAXIMUM, _MINIMUM = range(13, 20)
+_NEGATIVE, _ABSOLUTE, _EXP, _LOG, _LOG10, _SQRT, _FLOOR, _RINT = range(7, 15)
+_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _MAXIMUM, _MINIMUM, _SNAP = range(15, 23)
+
+# A step of floor or round may come late by this share of the distance between steps. Where two coincide, as in
+# 1 / (0.5 + floor(t) - 2 * floor(t / 2)), interval arithmetic would otherwise see a pole in the narrowest window.
+_STEP_DELAY = 1e-9
 
 
 def load_rules(state: GraphState, rules: Mapping[str, Formula], parameters: Mapping[str, float]) -> None:
     """Translate the rules into the state's programs, for these values of the parameters."""
     state.operations[:] = _END
     for rule, formula in enumerate(rules.values()):
-        for step, item in enumerate(formula.postfix(parameters)):
+        for step, item in enumerate(formula.postfix(parameters, continuous="t")):
             is_number = isinstance(item, float)
             state.operations[rule, step] = _NUMBER if is_number else _OPERATIONS.index(item)
             state.numbers[rule, step] = item if is_number else 0.0
@@ -62,6 +66,11 @@ def _apply(operation: int, a: float, b: float) -> float:
         return math.exp(a)
     if operation == _SQRT:
         return math.sqrt(a)
+    if operation == _SNAP:  # As in formulas.py, with the tolerance b.
+        nearest = np.rint(2.0 * a) / 2.0
+        return nearest if abs(a - nearest) <= min(b * max(abs(a), 1.0), MAX_SNAP) else a
+    if operation in (_FLOOR, _RINT):
+        return np.floor(a) if operation == _FLOOR else np.rint(a)
     return math.log(a) if operation == _LOG else math.log10(a)
 
 
@@ -90,13 +99,18 @@ def evaluate(
 
 
 @subroutine
-def rate_now(state: GraphState, rule: int, n: float, generation: float) -> float:
-    """Return a rule's rate in the present state. If it is negative or not finite, record that, and return 0."""
-    rate = evaluate(state, rule, n, generation, float(state.L), state.agents, state.t)
+def rate_at(state: GraphState, rule: int, n: float, generation: float, N: float, t: float) -> float:
+    """Return a rule's rate at the present L. If it is negative or not finite, record that, and return 0."""
+    rate = evaluate(state, rule, n, generation, float(state.L), N, t)
     if 0.0 <= rate < math.inf:
         return rate
     record_bad_rate(state, rule, rate, n, generation)
     return 0.0
+
+
+@inline
+def rate_now(state: GraphState, rule: int, n: float, generation: float) -> float:
+    return rate_at(state, rule, n, generation, state.agents, state.t)
 
 
 @inline
@@ -113,11 +127,14 @@ def _apply_to_ranges(
 
     Apart from poles, every operation is monotonic on each side of a = 0. So a few corners decide.
     """
+    if operation in (_FLOOR, _RINT) and a_high - a_low < _STEP_DELAY:
+        a_high = a_low
     if a_low == a_high and b_low == b_high:
         value = _apply(operation, a_low, b_low)
         return value, value
-    if (operation == _DIVIDE and b_low < 0.0 <= b_high) or (
-        operation == _POWER and a_low < 0.0 <= a_high and b_low < 0.0
+    # The sign bit also finds -0.0, which is what round(-0.3) gives.
+    if (operation == _DIVIDE and np.signbit(b_low) and b_high >= 0.0) or (
+        operation == _POWER and np.signbit(a_low) and a_high >= 0.0 and b_low < 0.0
     ):
         return -math.inf, math.inf
     low, high = math.nan, math.nan

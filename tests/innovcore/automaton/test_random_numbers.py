@@ -14,7 +14,7 @@ DRAWS = 2**22
 def seeded(seed=5):
     return new_record(
         State,
-        **dict(zip(["a", "b", "c", "counter"], np.random.SFC64(seed).state["state"]["state"], strict=True)),
+        **sfc64.first_state(seed),
     )
 
 

@@ -155,12 +155,15 @@ def test_a_tree_with_founders_is_a_birth_and_death_process():
         ("G*t", lambda t: t),
         ("G*exp(-(t-5.5)**2/0.01)", lambda t: math.exp(-((t - 5.5) ** 2) / 0.01)),
         ("G*(t-min(t,4))", lambda t: max(0, t - 4)),
+        ("G*round(t/3)", lambda t: round(t / 3)),
+        ("G*(t-floor(t))", lambda t: t % 1),
+        ("G/(0.5+floor(t)-2*floor(t/2))", lambda t: 1 / (0.5 + int(t) % 2)),
     ],
 )
 def test_entry_that_changes_in_time(engine, text, rate):
     """The root holds a Poisson number. With so many agents, one run shows an error of 0.5%."""
     G = 2e5 if engine == "exact" else 1e9
-    mean = G * integrate.quad(lambda s: rate(s) * math.exp(-0.4 * (6 - s)), 0, 6, points=[4, 5.5])[0]
+    mean = G * integrate.quad(lambda s: rate(s) * math.exp(-0.4 * (6 - s)), 0, 6, points=np.arange(12) / 2)[0]
     p = Params(G=G, r=0.3, r_d=0.4, r_o=1, I=0)
     N = simulate_graph(p, 6, sample_every=6, rules={"entry": text}, engine=engine, seed=0).N[-1]
     assert abs(N - mean) < (4 * math.sqrt(mean) if engine == "exact" else 0.002 * mean)

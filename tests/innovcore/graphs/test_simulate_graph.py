@@ -143,6 +143,14 @@ def test_a_steep_rule_does_not_stall():
     assert 25 < run.N[50:].mean() < 32
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("share", "n"), [(0.29, 100), (0.333333333333, 87), (0.1, 299)])
+def test_a_rules_floor_overlooks_rounding_errors(share, n):
+    state = new_record(GraphState)
+    rates.load_rules(state, {"death": Formula("t * floor(share * n)")}, {"share": share})
+    assert rates.evaluate(state, 0, float(n), 0.0, 1.0, 1.0, 1.0) == 29
+
+
 def random_formula(random, depth=3):
     if depth == 0 or random.random() < 0.15:
         return str(random.choice([*VARIABLES, "0.5", "2", "3", "k"]))

@@ -29,6 +29,33 @@ def test_rounding_error_alone_is_zero(text):
     assert Formula(text).evaluate({}) == 0
 
 
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("floor(2.7) + 10 * round(2.7)", 32),
+        ("floor(-2.2) + 10 * round(-2.2)", -23),
+        ("floor(0.3 / 0.1)", 3),
+        ("floor(100 * 0.29)", 29),
+        ("floor(3 * 0.333333333333)", 1),
+        ("floor(3 * 0.333333333333 - 1)", 0),
+        ("floor(2.999999999)", 2),
+        ("floor(1e12 + 0.9)", 1e12),
+        ("round(2.5) + 10 * round(3.5)", 42),
+        ("round(0.35 / 0.1)", 4),
+        ("round(2.500000001)", 3),
+        ("floor(1e999)", np.inf),
+    ],
+)
+def test_floor_and_round_overlook_rounding_errors(text, value):
+    assert Formula(text).evaluate({}) == value
+
+
+def test_a_parameter_may_have_the_name_of_a_function():
+    formula = Formula("floor(floor) + round * round(round)")
+    assert formula.names == ("floor", "round")
+    assert formula.evaluate({"floor": 1.5, "round": 2.25}) == 5.5
+
+
 def test_names_are_listed_in_order_and_arrays_broadcast():
     formula = Formula("b * `a-1` + b")
     assert formula.names == ("b", "a-1")
