@@ -41,6 +41,9 @@ NEEDED_BY_ESTIMATES = ("solver", "samples_line_law", "settings", "parameters", "
 STATUS_RECORD = "sweep_record"
 """The attribute of a variable that repeats those parts of the record as JSON text, which netCDF can hold."""
 
+REPLACED = "has been moved or replaced since it was opened. Open it again."
+"""Why a lazy dataset refuses to read on. It would show another sweep's values under its own labels."""
+
 
 class StoreError(InputError):
     """A store is missing, damaged, or of a newer format.

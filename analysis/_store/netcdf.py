@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import strict_json
-from .format import StoreError
+from .format import REPLACED, StoreError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,7 +69,9 @@ def open_netcdf(path: Path) -> "xr.Dataset":
             engine="h5netcdf",
             chunks={},
             decode_timedelta=xr.coders.CFTimedeltaCoder(decode_via_units=False),
-            from_array_kwargs={"getitem": functools.partial(_read_part, path)},
+            from_array_kwargs={
+                "getitem": functools.partial(_read_part, path.absolute(), path.stat().st_mtime_ns)
+            },
         )
         for each in (dataset, *dataset.variables.values()):
             each.attrs = decode_attrs(each.attrs)
@@ -88,8 +90,10 @@ def open_netcdf(path: Path) -> "xr.Dataset":
     return ordered
 
 
-def _read_part(path: Path, array: Any, part: Any, *_: Any, **__: Any) -> NDArray[Any]:
+def _read_part(path: Path, written: int, array: Any, part: Any, *_: Any, **__: Any) -> NDArray[Any]:
     """Read a chunk for Dask, whose other arguments are about locks. xarray has its own."""
+    if not path.exists() or path.stat().st_mtime_ns != written:
+        raise StoreError(f"{path} {REPLACED}")
     try:
         return np.asarray(array[part])
     except OSError:

@@ -150,7 +150,9 @@ def _open_copy(path: str | os.PathLike[str], record: dict[str, Any]) -> xr.Datas
     except UNREADABLE as error:
         raise StoreError(f"The copy {path} is damaged ({error}). Make it again from its store.") from None
     dataset.attrs = {key: value for key, value in record.items() if key != "coordinates"}
-    return dataset.assign_coords({name: coord.variable.load() for name, coord in dataset.coords.items()})
+    for name in dataset.coords:
+        dataset.variables[name].load()
+    return dataset
 
 
 def _open_zarr(path: Path, **options: Any) -> xr.Dataset:
@@ -169,7 +171,7 @@ class _Reader:
         index = tuple(block_id or ())[: len(self.store.dims)]
         if status is None:
             # to_zarr writes the axes first. So this stops a lazy dataset before it overwrites runs yet unread.
-            self.store.check_order()
+            self.store.check_unchanged()
             return self.store.status(index)
         if self.name.startswith(PREFIX):  # A summary must not answer for series that have been replaced.
             for series in self.store.coords[SERIES]:

@@ -1,5 +1,6 @@
 """Reading a store: its record, its coordinates and its runs."""
 
+import contextlib
 import math
 import operator
 import os
@@ -14,8 +15,18 @@ from innovcore._support.words import quoted
 
 from .arrays import UNREADABLE, Array, arrays_in, checksum, corner
 from .chunks import OVERWRITTEN, Chunks, DamagedChunk
-from .files import is_zip, may_be_newer
-from .format import VERSIONS, Index, StoreError, counting_unit, is_copy, region, unfinished
+from .files import is_zip, may_be_newer, read_file
+from .format import (
+    RECORD_FILE,
+    REPLACED,
+    VERSIONS,
+    Index,
+    StoreError,
+    counting_unit,
+    is_copy,
+    region,
+    unfinished,
+)
 from .record import axis_from_record, read_record
 
 COPY_REFUSAL = (
@@ -63,6 +74,12 @@ def root_attrs(path: str | os.PathLike[str]) -> dict[str, Any]:
     return read_record(
         folder, "Give the .zarr folder that a sweep wrote, or its .zip or .nc.", may_be_export=True
     )
+
+
+def _holds(file: Path, text: bytes) -> bool:
+    with contextlib.suppress(FileNotFoundError, ValueError):
+        return text in read_file(file)
+    return False
 
 
 class Store:
@@ -124,8 +141,11 @@ class Store:
             problem = "damaged"
         raise StoreError(f"{name} in {self.name} is {problem}. {self._remedy('Mend it')}")
 
-    def check_order(self) -> None:
-        """Raise `StoreError` if an axis has been overwritten in sorted order since the store was opened."""
+    def check_unchanged(self) -> None:
+        """Raise `StoreError` if the store is no longer the one that was opened, or an axis has been sorted."""
+        first_request = self.attrs["runs"][0]["id"].encode()
+        if not any(_holds(self.path / name, first_request) for name in (RECORD_FILE, "zarr.json")):
+            raise StoreError(f"{self.name} {REPLACED}")
         for dim in self.unsorted:
             self._read_array(dim)
 
