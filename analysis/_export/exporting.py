@@ -39,7 +39,7 @@ def export(store: str | os.PathLike[str], path: str | os.PathLike[str]) -> Path:
             A row for each run, finished or not: its ``status``, its parameters and the outputs that are single
             numbers, with words for codes. A series such as ``L`` gives ``L_mean``, averaged over time as in
             reports, or ``L_final`` if the solver is deterministic. A note names the arrays that are left out.
-            Parquet needs pyarrow. To read a CSV's numbers exactly, give pandas ``float_precision="round_trip"``.
+            Parquet needs pyarrow. A CSV has every digit, and an apostrophe before text that looks like a formula.
 
     Raises
     ------

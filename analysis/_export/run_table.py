@@ -126,8 +126,10 @@ def _parts(sizes: dict[Any, int]) -> Iterator[dict[Any, slice]]:
             yield {dim: slice(start, start + step)} | part
 
 
-def _as_text(column: pd.Series) -> NDArray[np.object_]:
+def _as_text(column: pd.Series) -> NDArray[Any]:
     """Return a column's fields. Each distinct value is formatted once, since parameters repeat so often."""
+    if column.dtype.kind == "f" and np.signbit(column[column == 0]).any():
+        return column.to_numpy(object)  # -0.0 would count as 0.0.
     places, values = column.factorize()  # A missing value has the place -1.
     texts = [_escape_formula(each) if isinstance(each, str) else str(each) for each in values.tolist()]
     return np.array([*texts, ""], object)[places]
