@@ -141,6 +141,11 @@ def _explain(error: BaseException) -> str:
         return explain_unknown_key(unknown[1])
     if existing := re.search(r"An item is already at '([^']+)'", str(error)):
         return f"{existing[1]} exists already. Drop the + before it."
+    if unknown := re.search(r"Unsupported interpolation type (\S+)", str(error)):
+        return (
+            f"There is no ${{{unknown[1]}:...}}. For an axis use linspace or geomspace. For points.sobol use "
+            "uniform, loguniform or, for whole numbers, ${integers:1,10}."
+        )
     cause = error
     while cause.__cause__ is not None and not isinstance(cause, yaml.YAMLError):
         cause = cause.__cause__

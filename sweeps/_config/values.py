@@ -152,12 +152,12 @@ def _spaced_values(name: str, *arguments: Any) -> list[float]:
 
 
 def _range_to_sample(name: str, *arguments: Any) -> dict[str, list[float]]:
-    """Resolve ``${uniform:low,high}`` or ``${loguniform:low,high}``, from which ``points.sobol`` draws."""
+    """Resolve ``${uniform:low,high}`` or another of the `RANGES`, from which ``points.sobol`` draws."""
     if len(arguments) == 2:
         low, high = _read_ends(name, arguments)
         if low < high:
             return {name: [low, high]}
-    raise InputError(f"{name} takes a low end and a higher one, as in ${{{name}:0.1,2}}.")
+    raise InputError(f"{name} takes a low end and a higher one, as in ${{{name}:1,10}}.")
 
 
 def _read_ends(name: str, given: tuple[Any, ...]) -> list[float]:
@@ -166,6 +166,10 @@ def _read_ends(name: str, given: tuple[Any, ...]) -> list[float]:
         return [number(f"An end of {name}", end, strict=True) for end in ends]
     if not np.isfinite(ends).all():
         raise InputError(f"The ends of {name} must be finite numbers, not {ends[0]} and {ends[1]}.")
+    if name == "integers" and any(end % 1 or abs(end) >= 2**53 for end in ends):
+        raise InputError(
+            f"The ends of integers must be whole numbers below 2**53, not {given[0]} and {given[1]}."
+        )
     return ends
 
 

@@ -87,6 +87,8 @@ def _in_empty_folder(tmp_path, monkeypatch):
         ("points.sobol=8 model.r=${uniform:2,1}", "a low end and a higher one"),
         ("points.sobol=8 model.r=${uniform:-1,1}", "r at point"),
         ("points.sobol=8 model.r=${loguniform:0,1}", "above 0"),
+        ("points.sobol=8 model.G=${integers:1,2.5}", "must be whole numbers"),
+        ("points.sobol=8 model.G=${randint:1,10}", "for whole numbers, ${integers:1,10}"),
         ("points.table=none.csv", "none.csv"),
         ("solver.t_max=nan", "t_max must be a finite number"),
         ("solver.replicates=0", "solver.replicates must be"),

@@ -145,6 +145,37 @@ def test_sobol_points_fill_their_ranges_evenly_and_extend(computed):
     assert (serial("b", *PLANE[::2], *SOBOL, "points.sobol=21", "seed=1")["r"] != first["r"]).all()
 
 
+def counts_and_sizes(x=0.0, n: int = 1, size: int = 1):
+    assert type(n) is type(size) is int
+    return {"y": x + n + size}
+
+
+def draw(store, count, *ranges):
+    return serial(
+        store,
+        "solver=custom",
+        f"solver.target={__name__}:counts_and_sizes",
+        "report=false",
+        f"points.sobol={count}",
+        *ranges,
+    )
+
+
+@pytest.mark.parametrize(
+    "ranges", [["model.n=${integers:-2,5}"], ["+axes.u=${uniform:-2,6}", "model.n='floor(u)'"]]
+)
+def test_sobol_points_draw_each_whole_number_equally_often_and_extend(ranges):
+    first = draw("a", 21, "model.x=${uniform:0,1}", *ranges).load()
+    ds = draw("a", 64, "model.x=${uniform:0,1}", *ranges)
+    assert sorted(ds["n"].values) == np.repeat(np.arange(-2, 6), 8).tolist()
+    xr.testing.assert_equal(ds.isel(point=slice(21)), first)
+
+
+def test_points_that_mostly_repeat_get_a_note(capsys):
+    draw("a", 16, "model.n=${integers:1,3}")
+    assert "only 3 of the 16 points differ" in capsys.readouterr().err
+
+
 @pytest.mark.slow
 def test_the_manuals_sensitivity_study():
     page = (Path(__file__).parents[2] / "docs" / "designs.md").read_text(encoding="utf-8")
