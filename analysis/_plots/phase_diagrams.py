@@ -8,6 +8,7 @@ import graphlib
 from typing import Any
 
 import numpy as np
+import scipy  # It loads ndimage on first use, which most reports never make.
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -16,7 +17,6 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from innovcore import InputError
 from innovcore._meanfield.settings import METHODS, REGIMES
@@ -308,7 +308,7 @@ def _draw_true_boundary(ax: Axes, plane: xr.Dataset, x: str, y: str) -> NDArray[
     theory = {name: _on_plane(values, plane, x, y) for name, values in closed_form(plane).items()}
     # The line is only a bound next to places where founders may push the front into runaway.
     may_be_pushed = theory["possible"] & ~theory["runaway"] & ~theory["exact"]
-    is_exact = ~ndimage.maximum_filter(may_be_pushed, _NEIGHBOUR_STEPS)
+    is_exact = ~scipy.ndimage.maximum_filter(may_be_pushed, _NEIGHBOUR_STEPS)
     for exact in (True, False):
         field = np.where(is_exact == exact, _smooth_sign(theory["runaway"]), np.nan)
         _draw_zero_line(ax, plane[x], plane[y], field, closed_form_label(exact))
@@ -322,7 +322,7 @@ def _on_plane(values: xr.DataArray, plane: xr.Dataset, x: str, y: str) -> Any:
 
 def _smooth_sign(inside: NDArray[np.bool_]) -> Floats:
     """Return a smooth field that is positive inside a region and negative outside it."""
-    return ndimage.gaussian_filter(inside - 0.5, _SMOOTHING_STEPS, mode="nearest")
+    return scipy.ndimage.gaussian_filter(inside - 0.5, _SMOOTHING_STEPS, mode="nearest")
 
 
 def _draw_zero_line(ax: Axes, x: xr.DataArray, y: xr.DataArray, field: Floats, label: str) -> None:

@@ -14,6 +14,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
@@ -49,6 +50,7 @@ _MARGINS_HEIGHT = 0.7  # For the heading, and a legend of one row.
 _LEGEND_ROW_HEIGHT = 0.16
 _SLANTED_LABELS_HEIGHT = 0.7
 
+_DPI = 200
 _MOST_LEGEND_ROWS = 14  # As many as fit beside a plot of the default size.
 
 
@@ -61,8 +63,14 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
     """Write `stem`.png and `stem`.pdf, and return their paths."""
     paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf")]
     stem.parent.mkdir(parents=True, exist_ok=True)
-    for path in paths:
-        figure.savefig(path, dpi=200)
+    # With a layout engine, savefig lays the figure out and draws it twice for each file. Once will do for both.
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)  # None stands for what these two settings say.
+        for path in paths:
+            figure.savefig(path, dpi=_DPI)
     return paths
 
 
@@ -82,7 +90,9 @@ def new_panels(
     columns = columns or math.ceil(count / math.ceil(count / 3))
     rows = math.ceil(count / columns)
     width = _ONE_PANEL_WIDTH if columns == 1 else _PAGE_WIDTH
-    figure = Figure(figsize=(width, _MARGINS_HEIGHT + height * rows))
+    # Text is slow to measure. With its final resolution and one canvas, the figure does that only once.
+    figure = Figure(figsize=(width, _MARGINS_HEIGHT + height * rows), dpi=_DPI)
+    FigureCanvasAgg(figure)
     grid = figure.subplots(rows, columns, squeeze=False, **options)
     for ax in grid.flat[count:]:
         ax.remove()
