@@ -37,8 +37,11 @@ from ._plots.fluctuations import plot_survival as plot_survival
 from ._plots.graph_pictures import plot_generations as plot_generations
 from ._plots.graph_pictures import plot_graph as plot_graph
 from ._plots.inference_plots import plot_inference as plot_inference
+from ._plots.lengths import plot_mean_length as plot_mean_length
 from ._plots.phase_diagrams import plot_regimes as plot_regimes
 from ._plots.profile_figures import plot_profile as plot_profile
+from ._plots.transitions import plot_escape_time as plot_escape_time
+from ._plots.transitions import plot_growth_rate as plot_growth_rate
 from ._report.reporting import Report as Report
 from ._report.reporting import report as report
 from ._store.format import StoreError as StoreError

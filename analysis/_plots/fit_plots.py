@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETLEFT, CARETRIGHT
 from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
 
 from innovcore._model.front import pulled_speed
 
@@ -19,13 +20,17 @@ from .._fitting.diagnostics import MEAN_FIELD_NOTE
 from .._fitting.fit_result import FitResult
 from .._fitting.grouped_fits import group_names, tabulate
 from .._fitting.search_box import MAX_DISTANCE, MIN_DISTANCE
-from .parts.labels import escape
+from .parts.curves import add_rows, colour_for
+from .parts.labels import escape, join_parts, user_label
+from .parts.legends import add_entry, add_legend
 from .parts.panels import COLOURS, axes_or_new
 from .parts.scales import tidy_ticks
 
 _MARKERS = "osD^vph*d"  # One more than there are colours, so that pairs of the two repeat late.
 _DISTANCE_LABEL = r"distance to runaway $\Delta$"
 MEAN_FIELD_FOOTNOTE = textwrap.fill(MEAN_FIELD_NOTE.replace("Delta", "Δ"), 115)
+_LEAST_OBSOLESCENCE = 0.01  # Where the log axis of the phase plane ends. Lower fits are drawn there.
+_PLANE_BOTTOM = -0.06  # A little below no death.
 _MOST_LEGEND_ENTRIES = 12  # More would cover the phase plane.
 # A log axis needs room below its lowest point, and floats end at 1e-308.
 _SMALLEST_DATUM = 1e-250
@@ -38,11 +43,25 @@ MAX_CURVES = 48  # As many groups as the figures can show legibly.
 _WIDTHS = {1: 4.6, 2: 7.0, 3: 9.0}  # In inches, by the number of panels in the longest row.
 
 
-def plot_fit(result: FitResult, *, ax: Axes | None = None, label: str | None = None) -> Axes:
+def plot_fit(
+    result: FitResult,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
+) -> Axes:
     """Plot a curve with its fit, and return the axes.
 
     Fitted points are filled and the others open, with bars for any standard errors. The line is dashed where
     it is a prediction.
+
+    Parameters
+    ----------
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of the points and the line.
 
     Examples
     --------
@@ -58,8 +77,8 @@ def plot_fit(result: FitResult, *, ax: Axes | None = None, label: str | None = N
     is_linear = result.loss == "linear"
     fitted = curve.fitted.values
     shown = fitted | (y > _SMALLEST_DATUM) | is_linear
-    (markers,) = ax.plot(s[fitted], y[fitted], "o", label=None if label is None else escape(label))
-    colour = markers.get_color()
+    colour = colour_for(ax, color)
+    ax.plot(s[fitted], y[fitted], "o", color=colour, label=user_label(label) or None)
     ax.plot(s[shown & ~fitted], y[shown & ~fitted], "o", color=colour, mfc="none", mew=0.7)
     if "sigma" in curve.coords:
         known = shown & (curve.sigma.values > 0) & (curve.sigma.values < np.inf)
@@ -87,16 +106,32 @@ def plot_fit(result: FitResult, *, ax: Axes | None = None, label: str | None = N
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     tidy_ticks(ax)
     ax.set(xlabel=_array_label(coordinate), ylabel=_array_label(curve))
+    if legend:
+        add_legend(ax, own_limits=True)
     return ax
 
 
-def plot_phase_plane(fits: xr.Dataset | FitResult, *, ax: Axes | None = None, legend: bool = True) -> Axes:
+def plot_phase_plane(
+    fits: xr.Dataset | FitResult,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
+) -> Axes:
     """Plot fits, from `fit_groups` or `fit`, in the plane of obsolescence and death, and return the axes.
 
     The rates are in units of r q, with q = 1 / (Q - 1), so that one plane serves every Q. The dashed line is
     the linear theory's runaway boundary, Δ = 0. The automaton runs away in the shaded region: see
     `innovcore.front_speed`. A marker is open if the data do not determine the distance to runaway, or if the
     model does not describe them.
+
+    Parameters
+    ----------
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of the markers. Up to 12 fits get the label before their names. With one colour, their shapes differ.
 
     Examples
     --------
@@ -106,40 +141,63 @@ def plot_phase_plane(fits: xr.Dataset | FitResult, *, ax: Axes | None = None, le
     'obsolescence $r_o/r$'
     """
     ax = axes_or_new(ax)
-    rows = _table_of_fits(fits)
-    rows = rows.assign(x=rows.r_o_over_r * (rows.Q - 1), y=rows.r_d_over_r * (rows.Q - 1))
-    left = max(min(0.5, rows.x.min() / 1.3), 0.01)
-    bottom, top = -0.06, max(2.06, 1.3 * rows.y.max())
-
-    # On the true boundary, obsolescence equals the front's speed. At smaller r_o it runs along r_d = r q.
-    death = 1 - np.linspace(0, 1, 100) ** 2
-    true_x, true_y = np.append(left, pulled_speed(1.0, death)), np.append(1.0, death)
-    linear_x = np.geomspace(left, 2, 100)
-    ax.fill_between(true_x, bottom, true_y, color="0.9", lw=0)
-    boundaries = ax.plot(true_x, true_y, "-", linear_x, 2 - linear_x, "--", color="0.4", lw=0.8)
-    ax.annotate("runaway", (left, 0.12), (3, 0), textcoords="offset points", color="0.3", size=7.5)
+    if not any(line.get_gid() == "fit" for line in ax.lines):
+        _draw_plane(ax)
+    name = user_label(label)
+    rows = _table_of_fits(fits, ax, name, color)
+    names_each = 1 < len(rows) <= _MOST_LEGEND_ENTRIES
     for row in rows.itertuples():
-        ax.plot(max(row.x, left), row.y, label=escape(row.name), **_marker_style(row, "none"))
+        x, y = max(row.r_o_over_r * (row.Q - 1), _LEAST_OBSOLESCENCE), row.r_d_over_r * (row.Q - 1)
+        entry = join_parts(": ", name, escape(row.name)) if names_each else name
+        ax.plot(x, y, label=entry or None, gid="fit", **_marker_style(row, "none"))
 
-    ax.set(xscale="log", xlim=(left, max(4, 1.3 * rows.x.max())))
+    # The limits hold all fits in these axes.
+    xs, ys = np.vstack([[1, 1], *(line.get_xydata() for line in ax.lines if line.get_gid() == "fit")]).T
+    top = max(2.06, 1.3 * ys.max())
+    ax.set(xscale="log", xlim=(max(min(0.5, xs.min() / 1.3), _LEAST_OBSOLESCENCE), max(4, 1.3 * xs.max())))
     tidy_ticks(ax)
     if top > 3:
         ax.set_yscale("symlog", linthresh=2, linscale=2)
     ticks = [tick for tick in (0, 0.5, 1, 1.5, 2, 5, 20, 100) if tick < top]
     ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     unit = "r" if (rows.Q == 2).all() else "(rq)"
-    ax.set(ylim=(bottom, top), xlabel=f"obsolescence $r_o/{unit}$", ylabel=f"death $r_d/{unit}$")
-    name_systems = legend and 1 < len(rows) <= _MOST_LEGEND_ENTRIES
-    systems, names = ax.get_legend_handles_labels() if name_systems else ([], [])
-    ax.legend([*boundaries, *systems], ["true boundary", "linear theory", *names])
+    ax.set(ylim=(_PLANE_BOTTOM, top), xlabel=f"obsolescence $r_o/{unit}$", ylabel=f"death $r_d/{unit}$")
+    if legend:
+        add_legend(ax, own_limits=True)
     return ax
 
 
-def plot_distances(fits: xr.Dataset | FitResult, *, ax: Axes | None = None) -> Axes:
+def _draw_plane(ax: Axes) -> None:
+    """Draw the boundaries of the phase plane, and shade the region of runaway."""
+    # On the true boundary, obsolescence equals the front's speed. At smaller r_o it runs along r_d = r q.
+    death = 1 - np.linspace(0, 1, 100) ** 2
+    true_x, true_y = np.append(_LEAST_OBSOLESCENCE, pulled_speed(1.0, death)), np.append(1.0, death)
+    linear_x = np.geomspace(_LEAST_OBSOLESCENCE, 2, 200)
+    ax.fill_between(true_x, _PLANE_BOTTOM, true_y, color="0.9", lw=0)
+    ax.plot(true_x, true_y, "-", color="0.4", lw=0.8, label="true boundary")
+    ax.plot(linear_x, 2 - linear_x, "--", color="0.4", lw=0.8, label="linear theory")
+    ax.text(0.02, 0.12, "runaway", transform=ax.get_yaxis_transform(), color="0.3", size=7.5)
+
+
+def plot_distances(
+    fits: xr.Dataset | FitResult,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
+) -> Axes:
     """Plot each fit's distance to runaway with its interval, and return the axes.
 
     An interval ends in an arrowhead if it reaches the least or the greatest distance that was searched.
     Markers are open as in `plot_phase_plane`.
+
+    Parameters
+    ----------
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of all these fits. A second call adds its rows below those of the first.
 
     Examples
     --------
@@ -149,8 +207,10 @@ def plot_distances(fits: xr.Dataset | FitResult, *, ax: Axes | None = None) -> A
     'distance to runaway ..., with 95% interval'
     """
     ax = axes_or_new(ax)
-    rows = _table_of_fits(fits)
-    for y, row in enumerate(rows.itertuples()):
+    name = user_label(label)
+    rows = _table_of_fits(fits, ax, name, colour_for(ax, color) if name else color)
+    first = add_rows(ax, [escape(each) for each in rows.name])
+    for y, row in zip(first + np.arange(len(rows)), rows.itertuples(), strict=True):
         ax.plot([row.delta_low, row.delta_high], [y, y], color=row.colour)
         q = (1 - 1e-9) / (row.Q - 1)  # A little less, to allow for rounding.
         low_end = CARETLEFT if row.delta_low <= MIN_DISTANCE * q else "|"
@@ -159,9 +219,11 @@ def plot_distances(fits: xr.Dataset | FitResult, *, ax: Axes | None = None) -> A
             ax.plot(end, y, marker=marker, ms=5, color=row.colour, clip_on=False)
         ax.plot(row.delta, y, **_marker_style(row, "white"))
     _set_distance_axis(ax, rows.Q.min())
-    ax.set_yticks(range(len(rows)), [escape(name) for name in rows.name])
-    ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set_xlabel(f"{_DISTANCE_LABEL}\nin the mean field, with {100 * rows.level.iloc[0]:g}% interval")
+    if name:
+        add_entry(ax, name, rows.colour.iloc[0], marker="o", ms=5)
+    if legend:
+        add_legend(ax, own_limits=True)
     return ax
 
 
@@ -199,12 +261,15 @@ def _set_distance_axis(ax: Axes, Q: float) -> None:
     ax.axvline(0, color="0.7", lw=0.6, zorder=1)
 
 
-def _table_of_fits(fits: xr.Dataset | FitResult) -> pd.DataFrame:
+def _table_of_fits(
+    fits: xr.Dataset | FitResult, ax: Axes, label: str, color: ColorType | None
+) -> pd.DataFrame:
     """Return one row for each curve that was fitted, with its name, colour and marker."""
     table = tabulate([fits], xr.DataArray(0)) if isinstance(fits, FitResult) else fits
     rows = pd.DataFrame({str(name): table[name].values.ravel() for name in table.data_vars})
     rows["name"] = group_names(table["delta"])
-    rows["colour"] = np.resize(COLOURS, len(rows))
+    is_one_colour = color is not None or (label and not 1 < len(rows) <= _MOST_LEGEND_ENTRIES)
+    rows["colour"] = [colour_for(ax, color)] * len(rows) if is_one_colour else np.resize(COLOURS, len(rows))
     rows["marker"] = np.resize(list(_MARKERS), len(rows))
     return rows[rows.delta.notna()]
 
@@ -243,8 +308,7 @@ def draw_fits(contents: Sequence[Panel], colours: Sequence[str], spare: int = 0)
     for ax, (title, fits) in zip(panels, contents, strict=False):
         ax.set_title(escape(title))
         for label, result in fits.items():
-            ax.set_prop_cycle(color=[next(unused_colours)])
-            plot_fit(result, ax=ax, label=label or None)
+            plot_fit(result, ax=ax, label=escape(label), color=next(unused_colours), legend=False)
         if any(fits.keys()):
             ax.legend()
     if any(result.curve.predicted.any() for _, fits in contents for result in fits.values()):
@@ -257,6 +321,7 @@ def draw_distances(table: xr.Dataset) -> Figure:
     figure = Figure(figsize=(7.6, max(3.6, 0.2 * table["delta"].size + 1.4)))
     plane, intervals = figure.subplots(1, 2, width_ratios=[1, 1.15])
     plot_phase_plane(table, ax=plane, legend=False).set_title("(a) phase plane")
+    plane.legend(handles=plane.lines[:2])  # The other panel names the systems.
     plot_distances(table, ax=intervals).set_title("(b) distance to runaway")
     figure.supxlabel(
         "Open markers: the data do not determine Δ, or the model misses the curve. "

@@ -2,21 +2,22 @@
 
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
 
 from innovcore import InputError
 
-from .._dataset.axes import cell_positions
 from .._dataset.contents import provenance
 from .._dataset.flags import flag_meaning, has_flag
 from .._dataset.runs import runs_that_count
-from .parts.labels import cell_label, round_within, shorten, symbol
-from .parts.panels import COLOURS, add_legend, axes_or_new, finish_figure, legend_entry, new_panels
+from .parts.curves import colour_for, split_curves
+from .parts.labels import join_parts, round_within, run_label, shorten, symbol, user_label
+from .parts.legends import ANY_COLOUR, add_entry, add_legend
+from .parts.panels import COLOURS, axes_or_new, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, tidy_ticks, use_log_if_wide
 from .parts.selection import first_runs
 
@@ -27,7 +28,13 @@ _RUN_LABELS = {"L": "lattice length $L$", "n0": "agents on the front, $n_0$"}
 
 
 def plot_order_parameter(
-    order: xr.Dataset, *, critical: xr.Dataset | None = None, ax: Axes | None = None
+    order: xr.Dataset,
+    *,
+    critical: xr.Dataset | None = None,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
 ) -> Axes:
     """Plot the order parameter along one axis, with runaway runs as open markers, and return the axes.
 
@@ -37,8 +44,10 @@ def plot_order_parameter(
         The result of `order_parameter`, with one value selected on every other axis.
     critical
         The result of `critical_point`. Its value and interval are marked, or its caveat if it has one.
-    ax
-        Where to draw; a new figure by default.
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of the markers and the critical point. They are black unless either is given.
 
     Examples
     --------
@@ -56,26 +65,47 @@ def plot_order_parameter(
     (along,) = order.dims
     at = order[along].values
     fano, low, high = (drawable(order[name]) for name in ("fano", "fano_low", "fano_high"))
-    for steady, face, kind in ((True, "black", "steady"), (False, "white", runaway_or_capped(critical))):
+    name = user_label(label)
+    colour = colour_for(ax, color, None if name else "black")
+    if name:
+        add_entry(ax, name, colour, marker="o", ls="")
+    for steady, face, kind in ((True, colour, "steady"), (False, "white", runaway_or_capped(critical))):
         shown = (order["steady"].values == steady) & np.isfinite(fano)
         if shown.any():
-            ax.plot(at[shown], fano[shown], "o", color="black", mfc=face, label=f"{kind} runs", zorder=3)
+            ax.plot(at[shown], fano[shown], "o", color=colour, mfc=face, zorder=3)
+            if not (name and steady):
+                add_entry(ax, f"{kind} runs", ANY_COLOUR if name else colour, marker="o", ls="", mfc=face)
     # A cell with runs of both kinds gets a marker for each.
-    ax.plot(at, drawable(order["fano_runaway"].where(order["steady"])), "o", color="black", mfc="white")
+    ax.plot(at, drawable(order["fano_runaway"].where(order["steady"])), "o", color=colour, mfc="white")
     if (fano > 0).any():
         ax.set_yscale("log")
         low = np.maximum(low, fano[fano > 0].min() / 3)  # An interval may reach 0.
-    ax.vlines(at, low, high, color="black", lw=0.8)
+    ax.vlines(at, low, high, color=colour, lw=0.8)
     if critical is not None:
-        mark_critical_point(ax, critical, str(along))
+        mark_critical_point(ax, critical, str(along), name, colour)
     ax.set(xlabel=symbol(along), ylabel=f"var / mean of {symbol(order.attrs['variable'])}")
     tidy_ticks(ax)
-    add_legend(ax)
+    if legend:
+        add_legend(ax)
     return ax
 
 
-def plot_survival(curves: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_survival(
+    curves: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
+) -> Axes:
     """Plot the result of `survival`, one curve for each cell, and return the axes. Runaway cells are dashed.
+
+    Parameters
+    ----------
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of the curve. Several curves get the label before their names, and shades of the colour.
 
     Examples
     --------
@@ -85,19 +115,15 @@ def plot_survival(curves: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     2
     """
     ax = axes_or_new(ax)
-    positions = cell_positions(curves, list(map(str, curves["steady"].dims)))
-    if len(positions) > len(COLOURS):  # The colours would repeat.
-        ax.set_prop_cycle(color=mpl.colormaps["viridis"](np.linspace(0, 0.95, len(positions))))
-    for position in positions:
-        cell = curves.isel(position)
+    for cell, name, colour in split_curves(ax, curves, list(map(str, curves["steady"].dims)), label, color):
         share = cell["survival"].where(cell["survival"] > 0)
-        label = cell_label(curves, position) or None
-        ax.plot(cell["duration"], share, "-" if cell["steady"] else "--", label=label)
+        ax.plot(cell["duration"], share, "-" if cell["steady"] else "--", color=colour, label=name or None)
     if (curves["survival"] > 0).any():
         ax.set(xscale="log", yscale="log")
     ax.set(xlabel=r"duration $\Delta t$ of a flourishing period", ylabel=r"share lasting beyond $\Delta t$")
     tidy_ticks(ax)
-    add_legend(ax)
+    if legend:
+        add_legend(ax)
     return ax
 
 
@@ -133,7 +159,7 @@ def draw_critical(
 
     entries: list[Any] = []
     for cell, colour in colours.items():
-        label = cell_label(ds, {along: cell})
+        label = run_label(ds, {along: cell}, runs.get(cell))
         if order["steady"][cell] and (cell in runs or curves is not None):
             entries.append(legend_entry(label, colour))
         elif cell in runs:
@@ -142,10 +168,10 @@ def draw_critical(
         _draw_run(panel, run, colours[cell])
     if "n0" in panel:
         use_log_if_wide(panel["n0"], 100)
-    plot_order_parameter(order, critical=critical, ax=panel["order"])
+    plot_order_parameter(order, critical=critical, ax=panel["order"], legend=False)
     entries += panel["order"].get_legend_handles_labels()[0]
     if curves is not None:
-        plot_survival(curves, ax=panel["survival"])
+        plot_survival(curves, ax=panel["survival"], legend=False)
         if tail is not None:
             entries += _draw_power_law(panel["survival"], curves.isel({along: -1}), tail)
     return finish_figure(figure, panels, order.assign_attrs(provenance(ds)), entries)
@@ -157,19 +183,22 @@ def runaway_or_capped(critical: xr.Dataset | None) -> str:
     return "capped" if capped else "runaway"
 
 
-def mark_critical_point(ax: Axes, critical: xr.Dataset, along: str) -> None:
+def mark_critical_point(
+    ax: Axes, critical: xr.Dataset, along: str, name: str = "", colour: Any = "black"
+) -> None:
     """Mark a critical point and its interval. One with a caveat is marked as an apparent edge, with no number."""
     value = critical["value"].item()
     if not np.isfinite(value):
         return
     if "caveat" in critical and not has_flag(critical["caveat"], "none"):
         caveat = shorten(flag_meaning(critical["caveat"])).replace("_", " ")
-        ax.axvline(value, color="0.5", lw=0.8, ls=":", zorder=1, label=f"apparent edge ({caveat})")
+        label = join_parts(": ", name, f"apparent edge ({caveat})")
+        ax.axvline(value, color=colour, alpha=0.5, lw=0.8, ls=":", zorder=1, label=label)
     else:
         low, high = critical["low"].item(), critical["high"].item()
-        ax.axvspan(low, high, color="0.85", lw=0, zorder=0)
-        label = f"{symbol(along)}$^*$ = {round_within(value, low, high)}"
-        ax.axvline(value, color="0.3", lw=0.8, ls="-.", zorder=1, label=label)
+        ax.axvspan(low, high, color=colour, alpha=0.15, lw=0, zorder=0)
+        label = join_parts(": ", name, f"{symbol(along)}$^*$ = {round_within(value, low, high)}")
+        ax.axvline(value, color=colour, alpha=0.7, lw=0.8, ls="-.", zorder=1, label=label)
 
 
 def _example_run(cell: xr.Dataset) -> xr.Dataset | None:

@@ -12,8 +12,10 @@ import xarray as xr
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyArrowPatch
+from matplotlib.typing import ColorType
 from scipy.spatial import KDTree
 
 from innovcore._automaton.run import Run
@@ -22,8 +24,10 @@ from innovcore._support.checks import Floats, InputError, whole
 
 from .._dataset.contents import setting
 from .graph_layout import MOST_ROWS, Places, in_blocks, layered_rows, tree_rows
-from .parts.labels import shorten
-from .parts.panels import COLOURS, axes_or_new, legend_entry
+from .parts.curves import colour_for, shade
+from .parts.labels import selection_label, shorten, user_label
+from .parts.legends import add_entry, add_legend, clear_top
+from .parts.panels import COLOURS, axes_or_new
 from .parts.scales import drawable
 from .parts.selection import MOST_SAMPLES, squeeze_axes
 
@@ -48,8 +52,10 @@ def plot_graph(
     *,
     generations: int | None = None,
     positions: Mapping[Hashable, Any] | None = None,
-    legend: bool = True,
     ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
 ) -> Axes:
     """Draw the obsolete, live, front and unopened ideas at the end of a run, with their agents.
 
@@ -64,8 +70,10 @@ def plot_graph(
         shown whole, and of the others as much as stays legible.
     positions
         An (x, y) for each idea of ``run.to_networkx()``, such as a layout of networkx gives, in place of ours.
-    legend, ax
-        Whether to add a legend, and the axes to draw into; by default a new figure's.
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        The run's name in the legend, and the colour of its live ideas.
 
     Examples
     --------
@@ -95,11 +103,15 @@ def plot_graph(
     diameter = _diameter(ax, points)
     is_small = run._settings["graph"] == "own" and len(shown) <= _MOST_NAMED
     _draw_links(ax, shown, places, diameter, with_arrows=is_small)
-    entries = []
-    for stage, (face, edge) in _STAGES.items():
+    live = colour_for(ax, color, _STAGES["live"][1])
+    stage_colours = _STAGES if color is None else _STAGES | {"live": (shade(live, 0.6), live)}
+    if label:
+        add_entry(ax, user_label(label), live, marker="s", ls="")
+    for stage, (face, edge) in stage_colours.items():
         x, y = points[stages == stage].T
-        ax.scatter(x, y, diameter**2, face, edgecolors=edge, linewidths=diameter / 12, label=f"_{stage}")
-        entries.append(legend_entry(stage, edge, marker="o", ls="", ms=8, mfc=face))
+        style: dict[str, Any] = {"facecolors": [face], "edgecolors": [edge], "linewidths": diameter / 12}
+        ax.scatter(x, y, diameter**2, label=f"_{stage}", **style)
+        add_entry(ax, stage, edge, marker="o", ls="", ms=7, mfc=face)
 
     most = max(agents.max(), 1)
 
@@ -109,14 +121,16 @@ def plot_graph(
     x, y = points[agents > 0].T
     ax.scatter(x, y, dot_area(agents[agents > 0]), "black", linewidths=0, label="_agents")
     for n in sorted({1, most}):
-        label = "1 agent" if n == 1 else f"{n:,.0f} agents" if n < 1e6 else f"{n:.2g} agents"
-        entries.append(legend_entry(label, "black", marker="o", ls="", ms=math.sqrt(dot_area(n)), mew=0))
-    if is_small:
+        text = "1 agent" if n == 1 else f"{n:,.0f} agents" if n < 1e6 else f"{n:.2g} agents"
+        add_entry(ax, text, "black", marker="o", ls="", ms=math.sqrt(dot_area(n)), mew=0)
+    if is_small:  # The names of the outer ideas run inward, to stay within the axes.
+        left, right = points[:, 0].min() + np.ptp(points[:, 0]) * np.array([0.15, 0.85])
         for idea, point in zip(shown, points, strict=True):
             above: dict[str, Any] = {"xytext": (0, 0.7 * diameter), "textcoords": "offset points"}
-            ax.annotate(shorten(idea, 16), point, ha="center", fontsize=7, **above)
+            side = "left" if point[0] < left else "right" if point[0] > right else "center"
+            ax.annotate(shorten(idea, 16), point, ha=side, fontsize=7, **above)
 
-    ax.margins(0.05, 0.08)
+    ax.margins(0.05, 0.16 if is_small else 0.08)
     ax.set_yticks([])
     ax.spines[["left", "top", "right"]].set_visible(False)
     if positions is None:
@@ -129,7 +143,7 @@ def plot_graph(
     else:
         ax.set_axis_off()
     if legend:
-        ax.legend(handles=entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        add_legend(ax, above=True, clearance=(diameter + 9 * is_small))
     return ax
 
 
@@ -194,7 +208,14 @@ def _diameter(ax: Axes, points: Floats) -> float:
     return float(np.clip(0.85 * np.quantile(distances, 0.25, method="lower"), *_DIAMETERS))
 
 
-def plot_generations(run: Run | xr.Dataset, *, legend: bool = True, ax: Axes | None = None) -> Axes:
+def plot_generations(
+    run: Run | xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
+) -> Axes:
     """Draw the agents in each generation against time, so that one sees the train of live ideas move.
 
     Each snapshot is one column, from the oldest live generation to the deepest. Grey generations have no agent.
@@ -204,8 +225,11 @@ def plot_generations(run: Run | xr.Dataset, *, legend: bool = True, ax: Axes | N
     run
         From `innovcore.simulate` or `innovcore.simulate_graph`, with ``snapshot_times``. Or one run of a sweep
         with ``solver=graph``, such as ``ds.isel(r=0, replicate=0)``; ``solver.snapshots`` gives the columns.
-    legend, ax
-        Whether to add a colour bar, and the axes to draw into; by default a new figure's.
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a colour bar and a legend. The legend names
+        the cell and the replicate of a sweep's run.
+    label, color
+        The run's name in the legend, and a colour whose shades replace the usual colour map.
 
     Examples
     --------
@@ -218,9 +242,11 @@ def plot_generations(run: Run | xr.Dataset, *, legend: bool = True, ax: Axes | N
     """
     if isinstance(run, Run):
         columns = [(*at, agents) for at, agents in zip(run._snapshots_at, run.snapshots, strict=True)]
+        cell = ""
         cure = "Simulate it with snapshot_times, such as np.linspace(0, t_max, 200)."
     else:
         columns = _stored_snapshots(run)
+        cell = selection_label(run)
         cure = "Choose a finished run that kept its series, or raise solver.snapshots."
     columns = [column for column in columns if column[2].size]
     if len(columns) < 2:
@@ -237,19 +263,42 @@ def plot_generations(run: Run | xr.Dataset, *, legend: bool = True, ax: Axes | N
     times = np.array([time for time, _, _ in columns], float)
     middles = first + step * np.arange(len(image)) + (step - 1) / 2
     edges = np.r_[times[0], (times[1:] + times[:-1]) / 2, times[-1]]
-    mesh = ax.pcolormesh(
+    shades = colormaps["viridis"]
+    if color is not None:
+        shades = LinearSegmentedColormap.from_list("shades", [shade(colour_for(ax, color), 0.75), color])
+    ax.pcolormesh(
         edges,
         np.append(middles, middles[-1] + step) - step / 2,
         np.where(image == 0, 0.1, np.maximum(image, 1)),  # A logarithmic scale would leave 0 out.
         norm=LogNorm(1, np.nanmax(image, initial=10)),
-        cmap=colormaps["viridis"].with_extremes(under="0.85"),
+        cmap=shades.with_extremes(under="0.85"),
         rasterized=True,
+        gid="agents",
     )
     ax.set(xlabel="time $t$", ylabel="generation")
     ax.yaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    for text in filter(None, [user_label(label), cell]):
+        add_entry(ax, text, shades(0.5) if color is None else color, marker="s", ls="")
     if legend:
-        ax.figure.colorbar(mesh, ax=ax, extend="min", label="agents (grey: none)", pad=0.02)
+        _add_colour_bars(ax)
     return ax
+
+
+def _add_colour_bars(ax: Axes) -> None:
+    """Put the legend above the data, and between them a colour bar for each run in these axes."""
+    line = FontProperties().get_size_in_points() * ax.figure.dpi / 72 / ax.bbox.height  # Of text, as a share.
+    top = 1 - add_legend(ax, above=True, clearance=0)
+    clear_top(ax, min(1 - top + 3 * line, 0.7))
+    meshes = [mesh for mesh in ax.collections if mesh.get_gid() == "agents"]
+    for earlier in [child for child in ax.child_axes if child.get_gid() == "agents"]:
+        ax.child_axes.remove(earlier)
+    room = min(0.6, 0.94 / len(meshes))
+    for number, mesh in enumerate(meshes):
+        bar = ax.inset_axes((0.06 + number * room, top - 1.7 * line, 0.8 * room, 0.5 * line), gid="agents")
+        ax.figure.colorbar(mesh, cax=bar, extend="min", orientation="horizontal", format="{x:g}")
+        bar.set_title("agents (grey: none)", size="small", pad=2, loc="center")
+        bar.tick_params(labelsize="small", length=2, pad=1)
+        bar.minorticks_off()
 
 
 def _stored_snapshots(ds: xr.Dataset) -> list[tuple[float, int, Floats]]:

@@ -15,7 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Rectangle
+from matplotlib.typing import ColorType
 from numpy.typing import NDArray
 
 from innovcore import InputError
@@ -39,10 +40,13 @@ from .._dataset.shocks import final_parameters
 from .._estimators.phase_boundaries import runaway_distance
 from .._estimators.regime import REGIME_MEANINGS, regimes
 from .._estimators.theory.front_theory import closed_form
-from .parts.labels import axis_label, cell_label
+from .lengths import NOT_STEADY, plot_mean_length, plot_means
+from .parts.curves import colour_for
+from .parts.labels import axis_label, cell_label, user_label
+from .parts.legends import add_legend
 from .parts.panels import COLOURS, REGIME_FILLS, axes_or_new, finish_figure, legend_entry, new_panels
-from .parts.scales import cell_edges, drawable, scale_for, tidy_ticks, use_log_if_wide
-from .parts.selection import MOST_MARKERS, squeeze_axes, thin_axes
+from .parts.scales import cell_edges, scale_for, tidy_ticks
+from .parts.selection import squeeze_axes, thin_axes
 
 _REGIME_COLOURS: dict[str, Any] = {
     "cmap": ListedColormap([REGIME_FILLS[name] for name in REGIME_MEANINGS]),
@@ -77,7 +81,15 @@ _NEIGHBOUR_STEPS = 9  # The width of a window that reaches across that blurred e
 
 
 def plot_regimes(
-    data: Labelled, *, x: str, y: str, boundaries: bool = True, legend: bool = True, ax: Axes | None = None
+    data: Labelled,
+    *,
+    x: str,
+    y: str,
+    boundaries: bool = True,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
 ) -> Axes:
     """Draw a phase diagram, and return its axes. Unfinished cells are left blank.
 
@@ -92,10 +104,11 @@ def plot_regimes(
         exact mean field. The automaton gets its true runaway boundary too, and hatching where it is
         bistable: where its runs stayed short, although a long lattice would run away. A variant of the
         model gets none of these.
-    legend
-        Whether to draw a legend.
-    ax
-        Where to draw; a new figure by default.
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of a line around the regimes, which is drawn if either is given. The regimes keep their own colours.
+        A second diagram in the same axes hides the first, but for its lines.
 
     Examples
     --------
@@ -112,6 +125,8 @@ def plot_regimes(
     ax.pcolormesh(cell_edges(codes, x), cell_edges(codes, y), codes.values, **_REGIME_COLOURS)
     ax.set(xscale=scale_for(codes[x].values), yscale=scale_for(codes[y].values))
     ax.set(xlabel=axis_label(codes, x), ylabel=axis_label(codes, y), xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    for entry in regime_entries(codes):
+        ax.add_artist(entry)
     if boundaries and holds_model(codes) and not is_variant(codes):
         plane = fine_grid(codes, y, x)
         _draw_linear_boundaries(ax, plane, x, y)
@@ -122,29 +137,47 @@ def plot_regimes(
             stayed_short = codes.notnull() & ~has_flag(codes, "runaway") & ~requests_long_start(codes)
             stayed_short = stayed_short.sel({x: plane[x].values, y: plane[y].values}, method="nearest")
             _hatch(ax, plane[x], plane[y], bistable & stayed_short.values, "bistable")
+    if label is not None or color is not None:
+        outline = _outline(cell_edges(codes, x), cell_edges(codes, y), codes.fillna(-1).values)
+        ax.plot(*outline, color=colour_for(ax, color), lw=1.6, zorder=2.5, label=user_label(label) or None)
     tidy_ticks(ax)
     if legend:
-        ax.legend(
-            handles=regime_entries(codes) + theory_entries([ax]), loc="upper left", bbox_to_anchor=(1, 1)
-        )
+        add_legend(ax, above=True, own_limits=True)
     return ax
+
+
+def _outline(x_edges: Floats, y_edges: Floats, codes: Floats) -> tuple[Floats, Floats]:
+    """Return the x and y of the edges between cells that differ in `codes`, of shape (y, x). NaN parts them."""
+    rows, columns = np.nonzero(np.diff(codes, axis=1))
+    upright = [x_edges[columns + 1], y_edges[rows], x_edges[columns + 1], y_edges[rows + 1]]
+    rows, columns = np.nonzero(np.diff(codes, axis=0))
+    level = [x_edges[columns], y_edges[rows + 1], x_edges[columns + 1], y_edges[rows + 1]]
+    x0, y0, x1, y1 = np.hstack([upright, level])
+    return np.c_[x0, x1, np.nan * x0].ravel(), np.c_[y0, y1, np.nan * y0].ravel()
+
+
+def _swatch(label: str, **style: Any) -> Rectangle:
+    """Return a patch for a legend. It lies nowhere, so that it can be added to an axes without showing."""
+    swatch = Rectangle((np.nan, np.nan), 0, 0, label=label, **style)
+    swatch.set_in_layout(False)
+    return swatch
 
 
 def regime_entries(codes: xr.DataArray) -> list[Artist]:
     """Return legend entries for the regimes that occur."""
     present = [name for name in REGIME_MEANINGS if has_flag(codes, name).any()]
-    entries: list[Artist] = [Patch(facecolor=REGIME_FILLS[name], label=name) for name in present]
+    entries: list[Artist] = [_swatch(name, facecolor=REGIME_FILLS[name]) for name in present]
     if codes.isnull().any():
-        entries.append(Patch(facecolor="white", edgecolor="grey", label="unfinished"))
+        entries.append(_swatch("unfinished", facecolor="white", edgecolor="grey"))
     return entries
 
 
 def theory_entries(panels: list[Axes]) -> list[Artist]:
     """Return legend entries for the hatched regions and the boundaries in some panels."""
-    regions = {name for ax in panels for each in ax.collections if (name := each.get_gid())}
+    regions = {patch.get_label(): patch for ax in panels for patch in ax.patches if patch.get_hatch()}
     lines = {line.get_label() for ax in panels for line in ax.lines}
     return [
-        *(Patch(label=name, hatch=_HATCH, facecolor="none", **_HATCH_STYLE) for name in sorted(regions)),
+        *regions.values(),
         *(legend_entry(name, **style) for name, style in LINE_STYLES.items() if name in lines),
     ]
 
@@ -154,6 +187,7 @@ def _hatch(ax: Axes, x: Any, y: Any, inside: Any, name: str) -> None:
     if np.any(inside):
         region = ax.contourf(x, y, inside, levels=[0.5, 1.5], colors="none", hatches=[_HATCH], zorder=2)
         region.set(gid=name, **_HATCH_STYLE)
+        ax.add_artist(_swatch(name, hatch=_HATCH, facecolor="none", **_HATCH_STYLE))
 
 
 def draw_maps(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
@@ -217,22 +251,21 @@ def draw_lines(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     )
     steady = has_flag(cells["regime"], "collapsed", "balanced")
     for name, ax in zip(names, panels, strict=True):
-        for colour, position in zip(COLOURS, positions, strict=False):
-            line, is_steady = cells.isel(position), steady.isel(position)
-            marks = "o-" if line.sizes[x] <= MOST_MARKERS else "-"
-            ax.plot(line[x], drawable(line[name].where(is_steady)), marks, color=colour)
-            ax.plot(line[x], drawable(line[name].where(~is_steady)), "o", color=colour, mfc="none")
-            if f"{name}_error" in line:
-                bar = 2 * line[f"{name}_error"].where(is_steady)
-                ax.vlines(line[x], line[name] - bar, line[name] + bar, color=colour, lw=0.8)
-        ax.set_ylabel(f"{cells[name].attrs['statistic']} {'length $L$' if name == 'L' else 'front $n_0$'}")
-        use_log_if_wide(ax, 15)
+        bar = 2 * cells.get(f"{name}_error", np.nan)
+        ends = {"average": cells[name], "average_low": cells[name] - bar, "average_high": cells[name] + bar}
+        means = xr.Dataset(ends | {"steady": steady}, attrs=provenance(cells) | cells[name].attrs)
+        if name == "L":
+            plot_mean_length(means, x=x, ax=ax, legend=False)
+        else:
+            plot_means(means, x=x, ax=ax)
+            ax.set_ylabel(f"{means.attrs['statistic']} front $n_0$")
+        ax.set_xlabel("")
     _draw_regime_strip(strip, cells, x, positions)
 
     labels = [cell_label(cells, position) for position in positions]
     entries = [legend_entry(label, colour) for label, colour in zip(labels, COLOURS, strict=False) if label]
     if (np.isfinite(cells["L"]) & ~steady).any():
-        entries.append(legend_entry("runaway or undecided", marker="o", mfc="none", ls=""))
+        entries.append(legend_entry(NOT_STEADY, marker="o", mfc="none", ls=""))
     return finish_figure(figure, panels, cells, [*entries, *regime_entries(cells["regime"])])
 
 

@@ -18,7 +18,16 @@ from matplotlib.figure import Figure
 from .._dataset.axes import FEW_CELLS, axes_of, cell_positions
 from .._dataset.flags import flag_codes, flag_meaning
 from .parts import labels
-from .parts.labels import axis_label, cell_label, is_numeric, join_parts, shorten, symbol
+from .parts.labels import (
+    axis_label,
+    cell_label,
+    is_numeric,
+    join_parts,
+    position_of,
+    run_label,
+    shorten,
+    symbol,
+)
 from .parts.panels import COLOURS, REGIME_FILLS, explain_empty_panel, finish_figure, legend_entry, new_panels
 from .parts.scales import cell_edges, drawable, name_ticks, scale_for, use_log_if_wide
 from .parts.selection import MOST_MARKERS, finished_runs, load_samples, thin_axes
@@ -102,18 +111,22 @@ def _number_panels(
         plane = [first, others.pop(0)]
     if plane:
         most = int(np.clip(_MOST_PANELS // 2 // len(names), 1, _MOST_MAPS_PER_OUTPUT))
-        cells = thin_axes(cells, others, most, notes)
         return [
-            partial(_draw_map, cells.isel(position), name, plane[0], plane[1], cell_label(cells, position))
-            for name, position in itertools.product(names, cell_positions(cells, others))
+            partial(_draw_map, part, name, plane[0], plane[1], label)
+            for name, (part, label) in itertools.product(names, _few_parts(cells, others, most, notes))
         ]
     most = FEW_CELLS - _COLOURS_FOR_CURVES if cells.attrs.get("arrays") else FEW_CELLS
-    cells = thin_axes(cells, others, most, notes)
-    lines = [
-        (cells.isel(position), _colour_for(cell_label(cells, position), colours))
-        for position in cell_positions(cells, others)
-    ]
+    lines = [(part, _colour_for(label, colours)) for part, label in _few_parts(cells, others, most, notes)]
     return [partial(_draw_lines, lines, name, x) for name, x in itertools.product(names, x_choices)]
+
+
+def _few_parts(
+    cells: xr.Dataset, axes: list[str], most: int, notes: list[str]
+) -> list[tuple[xr.Dataset, str]]:
+    """Return the cells and the label of at most `most` combinations of the values of `axes`."""
+    few = thin_axes(cells, axes, most, notes)
+    parts = [few.isel(position) for position in cell_positions(few, axes)]
+    return [(part, cell_label(cells, position_of(part, cells))) for part in parts]
 
 
 def _array_panels(
@@ -124,14 +137,15 @@ def _array_panels(
     examples: dict[str, xr.Dataset] = {}  # The finished runs, by their cell's label.
     for position in cell_positions(few, axes):
         runs = finished_runs(few.isel(position), *names)
-        label = cell_label(few, position)
+        label = run_label(ds, position_of(few.isel(position), ds), runs)
         if runs.sizes["replicate"]:
             examples[f"{label} ({len(examples) + 1})" if label in examples else label] = runs
     drawers: list[DrawPanel] = []
     for name in names if examples else ():
         if len(set(ds[name].dims) - set(ds["status"].dims)) > 1:
-            label, runs = next(iter(examples.items()))
-            drawers.append(partial(_draw_image, runs[name].isel(replicate=0), label))
+            runs = next(iter(examples.values()))
+            run = runs[name].isel(replicate=0)
+            drawers.append(partial(_draw_image, run, run_label(ds, position_of(run, ds), run)))
         else:
             curves = [(runs[name], _colour_for(label, colours)) for label, runs in examples.items()]
             drawers.append(partial(_draw_curves, curves))

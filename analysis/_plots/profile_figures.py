@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 import innovcore
 from innovcore import InputError
@@ -18,10 +19,11 @@ from .._dataset.runs import REPORT_BURN_IN
 from .._dataset.shocks import params_of
 from .._estimators.mean_profiles import mean_profile, rescaled_profile
 from .._estimators.pseudogaps import profile_sites
-from .parts.labels import cell_label, join_parts, site_label
+from .parts.curves import colour_for
+from .parts.labels import cell_label, join_parts, site_label, user_label
+from .parts.legends import add_entry, add_legend
 from .parts.panels import (
     COLOURS,
-    add_legend,
     axes_or_new,
     explain_empty_panel,
     finish_figure,
@@ -45,7 +47,13 @@ class _Profile(NamedTuple):
 
 
 def plot_profile(
-    profiles: xr.Dataset, *, rescaled: bool = True, legend: bool = True, ax: Axes | None = None
+    profiles: xr.Dataset,
+    *,
+    rescaled: bool = True,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
 ) -> Axes:
     """Draw the automaton's mean profile, with bars of two standard errors, and return the axes.
 
@@ -55,10 +63,10 @@ def plot_profile(
         The result of `mean_profile`, for one cell.
     rescaled
         Whether to draw both curves of `rescaled_profile` beside it. A variant of the model gets neither.
-    legend
-        Whether to draw a legend.
-    ax
-        Where to draw; a new figure by default.
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of the markers. If either is given, the mean field's curves take the markers' colour.
 
     Examples
     --------
@@ -74,11 +82,20 @@ def plot_profile(
     ax = axes_or_new(ax)
     shown = profiles.dropna("x", subset=["profile"])
     bars = 2 * shown["error"].fillna(0).values
-    ax.errorbar(shown["x"], shown["profile"], bars, fmt="o", ms=2, lw=0.6, c=COLOURS[0], label="automaton")
+    is_plain = label is None and color is None
+    colour = colour_for(ax, color, COLOURS[0] if is_plain else None)
+    name = user_label(label) or "automaton"
+    ax.errorbar(shown["x"], shown["profile"], bars, fmt="o", ms=2, lw=0.6, color=colour, label=name)
     if rescaled and not is_variant(profiles):
         field = rescaled_profile(profiles)
-        ax.plot(field["x"], field["unscaled"], "-.", c=COLOURS[2], zorder=3, label="mean field at this $L$")
-        ax.plot(field["x"], field["profile"], c=COLOURS[1], zorder=3, label="rescaled mean field")
+        for curve, dashes, usual, meaning in (
+            ("unscaled", "-.", COLOURS[2], "mean field at this $L$"),
+            ("profile", "-", COLOURS[1], "rescaled mean field"),
+        ):
+            style = {"color": usual, "label": meaning} if is_plain else {"color": colour}
+            ax.plot(field["x"], field[curve], dashes, zorder=3, **style)
+            if not is_plain:
+                add_entry(ax, meaning, ls=dashes)
     ax.set(xlabel=site_label(profiles), ylabel="agents $n(x)$")
     if legend:
         add_legend(ax)

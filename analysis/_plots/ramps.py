@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._estimators.early_warning import INDICATORS
-from .parts.labels import cell_label
+from .parts.labels import cell_label, join_parts, position_of, run_label
 from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels
 from .parts.scales import use_log_if_wide
 
@@ -32,10 +32,11 @@ def draw_ramps(ds: xr.Dataset, ramps: list[Ramp]) -> Figure:
     for row, ramp in enumerate(ramps):
         for column, name in enumerate(INDICATORS):
             ax = panels[row * len(INDICATORS) + column]
-            for found, label, colour in ((ramp.rolling, "ramp", _RAMP), (ramp.control, "control", _CONTROL)):
+            for found, kind, colour in ((ramp.rolling, "ramp", _RAMP), (ramp.control, "control", _CONTROL)):
                 if found is not None and found[name].notnull().any():
                     _draw_median_and_band(ax, found[name], colour)
-                    entries[label] = legend_entry(f"{label}: median and 10–90% of runs", colour)
+                    label = _describe(ds, found, f"{kind} in row {row + 1}" if len(ramps) > 1 else kind)
+                    entries[label] = legend_entry(label, colour)
             if name != "autocorrelation":
                 use_log_if_wide(ax, 8)
             for time, label, dashes in (
@@ -47,6 +48,17 @@ def draw_ramps(ds: xr.Dataset, ramps: list[Ramp]) -> Figure:
             ax.set(xlabel="end of the window, $t$" if row == len(ramps) - 1 else "", ylabel=f"{name} of $L$")
             ax.set_title("" if column else cell_label(ds, ramp.position))
     return finish_figure(figure, panels, ds[["status"]], list(entries.values()))
+
+
+def _describe(ds: xr.Dataset, rolling: xr.Dataset, kind: str) -> str:
+    """Return the legend's entry for one cell's `early_warnings`, which names the cell and its runs."""
+    runs = rolling["mean"].dropna("replicate", how="all")
+    label = join_parts(", ", kind, run_label(ds, position_of(runs, ds), runs))
+    return (
+        label
+        if runs.sizes["replicate"] == 1
+        else f"{label}: median and 10–90% of {runs.sizes['replicate']} runs"
+    )
 
 
 def _draw_median_and_band(ax: Axes, runs: xr.DataArray, colour: str) -> None:

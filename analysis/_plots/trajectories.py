@@ -21,7 +21,7 @@ from .._dataset.runs import REPORT_BURN_IN
 from .._dataset.shocks import params_of, shocks_of
 from .._estimators.mean_profiles import mean_profile
 from .._estimators.regime import is_at_rest
-from .parts.labels import axis_label, cell_label, join_parts, shorten, site_label, symbol
+from .parts.labels import axis_label, join_parts, run_label, shorten, site_label, symbol
 from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, scale_for, use_log_if_wide
 from .parts.selection import (
@@ -52,12 +52,13 @@ def draw_series(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
     grid = np.array(panels).reshape(-1, 3)
     colours: dict[str, str] = {}
     for position in positions:
-        label = cell_label(ds, {axis: index for axis, index in position.items() if axis != "length"})
+        cell = ds.isel(position)
+        runs = finished_runs(cell, "L", "n0", "N")
+        named = {axis: index for axis, index in position.items() if axis != "length"}
+        label = run_label(ds, named, runs.head(replicate=1))
         if length_rules == ["free"]:
             label = join_parts(": ", label, flag_meaning(cells["regime"].isel(position)))
         colour = colours.setdefault(label, COLOURS[len(colours) % len(COLOURS)])
-        cell = ds.isel(position)
-        runs = finished_runs(cell, "L", "n0", "N")
         if not runs.sizes["replicate"]:
             continue
         row = position.get("length", 0)
@@ -115,8 +116,10 @@ def draw_ensembles(ds: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figur
             ax.plot(
                 flow.t, drawable(getattr(flow, name)), "--", c=colour if len(positions) > 1 else "k", lw=1
             )
-        label = cell_label(ds, position) or "automaton"
-        entries.append(legend_entry(f"{label}: mean and 10–90% of {runs.sizes['replicate']} runs", colour))
+        label = run_label(ds, position, runs) or "automaton"
+        if runs.sizes["replicate"] != 1:
+            label += f": mean and 10–90% of {runs.sizes['replicate']} runs"
+        entries.append(legend_entry(label, colour))
     for ax, label in zip(panels, ("length $L$", "front $n_0$", "agents $N$"), strict=True):
         ax.set(xlabel="time $t$", ylabel=label)
         use_log_if_wide(ax, 100)

@@ -1,4 +1,4 @@
-"""The measured boundary of runaway beside its closed form: the critical line, and hysteresis."""
+"""The measured boundary of runaway beside its closed form: growth, escape, the critical line, and hysteresis."""
 
 from typing import Any
 
@@ -6,16 +6,22 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from .._dataset.axes import FEW_CELLS, axes_of, cell_positions, swept_axes
-from .._dataset.contents import has_closed_form, is_variant
+from .._dataset.contents import has_closed_form, is_variant, provenance
 from .._dataset.flags import has_flag
+from .._dataset.record import recorded
 from .._dataset.shocks import final_parameters
+from .._estimators.escape import escape_time
 from .._estimators.phase_boundaries import runaway_boundary
+from .._estimators.speed import front_speed
 from .._estimators.theory.front_theory import closed_form
 from .fluctuations import mark_critical_point
-from .parts.labels import axis_label, cell_label, naming_coordinates, symbol
-from .parts.panels import COLOURS, finish_figure, legend_entry, new_panels
+from .parts.curves import choose_x, finish_x_axis, split_curves
+from .parts.labels import axis_label, cell_label, join_parts, naming_coordinates, position_of, symbol
+from .parts.legends import ANY_COLOUR, add_entry, add_legend
+from .parts.panels import COLOURS, axes_or_new, finish_figure, legend_entry, new_panels
 from .parts.scales import drawable, name_ticks, scale_for
 from .parts.selection import thin_axes
 from .phase_diagrams import (
@@ -27,6 +33,138 @@ from .phase_diagrams import (
     regime_entries,
     theory_entries,
 )
+
+
+def plot_growth_rate(
+    data: xr.Dataset,
+    *,
+    x: str | None = None,
+    theory: bool = True,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Plot the growth rate dL/dt with its interval, and return the axes.
+
+    Parameters
+    ----------
+    data
+        A sweep, or its `front_speed`.
+    x
+        A numeric axis, by default the longest, or a coordinate that is tied to one.
+    theory
+        Whether to draw the closed form, where it applies. That needs the sweep, which alone records any shocks.
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of the markers. If other axes are left, each of their values gets the label before its name, and a shade
+        of the colour.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> ax = analysis.plot_growth_rate(analysis.open_sweep("results/critical.zarr"), label="measured")
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['measured', 'closed form, $V - r_o$']
+    """
+    if "growth_low" not in getattr(data, "data_vars", ()):
+        data = front_speed(data).assign_attrs(provenance(data))
+    x, others = choose_x(data, x)
+    ax = axes_or_new(ax)
+    ax.axhline(0, color="0.8", lw=0.6, zorder=0)
+    for cells, name, colour in split_curves(ax, data, others, label, color):
+        growth, low, high = (drawable(cells[f"growth{end}"]) for end in ("", "_low", "_high"))
+        ax.plot(cells[x], growth, "o", color=colour, label=name or None)
+        ax.vlines(cells[x], low, high, color=colour, lw=0.8)
+        if theory and "settings" in recorded(cells) and has_closed_form(cells):
+            _draw_growth_theory(ax, cells, x, colour)
+    ax.set_ylabel("growth rate $dL/dt$")
+    finish_x_axis(ax, data, x)
+    if legend:
+        add_legend(ax)
+    return ax
+
+
+def _draw_growth_theory(
+    ax: Axes, line: xr.Dataset, x: str, colour: Any, entry_colour: Any = ANY_COLOUR
+) -> None:
+    """Draw the closed form's growth rate along the one axis of `line`."""
+    (axis,) = map(str, line[x].dims)
+    fine = (
+        fine_grid(line["growth"].assign_attrs(line.attrs), axis)
+        if axis in swept_axes(line)
+        else line.sortby(x)
+    )
+    theory = closed_form(fine)
+    growth = (theory["speed"] - final_parameters(fine)["r_o"]).where(theory["speed"] > 0)
+    if growth.notnull().any():
+        style: dict[str, Any] = {"lw": 1} if axis in swept_axes(line) else {"marker": "_", "ms": 10, "ls": ""}
+        ax.plot(fine[x], growth.broadcast_like(fine[x]), color=colour, zorder=1, **style)
+        bound = "" if theory["exact"].all() else ": a lower bound"
+        add_entry(ax, f"closed form, $V - r_o${bound}", entry_colour, **style)
+
+
+def plot_escape_time(
+    data: xr.Dataset,
+    *,
+    x: str | None = None,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Plot the mean time to runaway with its interval, on a log axis, and return the axes.
+
+    Open markers have a caveat, which the legend names. Where no run escaped, a triangle marks a lower bound.
+
+    Parameters
+    ----------
+    data
+        A sweep, or its `escape_time`.
+    x
+        A numeric axis, by default the longest, or a coordinate that is tied to one.
+    ax, legend
+        Where to draw, by default a new figure, and whether to add a legend.
+    label, color
+        Of the markers. If other axes are left, each of their values gets the label before its name, and a shade
+        of the colour.
+
+    Examples
+    --------
+    >>> import analysis
+    >>> ax = analysis.plot_escape_time(analysis.open_sweep("results/critical.zarr").sel(r=[0.35, 0.47]))
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['no run escaped: a lower bound']
+    """
+    if "time_low" not in getattr(data, "data_vars", ()):
+        data = escape_time(data)
+    x, others = choose_x(data, x)
+    ax = axes_or_new(ax)
+    for cells, name, colour in split_curves(ax, data, others, label, color):
+        at = cells[x].values
+        time, low, high = (drawable(cells[f"time{end}"]) for end in ("", "_low", "_high"))
+        escaped = np.isfinite(time)
+        sure, capped, extinct = (
+            has_flag(cells["caveat"], each).values for each in ("none", "cap", "extinct")
+        )
+        ax.vlines(at[escaped], low[escaped], high[escaped], color=colour, lw=0.8)
+        ax.plot(at[escaped & sure], time[escaped & sure], "o", color=colour, label=name or None)
+        for shown, values, marker, meaning in (
+            (escaped & capped, time, "o", "reached the cap, but may not run away"),
+            (escaped & extinct, time, "D", "some runs died out"),
+            (~escaped & np.isfinite(low), low, "^", "no run escaped: a lower bound"),
+        ):
+            if shown.any():
+                ax.plot(at[shown], values[shown], marker, color=colour, mfc="white")
+                add_entry(ax, meaning, marker=marker, mfc="white", ls="")
+    ax.set_ylabel("mean time to escape")
+    if ax.dataLim.y1 > 0:
+        ax.set_yscale("log")
+    finish_x_axis(ax, data, x)
+    if legend:
+        add_legend(ax)
+    return ax
 
 
 def draw_critical_line(line: xr.Dataset, cells: xr.Dataset, notes: list[str]) -> Figure:
@@ -109,61 +247,37 @@ def draw_hysteresis(
     start, if it was swept. `critical` is the result of `critical_point`.
     """
     along = critical.attrs["along"]
-    at = cells[along].values
     any_escaped = from_empty is not None and from_empty["escaped"].any()
     figure, panels = new_panels(2 if any_escaped else 1, height=2.5, sharex=True)
     ax = panels[0]
-    ax.axhline(0, color="0.8", lw=0.6, zorder=0)
     for line, label, colour, marker in (
         (from_long, "from a long lattice", COLOURS[1], "s"),
         (from_empty, "from a short lattice" if is_variant(cells) else "from an empty site", COLOURS[0], "o"),
     ):
         if line is not None:
-            ax.plot(at, drawable(line["growth"]), marker, color=colour, label=label)
-            ax.vlines(at, drawable(line["growth_low"]), drawable(line["growth_high"]), color=colour, lw=0.8)
-    ax.set_ylabel("growth rate $dL/dt$")
+            # Unless solver.start sets the start, the values of the axis that does are named.
+            start = {axis: index for axis, index in position_of(line, cells).items() if axis != "start"}
+            label = join_parts(": ", label, cell_label(cells, start))
+            plot_growth_rate(line, x=along, theory=False, ax=ax, label=label, color=colour, legend=False)
+            ax.lines[-1].set_marker(marker)
     if from_empty is not None and any_escaped:
-        _draw_escape_times(panels[1], at, from_empty)
+        names = {f"escape_{name}": name for name in ("time", "time_low", "time_high", "caveat")}
+        plot_escape_time(from_empty.rename_vars(names), x=along, ax=panels[1], color=COLOURS[0], legend=False)
 
     for ax in panels:
         mark_critical_point(ax, critical, along)
-        ax.set(xlabel=axis_label(cells, along), xscale=scale_for(at))
     if has_closed_form(cells):  # It is the same for both starts.
-        _draw_theory(panels, cells.isel({axis: 0 for axis in axes_of(cells) if axis != along}), along)
+        line = cells.isel({axis: 0 for axis in axes_of(cells) if axis != along})
+        _draw_growth_theory(panels[0], line, along, COLOURS[2], COLOURS[2])
+        _mark_boundary(panels, line, along)
     entries = {entry.get_label(): entry for ax in panels for entry in ax.get_legend_handles_labels()[0]}
     return finish_figure(figure, panels, cells, list(entries.values()))
 
 
-def _draw_theory(panels: list[Axes], line: xr.Dataset, along: str) -> None:
-    """Draw the closed form's growth rate in the first panel, and its boundary in all."""
-    fine = fine_grid(line["growth"].assign_attrs(line.attrs), along)
-    theory = closed_form(fine)
-    growth = (theory["speed"] - final_parameters(fine)["r_o"]).where(theory["speed"] > 0)
-    if growth.notnull().any():
-        label = "closed form, $V - r_o$" if theory["exact"].all() else "closed form, $V - r_o$: a lower bound"
-        panels[0].plot(
-            fine[along], growth.broadcast_like(fine[along]), color=COLOURS[2], lw=1, zorder=1, label=label
-        )
+def _mark_boundary(panels: list[Axes], line: xr.Dataset, along: str) -> None:
+    """Mark the closed form's boundary, if the sweep crosses it."""
     boundary = runaway_boundary(line, along).compute()
     if line[along].min() <= boundary <= line[along].max():
         label = closed_form_label(bool(boundary["exact"]))
         for ax in panels:
             ax.axvline(float(boundary), label=label, zorder=1, **LINE_STYLES[label] | {"linewidth": 1})
-
-
-def _draw_escape_times(ax: Axes, at: np.ndarray, line: xr.Dataset) -> None:
-    time, low, high = (drawable(line[f"escape_time{end}"]) for end in ("", "_low", "_high"))
-    escaped = np.isfinite(time)
-    no_caveat, capped, extinct = (
-        has_flag(line["escape_caveat"], name).values for name in ("none", "cap", "extinct")
-    )
-    ax.vlines(at[escaped], low[escaped], high[escaped], color=COLOURS[0], lw=0.8)
-    ax.plot(at[escaped & no_caveat], time[escaped & no_caveat], "o", color=COLOURS[0])
-    for shown, values, marker, label in (
-        (escaped & capped, time, "o", "reached the cap, but may not run away"),
-        (escaped & extinct, time, "D", "some runs died out"),
-        (~escaped & np.isfinite(low), low, "^", "no run escaped: a lower bound"),
-    ):
-        if shown.any():
-            ax.plot(at[shown], values[shown], marker, color=COLOURS[0], mfc="white", label=label)
-    ax.set(yscale="log", ylabel="mean time to escape")

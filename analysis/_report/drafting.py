@@ -113,7 +113,7 @@ def save_table(table: pd.DataFrame, stem: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     table = table.rename(columns=_escape_formula)
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(_escape_formula)
+        table[name] = table[name].map({value: _escape_formula(value) for value in table[name].unique()})
     table.to_csv(path, index=False)
     return path
 

@@ -1,7 +1,6 @@
 """What all figures share: colours and fonts, panels, legends, and how they are saved.
 
-matplotlib's constrained layout places everything. We only choose a legend's columns, and move a legend that
-would cover data, since matplotlib does neither.
+matplotlib's constrained layout places everything. We only choose the columns of a figure's legend.
 """
 
 import math
@@ -51,7 +50,6 @@ _LEGEND_ROW_HEIGHT = 0.16
 _SLANTED_LABELS_HEIGHT = 0.7
 
 _DPI = 200
-_MOST_LEGEND_ROWS = 14  # As many as fit beside a plot of the default size.
 
 
 def style() -> AbstractContextManager[None]:
@@ -136,19 +134,6 @@ def finish_figure(figure: Figure, panels: list[Axes], data: xr.Dataset, entries:
 def legend_entry(label: str, color: Any = "0.3", **style: Any) -> Line2D:
     """Return an entry for a figure's legend. It is grey by default, to stand for lines of any colour."""
     return Line2D([], [], label=label, color=color, **style)
-
-
-def add_legend(ax: Axes) -> None:
-    """Give a single plot a legend: inside it if there is a free spot, and otherwise beside it."""
-    entries = ax.get_legend_handles_labels()[0]
-    if not entries:
-        return
-    ax.autoscale_view()
-    box = ax.legend(handles=entries).get_window_extent()
-    paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
-    if box.height > ax.bbox.height or any(path.intersects_bbox(box, filled=False) for path in paths):
-        columns = math.ceil(len(entries) / _MOST_LEGEND_ROWS)
-        ax.legend(handles=entries, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
 
 
 def explain_empty_panel(ax: Axes, reason: str) -> None:

@@ -85,7 +85,7 @@ def test_data_beyond_the_runs_at_the_edge_and_missing_are_named():
         assert words in notes(found)
     figure = analysis.plot_inference(found)
     assert [ax.get_xscale() for ax in figure.axes] == ["linear", "linear", "log", "log"]
-    assert "none of the runs" in figure.legends[0].get_texts()[1].get_text()
+    assert "none of the runs" in figure.axes[0].get_legend().get_texts()[1].get_text()
 
 
 def test_data_that_break_a_relation_are_atypical_though_each_number_is_usual():

@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 
-from analysis._plots.parts.panels import add_legend, finish_figure, legend_entry, new_panels, style
+from analysis._plots.parts.legends import add_legend
+from analysis._plots.parts.panels import finish_figure, legend_entry, new_panels, style
 from analysis._plots.parts.scales import tidy_ticks
 
 
@@ -29,12 +30,25 @@ def test_axes_have_several_labels_that_stand_apart(scale, low, high):
         assert not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
 
 
-@pytest.mark.parametrize(("y", "inside"), [(np.arange(200), True), (np.arange(200) % 2, False)])
-def test_a_legend_never_covers_data(y, inside):
-    ax = Figure().subplots()
-    ax.plot(y, label="data")
+@pytest.mark.parametrize("scale", ["linear", "log"])
+@pytest.mark.parametrize("y", [np.arange(1, 201), 1 + np.arange(200) % 2])
+def test_a_legend_is_inside_and_covers_no_data(y, scale):
+    ax = Figure().add_subplot(yscale=scale)
+    (line,) = ax.plot(y, label="data")
     add_legend(ax)
-    assert (ax.get_legend().get_window_extent().x0 < ax.bbox.x1) == inside
+    box = ax.get_legend().get_window_extent()
+    assert ax.bbox.count_contains(box.corners()) == 4
+    assert not ax.transData.transform_path(line.get_path()).intersects_bbox(box, filled=False)
+
+
+def test_a_legend_says_how_many_entries_it_has_no_room_for():
+    ax = Figure(figsize=(2, 1.5)).subplots()
+    for number in range(30):
+        ax.plot([0, 1], label=f"curve number {number}")
+    add_legend(ax)
+    legend = ax.get_legend()
+    assert legend.get_title().get_text() == f"{len(legend.get_texts())} of 30 entries"
+    assert ax.bbox.count_contains(legend.get_window_extent().corners()) == 4
 
 
 def test_a_long_heading_and_a_long_legend_stay_inside_the_figure():
