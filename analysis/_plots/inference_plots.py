@@ -34,7 +34,7 @@ def plot_inference(
     label: str | None = None,
     color: ColorType | None = None,
     legend: bool = True,
-) -> Figure | Axes:
+) -> Any:
     """Draw a result of `infer` with a row for each target, and return the figure, or `ax` if it is given.
 
     On the left are the prior, its interval, and the interval of each observation, up to the first 48. On the
