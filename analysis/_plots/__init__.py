@@ -1,7 +1,10 @@
 """Every figure. No other folder imports matplotlib.
 
-The public ``plot_*`` functions draw into one axes. The ``draw_*`` functions return a whole figure, for a report
-or for the fit command. Most of those for reports take three arguments:
+The public ``plot_*`` functions draw into one axes and keep within it. All take ``ax``, ``label``, ``color`` and
+``legend``; see ``parts/curves.py`` and ``parts/legends.py``.
+
+The ``draw_*`` functions return a whole figure, for a report or for the fit command. Most of those for reports take
+three arguments:
 
 - ``ds``, the sweep;
 - ``cells``, the values that the report has found for each cell, such as its regime and its mean L;
