@@ -2,13 +2,14 @@
 
 import argparse
 
-from . import automaton, commands, fitting, graphs, large, meanfield, scale, store
+from . import automaton, calls, commands, fitting, graphs, large, meanfield, scale, store
 
 GROUPS = {
     "automaton": automaton.rows,
     "graphs": graphs.rows,
     "meanfield": meanfield.rows,
     "commands": commands.rows,
+    "calls": calls.rows,
     "fitting": fitting.rows,
     "store": store.rows,
     "large": large.rows,

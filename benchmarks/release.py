@@ -1,4 +1,4 @@
-"""This tree side by side with the first release, which is unpacked from the git history."""
+"""This tree side by side with the last release, which is unpacked from the git history."""
 
 import atexit
 import contextlib
@@ -13,7 +13,7 @@ from pathlib import Path
 
 from .timing import Row, best_in_turns
 
-COMMIT = "6d61d93"
+COMMIT = "f7184c0"
 HERE = Path(__file__).parents[1]
 
 # It prints one timing for each line that it reads. All else that is printed goes to stderr.

@@ -2,9 +2,12 @@
 
 import contextlib
 import functools
+import importlib
 import math
 import shlex
 import uuid
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -166,7 +169,9 @@ class Session:
         kept = f" (the store has {already_stored:,} already)" if already_stored else ""
         say(f"Computing {amount} {pool.where}{kept}.")
         tasks = division.tasks(job)
+        only_waits = self.client is None and not isinstance(pool, SerialPool)
         with (
+            _importing_report() if only_waits and plan.request.config["report"] else contextlib.nullcontext(),
             Progress(work.total_runs, work.total_seconds, plan.unit) as progress,
             Timings(plan.request, record) as timings,
             Collector() as collector,
@@ -223,6 +228,14 @@ class Session:
                 return SerialPool()
             self._pool = self._resources.enter_context(start_pool(request.cluster, self.client))
         return self._pool
+
+
+@contextlib.contextmanager
+def _importing_report() -> Iterator[None]:
+    """Import the report's libraries, which takes some seconds, while the driver waits for its workers."""
+    with ThreadPoolExecutor(1) as thread:  # An error is dropped, and the report meets it again.
+        thread.submit(importlib.import_module, "analysis._report.reporting")
+        yield
 
 
 def _check_disk(plan: Plan, runs: int, chunks: int) -> None:
