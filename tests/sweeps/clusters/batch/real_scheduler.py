@@ -1,8 +1,7 @@
-"""What every real batch scheduler is put through, on one machine that no network reaches."""
+"""What every real batch scheduler is put through, on a private network."""
 
 import os
 import shlex
-import shutil
 import signal
 import subprocess
 import time
@@ -11,29 +10,14 @@ from pathlib import Path
 import pytest
 
 import sweeps
+from tests.sweeps.clusters.batch.network import INTERFACE
 from tests.sweeps.clusters.support import TOY, calls
 from tests.sweeps.support import files, finished_tasks, serial, started, wait_until
-
-ADDRESS = "192.0.2.1"
 
 
 def output(*command):
     time.sleep(0.1)  # Tests call this in loops.
     return subprocess.run(command, capture_output=True, text=True).stdout
-
-
-def isolate(tools, packages):
-    """Check that the network namespace is empty, and give it an address: schedulers need one besides loopback."""
-    assert all(map(shutil.which, [*tools, "ip"])), f"First run: apt-get install {packages} iproute2"
-    assert not output("ip", "-o", "address"), "Run this with make, which makes an empty network namespace."
-    for command in (
-        "link set lo up",
-        "link add near type veth peer name far",
-        f"address add {ADDRESS}/24 dev near",
-        "link set near up",
-        "link set far up",
-    ):
-        subprocess.run(["ip", *command.split()], check=True)
 
 
 class RealScheduler:
@@ -43,7 +27,11 @@ class RealScheduler:
         # Not every scheduler passes the environment on, and only bash knows `source`.
         root = shlex.quote(str(Path(sweeps.__file__).parents[1]))
         Path("site.sh").write_text(f"export PYTHONPATH={root}; touch sourced")
-        ours = [f"cluster={self.name}", "cluster.interface=lo", "cluster.prologue=['source site.sh']"]
+        ours = [
+            f"cluster={self.name}",
+            f"cluster.interface={INTERFACE}",
+            "cluster.prologue=['source site.sh']",
+        ]
         return [*ours, "store=a.zarr"]
 
     @pytest.fixture(autouse=True)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.sweeps.clusters.batch.real_scheduler import ADDRESS, RealScheduler, isolate, output
+from tests.sweeps.clusters.batch.network import ADDRESS, isolate
+from tests.sweeps.clusters.batch.real_scheduler import RealScheduler, output
 from tests.sweeps.clusters.support import TOY, held
 from tests.sweeps.support import files, started, wait_until
 

@@ -1,22 +1,29 @@
-"""`make test-slurm`: a real one-node Slurm, as root, inside a network namespace of its own."""
+"""`make test-slurm`: a real Slurm, as root, with three nodes in network namespaces of their own."""
 
 import contextlib
 import os
+import shutil
 import signal
 import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
 
-from tests.sweeps.clusters.batch.real_scheduler import RealScheduler, isolate, output
+import analysis
+from tests.sweeps.clusters.batch.network import ADDRESS, cut_off, isolate, node
+from tests.sweeps.clusters.batch.real_scheduler import RealScheduler, output
 from tests.sweeps.clusters.support import TOY, calls, cells, held
-from tests.sweeps.support import files, started, wait_until
+from tests.sweeps.support import files, serial, started, wait_until
 
 pytestmark = pytest.mark.slurm
 
+NODES = {"node1": "192.0.2.11", "node2": "192.0.2.12", "node3": "192.0.2.13"}
+# With LLN, a job goes to the least loaded node.
 CONFIG = """\
 ClusterName=test
-SlurmctldHost=localhost(127.0.0.1)
+SlurmctldHost=localhost({address})
 SlurmUser=root
 AuthInfo=socket={folder}/munge.socket
 ProctrackType=proctrack/linuxproc
@@ -27,11 +34,11 @@ SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0
 ReturnToService=2
 StateSaveLocation={folder}
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool.%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000
-PartitionName=main Nodes=localhost Default=YES MaxTime=120 State=UP
+SlurmdPidFile={folder}/slurmd.%n.pid
+NodeName={names} NodeAddr={addresses} CPUs=4 RealMemory=8000
+PartitionName=main Nodes=ALL LLN=YES Default=YES MaxTime=120 State=UP
 """
 
 
@@ -39,7 +46,8 @@ PartitionName=main Nodes=localhost Default=YES MaxTime=120 State=UP
 def slurm(tmp_path_factory):
     isolate(("slurmctld", "slurmd", "sbatch", "munged"), "slurmctld slurmd slurm-client munge")
     folder = tmp_path_factory.mktemp("slurm")
-    (folder / "slurm.conf").write_text(CONFIG.format(folder=folder))
+    nodes = {"names": ",".join(NODES), "addresses": ",".join(NODES.values())}
+    (folder / "slurm.conf").write_text(CONFIG.format(folder=folder, address=ADDRESS, **nodes))
     (folder / "munge.key").write_bytes(os.urandom(128))
     (folder / "munge.key").chmod(0o600)
     munge = [
@@ -51,12 +59,26 @@ def slurm(tmp_path_factory):
         for command in (
             ["munged", "-F", "--force", *munge],
             ["slurmctld", "-D"],
-            ["slurmd", "-D", "-N", "localhost"],
+            *([*stack.enter_context(node(name, NODES[name])), "slurmd", "-D", "-N", name] for name in NODES),
         ):
             stack.callback(stack.enter_context(subprocess.Popen(command, stdout=log, stderr=log)).terminate)
             wait_until((folder / "munge.socket").exists)
-        wait_until(lambda: output("sinfo", "--noheader", "--format=%t").strip() == "idle", 60)
+        wait_until(are_all_idle, 60)
         yield
+
+
+def are_all_idle():
+    return output("sinfo", "--noheader", "--format=%D %t").split() == [str(len(NODES)), "idle"]
+
+
+def written(name):
+    """Wait for a file that a node writes, and return its words."""
+    return wait_until(lambda: Path(name).exists() and Path(name).read_text().split(), 300)
+
+
+def is_saved(xs):
+    time.sleep(1)
+    return analysis.has_flag(analysis.open_sweep("a.zarr")["status"].sel(x=xs), "done").all()
 
 
 class TestSlurm(RealScheduler):
@@ -81,10 +103,10 @@ class TestSlurm(RealScheduler):
         assert files("a.zarr") == clean
 
     def test_work_starts_with_the_first_job_and_adapts(self, clean):
-        """The node fits one such job, so the other waits until it is released."""
+        """The chosen node fits one such job, so the other waits until it is released."""
         Path("hold").touch()
         adaptive = ["cluster.jobs=2", "cluster.cores=3", "cluster.adaptive=true"]
-        with started(*TOY, *self.overrides(), *adaptive) as driver:
+        with started(*TOY, *self.overrides(), *adaptive, "cluster.directives=['-w node1']") as driver:
             held(driver, 3)
             assert (len(self.jobs()), len(self.jobs(running=True))) == (2, 1)
             Path("slow").touch()
@@ -93,6 +115,42 @@ class TestSlurm(RealScheduler):
             assert driver.poll() is None
             assert driver.wait(300) == 0
         assert files("a.zarr") == clean
+
+    @pytest.mark.parametrize(
+        ("is_unlucky", "sweep_goes_on"),
+        [(False, True), (True, True), (True, False)],
+        ids=["plain", "overtaken in a save", "after the sweep's end"],
+    )
+    def test_a_node_that_was_cut_off_spoils_nothing(self, is_unlucky, sweep_goes_on, monkeypatch):
+        """node1 is cut off, node3 takes its task, and node2 holds another so that the sweep goes on."""
+        shutil.copy(Path(__file__).with_name("stale_solver.py"), ".")
+        monkeypatch.delitem(sys.modules, "stale_solver", raising=False)
+        sweep = [*TOY, "solver.target=stale_solver:work"]
+        serial("local.zarr", *sweep)
+        for name in ["hold.node1", "hold.node2", "hold.node3", "deaf.node1"] + is_unlucky * ["unlucky.node1"]:
+            Path(name).touch()
+        one_on_each = ["cluster.jobs=3", "cluster.directives=['--exclusive']"]
+        with started(*sweep, *self.overrides(), *one_on_each) as driver:
+            assert {name: written(f"held.{name}")[1] for name in NODES} == NODES
+            x = int(written("held.node1")[0])
+            with cut_off("node1"):
+                if is_unlucky:
+                    wait_until(Path("saving.node1").exists)
+                Path("hold.node3").unlink()
+                wait_until(lambda: is_saved([x - 2, x - 1, x, x + 1]), 300)
+                assert str(x) in written("ran.node3")
+                if not sweep_goes_on:
+                    Path("hold.node2").unlink()
+                    assert driver.wait(120) == 0
+                assert str(x) not in written("ran.node1")
+            Path("hold.node1").unlink()
+            wait_until(Path("ended.node1").exists)
+            assert is_unlucky or str(x + 1) in written("ran.node1")
+            Path("hold.node2").unlink(missing_ok=True)
+            errors = driver.communicate(timeout=120)[1]
+        wait_until(are_all_idle, 300)
+        assert driver.returncode == 0, errors
+        assert files("a.zarr") == files("local.zarr")
 
     def test_600_jobs_are_cancelled_after_a_hang_up(self):
         many = ["model.x=${linspace:0,599,600}", "cells_per_task=1", "cluster.jobs=600", self.impossible]
