@@ -5,6 +5,7 @@ import functools
 import importlib
 import math
 import shlex
+import shutil
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -33,6 +34,7 @@ from .._store.repair import discard_damaged_chunks, rebuild_damaged_arrays
 from .._store.retries import with_retries
 from .._store.reuse_source import ReuseSource
 from .._store.safeguards import safeguard_store
+from .._store.saving import DRAFTS
 from .._store.schema import summarised_series
 from .._store.timings import Timings
 from .._worker.solving import Job
@@ -80,6 +82,7 @@ class Session:
                     self._repair()
                 for request in self.requests:
                     self._complete(request)
+                shutil.rmtree(last.store / DRAFTS, ignore_errors=True)  # With what killed saves have left.
         except OSError as error:
             raise SweepError(
                 f"Cannot write {last.store}: {error}. Finished runs are kept. "

@@ -16,7 +16,7 @@ from analysis._store.record import root_attributes
 
 from .._common.messages import say
 from .added import resize_added
-from .saving import write_file, write_manifest
+from .saving import encode_manifest, write_file
 
 _MANY_CHUNKS = 256  # Reading more takes long enough to need a word.
 
@@ -67,7 +67,8 @@ def write_missing_manifests(store: Store) -> None:
         names = [name for name in store.variables if (chunks.rows(name, index) >= 0).any()]
         with contextlib.suppress(DamagedChunk):  # Whoever reads that chunk is told.
             checksums = {name: checksum(chunks.read(name, index)) for name in names}
-            write_manifest(chunks, index, checksums | {"status": checksum(chunks.status(index))})
+            checksums["status"] = checksum(chunks.status(index))
+            write_file(chunks.manifest_file(index), encode_manifest(checksums))
 
 
 def _root_for(store: Path, record: dict[str, Any]) -> dict[str, Any]:

@@ -1,22 +1,27 @@
 """Saving finished runs into a chunk. A chunk has one writer at a time."""
 
+import contextlib
+import errno
 import json
 import math
+import os
+import shutil
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis._store.arrays import CHECKSUM, COMPRESSOR, checksum
+from analysis._store.arrays import CHECKSUM, COMPRESSOR, checksum, chunk_name
 from analysis._store.chunks import Chunks
 from analysis._store.format import FAILED, RECORD_FILE, Index, unfinished
 
 from .._common.messages import SweepError
 from .._design.grid import Grid
 
+DRAFTS = "status/drafts"  # Has a folder for each save that is under way.
 TIMED_RUNS = 64  # Of this many runs of a request, the record keeps the `Results.seconds`.
 
 
@@ -58,16 +63,56 @@ def join_results(results: Sequence[Results]) -> list[Results]:
 
 
 def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Results], writer: str) -> None:
-    """Add results to the chunk `index`, whose part of the grid is `grid`.
+    """Add results to the chunk `index`, whose part of the grid is `grid`. No finished run is replaced.
 
     ``status`` is written after the data, so a kill on the way leaves the runs pending and the older ones intact.
     The manifest is absent for as long as it might not match the files.
     """
     check_writer(chunks.path, writer)
+    with _sole_save(chunks, index) as drafts:
+        check_writer(chunks.path, writer)  # A sweep that takes over from now on will stop this save.
+        for file, content in _new_contents(chunks, index, grid, results):
+            draft = drafts / f"{file.parent.name}.{file.name}.partial"
+            if content is not None:
+                draft.write_bytes(content)
+                draft.replace(file)
+            else:
+                with contextlib.suppress(FileNotFoundError):
+                    file.replace(draft)
+
+
+@contextlib.contextmanager
+def _sole_save(chunks: Chunks, index: Index) -> Iterator[Path]:
+    """Yield a folder through which to rename a chunk's files, after deleting that of any other save of the chunk.
+
+    A worker that was cut off may come back and save while another has its task. The earlier of two saves then
+    loses its folder, so its next step fails, as if it had been killed. It is retried, and reads the chunk anew.
+    """
+    parent, prefix = chunks.path / DRAFTS, f"{chunk_name(index)}-"
+    parent.mkdir(exist_ok=True)
+    own = parent / f"{prefix}{uuid.uuid4().hex}"
+    own.mkdir()
+    try:
+        for other in (parent / name for name in os.listdir(parent) if name.startswith(prefix)):
+            if other != own:
+                shutil.rmtree(other, ignore_errors=True)
+                if other.exists():
+                    raise OSError(errno.EBUSY, "Another worker is saving the same runs", str(other))
+        yield own
+    finally:
+        shutil.rmtree(own, ignore_errors=True)
+
+
+def _new_contents(
+    chunks: Chunks, index: Index, grid: Grid, results: Sequence[Results]
+) -> list[tuple[Path, bytes | None]]:
+    """Return the files to write, in their order. None stands for deleting one."""
     status = chunks.status(index).flatten()
     is_kept = ~unfinished(status)
+    results = [_without(each, is_kept) for each in results if not is_kept[each.positions].all()]
+    if not results and chunks.manifest_file(index).exists():
+        return []
     for each in results:
-        is_kept[each.positions] = False
         status[each.positions] = each.values["status"]
 
     contents, checksums = {}, {"status": checksum(status)}
@@ -84,27 +129,30 @@ def save_results(chunks: Chunks, index: Index, grid: Grid, results: Sequence[Res
             if name in each.values:
                 has_row = rows[each.positions] >= 0
                 block[rows[each.positions[has_row]]] = each.values[name][has_row]
-        contents[name], checksums[name] = _encode(block), checksum(block)
+        contents[chunks.file(name, index)], checksums[name] = _encode(block), checksum(block)
 
-    chunks.manifest_file(index).unlink(missing_ok=True)
-    for name, content in contents.items():
-        write_file(chunks.file(name, index), content)
-
+    errors = None
     failed = [grid.label(position, chunks.shape) for position in np.flatnonzero(status == FAILED).tolist()]
     if failed:
         known = chunks.errors(index) | {run: error for each in results for run, error in each.errors.items()}
-        errors = {run: known.get(run, "unknown") for run in failed}
-        write_file(chunks.error_file(index), json.dumps(errors).encode())
-    else:
-        chunks.error_file(index).unlink(missing_ok=True)
+        errors = json.dumps({run: known.get(run, "unknown") for run in failed}).encode()
+    return [
+        (chunks.manifest_file(index), None),
+        *contents.items(),
+        (chunks.error_file(index), errors),
+        (chunks.file("status", index), _encode(status)),
+        (chunks.manifest_file(index), encode_manifest(checksums)),
+    ]
 
-    check_writer(chunks.path, writer)
-    write_chunk(chunks.file("status", index), status)
-    write_manifest(chunks, index, checksums)
+
+def _without(results: Results, is_finished: NDArray[np.bool_]) -> Results:
+    is_new = ~is_finished[results.positions]
+    values = {name: each[is_new] for name, each in results.values.items()}
+    return results._replace(positions=results.positions[is_new], values=values)
 
 
-def write_manifest(chunks: Chunks, index: Index, checksums: dict[str, int | None]) -> None:
-    write_file(chunks.manifest_file(index), json.dumps(checksums, sort_keys=True).encode())
+def encode_manifest(checksums: dict[str, int | None]) -> bytes:
+    return json.dumps(checksums, sort_keys=True).encode()
 
 
 def check_writer(store: Path, writer: str) -> None:
