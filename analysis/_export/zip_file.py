@@ -24,7 +24,7 @@ def write_zip(path: str | os.PathLike[str], file: Path) -> list[str]:
             written = now if source.name.startswith("manifest.") else now - _TICK
             member = zipfile.ZipInfo(source.relative_to(store.path).as_posix(), time.localtime(written)[:6])
             member.external_attr = (stat.S_IFREG | 0o644) << 16
-            archive.writestr(member, content, zipfile.ZIP_DEFLATED, compresslevel=1)
+            archive.writestr(member, content)  # Chunks are compressed already.
     latest = root_attrs(path)
     if any(latest[key] != store.attrs[key] for key in ("sizes", "arrays")):
         return write_zip(
