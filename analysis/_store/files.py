@@ -3,6 +3,7 @@
 A path may lead into a zip, as ``a.zip/status/c.0`` does. If all of a zip lies in one folder, paths start there.
 """
 
+import contextlib
 import errno
 import functools
 import os
@@ -42,11 +43,12 @@ def names_in(folder: Path) -> list[str]:
 
 def files_under(path: Path) -> Iterator[Path]:
     """Yield the files in a folder at any depth, or the file that `path` is."""
-    if names := names_in(path):
+    with contextlib.suppress(FileNotFoundError):  # A running sweep has renamed it.
+        names = names_in(path)
         for name in names:
             yield from files_under(path / name)
-    elif not path.is_dir():
-        yield path
+        if not names and not path.is_dir():
+            yield path
 
 
 def may_be_newer(file: Path, other: Path) -> bool:

@@ -3,8 +3,9 @@
 netCDF has no nested attributes, booleans or None. Such a value is kept as JSON text, with ``_json`` after its name.
 """
 
+import contextlib
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,11 +60,21 @@ def _is_plain(name: str, value: Any) -> bool:
     )
 
 
+def netcdf_attributes(path: Path, variable: str | None = None) -> dict[str, Any]:
+    """Return the attributes of a file or of one variable, which is far quicker than opening it as a dataset."""
+    import h5netcdf
+
+    with _reporting_damage(path), h5netcdf.File(path, "r") as file:
+        holder = file if variable is None else file.variables.get(variable)
+        attrs = {} if holder is None else decode_attrs(holder.attrs)
+    return {name: value for name, value in attrs.items() if name not in (ADDED, ORDER)}
+
+
 def open_netcdf(path: Path) -> "xr.Dataset":
     """Return what a netCDF file holds, lazily and with decoded attributes."""
     import xarray as xr  # Slow to import, and `status` does without.
 
-    try:
+    with _reporting_damage(path):
         dataset = xr.open_dataset(
             path.absolute(),
             engine="h5netcdf",
@@ -75,12 +86,6 @@ def open_netcdf(path: Path) -> "xr.Dataset":
         )
         for each in (dataset, *dataset.variables.values()):
             each.attrs = decode_attrs(each.attrs)
-    except PermissionError:
-        raise
-    except (OSError, ValueError, KeyError, RuntimeError, TypeError):
-        raise StoreError(
-            f"{path} is cut short or damaged, or is not a netCDF-4 file. Copy or export it again."
-        ) from None
     added, order = (dataset.attrs.pop(name, []) for name in (ADDED, ORDER))
     ordered = dataset[
         [*dataset.data_vars, *(name for name in order if name in dataset.coords), *dataset.coords]
@@ -90,11 +95,21 @@ def open_netcdf(path: Path) -> "xr.Dataset":
     return ordered
 
 
+@contextlib.contextmanager
+def _reporting_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError):
+        raise StoreError(
+            f"{path} is damaged, cut short or no netCDF-4 file. Copy or export it again."
+        ) from None
+
+
 def _read_part(path: Path, written: int, array: Any, part: Any, *_: Any, **__: Any) -> NDArray[Any]:
     """Read a chunk for Dask, whose other arguments are about locks. xarray has its own."""
     if not path.exists() or path.stat().st_mtime_ns != written:
         raise StoreError(f"{path} {REPLACED}")
-    try:
+    with _reporting_damage(path):
         return np.asarray(array[part])
-    except OSError:
-        raise StoreError(f"A chunk of {path} is damaged. Copy or export it again.") from None

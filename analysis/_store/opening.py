@@ -147,6 +147,8 @@ def _open_copy(path: str | os.PathLike[str], record: dict[str, Any]) -> xr.Datas
     file = Path(path).expanduser()
     try:
         dataset = open_netcdf(file) if is_netcdf(file) else _open_zarr(file)
+    except StoreError:
+        raise
     except UNREADABLE as error:
         raise StoreError(f"The copy {path} is damaged ({error}). Make it again from its store.") from None
     dataset.attrs = {key: value for key, value in record.items() if key != "coordinates"}

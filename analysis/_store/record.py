@@ -16,7 +16,7 @@ from . import strict_json
 from .arrays import UNREADABLE, Array, arrays_in
 from .files import read_file
 from .format import BOOKKEEPING, FORMAT, FORMAT_VERSION, RECORD_FILE, STATUS_RECORD, StoreError, names_export
-from .netcdf import is_netcdf, open_netcdf
+from .netcdf import is_netcdf, netcdf_attributes
 
 
 def read_record(path: Path, advice: str, *, may_be_export: bool = False) -> dict[str, Any]:
@@ -52,8 +52,7 @@ def read_record(path: Path, advice: str, *, may_be_export: bool = False) -> dict
 def root_attributes(path: Path) -> dict[str, Any]:
     """Return the root attributes, whoever wrote them. A copy may be in zarr's older format, or netCDF."""
     if is_netcdf(path):
-        with open_netcdf(path) as dataset:
-            return dict(dataset.attrs)
+        return netcdf_attributes(path)
     return _read_json(path / ".zattrs") or _read_json(path / "zarr.json").get("attributes", {})
 
 
@@ -78,10 +77,7 @@ def axis_from_record(name: str, record: dict[str, Any]) -> NDArray[Any]:
 
 
 def _status_attributes(path: Path) -> dict[str, Any]:
-    if is_netcdf(path):
-        with open_netcdf(path) as dataset:
-            return dict(dataset["status"].attrs) if "status" in dataset else {}
-    return root_attributes(path / "status")
+    return netcdf_attributes(path, "status") if is_netcdf(path) else root_attributes(path / "status")
 
 
 def _read_json(file: Path) -> dict[str, Any]:
