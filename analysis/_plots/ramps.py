@@ -29,6 +29,7 @@ def draw_ramps(ds: xr.Dataset, ramps: list[Ramp]) -> Figure:
     """Draw a row for each ramp, with the rolling mean, variance and autocorrelation of L."""
     figure, panels = new_panels(len(INDICATORS) * len(ramps), len(INDICATORS), height=2.0, sharex=True)
     entries: dict[str, Any] = {}
+    marks: dict[str, Any] = {}
     for row, ramp in enumerate(ramps):
         for column, name in enumerate(INDICATORS):
             ax = panels[row * len(INDICATORS) + column]
@@ -44,10 +45,10 @@ def draw_ramps(ds: xr.Dataset, ramps: list[Ramp]) -> Figure:
                 (ramp.runaway, "half of the runs have run away", ":"),
             ):
                 if math.isfinite(time):
-                    entries[label] = ax.axvline(time, color="black", ls=dashes, lw=0.8, label=label)
+                    marks[label] = ax.axvline(time, color="black", ls=dashes, lw=0.8, label=label)
             ax.set(xlabel="end of the window, $t$" if row == len(ramps) - 1 else "", ylabel=f"{name} of $L$")
             ax.set_title("" if column else cell_label(ds, ramp.position))
-    return finish_figure(figure, panels, ds[["status"]], list(entries.values()))
+    return finish_figure(figure, panels, ds[["status"]], [*entries.values(), *marks.values()])
 
 
 def _describe(ds: xr.Dataset, rolling: xr.Dataset, kind: str) -> str:
