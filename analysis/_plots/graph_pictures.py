@@ -291,7 +291,7 @@ def _add_colour_bars(ax: Axes) -> None:
     clear_top(ax, min(1 - top + 3 * line, 0.7))
     meshes = [mesh for mesh in ax.collections if mesh.get_gid() == "agents"]
     for earlier in [child for child in ax.child_axes if child.get_gid() == "agents"]:
-        ax.child_axes.remove(earlier)
+        earlier.remove()
     room = min(0.6, 0.94 / len(meshes))
     for number, mesh in enumerate(meshes):
         bar = ax.inset_axes((0.06 + number * room, top - 1.7 * line, 0.8 * room, 0.5 * line), gid="agents")

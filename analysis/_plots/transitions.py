@@ -91,15 +91,12 @@ def _draw_growth_theory(
 ) -> None:
     """Draw the closed form's growth rate along the one axis of `line`."""
     (axis,) = map(str, line[x].dims)
-    fine = (
-        fine_grid(line["growth"].assign_attrs(line.attrs), axis)
-        if axis in swept_axes(line)
-        else line.sortby(x)
-    )
+    is_continuous = axis in swept_axes(line)  # Otherwise the cells are points, and each gets a short bar.
+    fine = fine_grid(line["growth"].assign_attrs(line.attrs), axis) if is_continuous else line
     theory = closed_form(fine)
     growth = (theory["speed"] - final_parameters(fine)["r_o"]).where(theory["speed"] > 0)
     if growth.notnull().any():
-        style: dict[str, Any] = {"lw": 1} if axis in swept_axes(line) else {"marker": "_", "ms": 10, "ls": ""}
+        style: dict[str, Any] = {"lw": 1} if is_continuous else {"marker": "_", "ms": 10, "ls": ""}
         ax.plot(fine[x], growth.broadcast_like(fine[x]), color=colour, zorder=1, **style)
         bound = "" if theory["exact"].all() else ": a lower bound"
         add_entry(ax, f"closed form, $V - r_o${bound}", entry_colour, **style)

@@ -25,6 +25,7 @@ from matplotlib.transforms import Bbox
 _MOST_SIZE = 0.95
 _MOST_HEIGHT = 0.42  # Of a legend above the data, unless even the smallest type needs more.
 _MOST_CLEARED = 0.65
+_MOST_ENTRIES = 40  # More are not even tried, since each try takes long.
 _FEW_ENTRIES = 16  # So many are all listed, if the axes can hold them at all.
 
 ANY_COLOUR = "0.3"
@@ -61,7 +62,7 @@ def add_legend(ax: Axes, *, above: bool = False, own_limits: bool = False, clear
     if not entries:
         return 0.0
     ax.autoscale_view()
-    for size in () if above else _font_sizes()[:2]:
+    for size in () if above or len(entries) > _MOST_ENTRIES else _font_sizes()[:2]:
         box = _draw(ax, entries, loc="best", fontsize=size).get_window_extent()
         if _fits(ax, box, most_height=_MOST_SIZE) and not _covers_data(ax, box):
             return 0.0
@@ -98,13 +99,14 @@ def _font_sizes() -> list[float]:
 
 def _draw_at_top(ax: Axes, entries: dict[str, Artist]) -> Legend:
     """Draw a low legend: in columns, then in smaller type, and at last with only some of the entries."""
-    for size in _font_sizes():
+    for size in _font_sizes() if len(entries) <= _MOST_ENTRIES else ():
         legend = _draw_in_columns(ax, entries, size)
         if _fits(ax, legend.get_window_extent()):
             return legend
+    size = _font_sizes()[-1]
     letters = int(_MOST_SIZE * ax.bbox.width * 72 / ax.figure.dpi / (_LETTER_WIDTH * size)) - 6
     wrapped = [(_wrap(label, max(letters, 8)), handle) for label, handle in entries.items()]
-    count = len(wrapped)
+    count = min(len(wrapped), _MOST_ENTRIES)
     most_height = _MOST_SIZE if count <= _FEW_ENTRIES else _MOST_HEIGHT
     while True:
         shown = dict(wrapped[index] for index in np.linspace(0, len(wrapped) - 1, count).round().astype(int))

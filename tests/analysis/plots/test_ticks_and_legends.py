@@ -43,11 +43,11 @@ def test_a_legend_is_inside_and_covers_no_data(y, scale):
 
 def test_a_legend_says_how_many_entries_it_has_no_room_for():
     ax = Figure(figsize=(2, 1.5)).subplots()
-    for number in range(30):
+    for number in range(50):
         ax.plot([0, 1], label=f"curve number {number}")
     add_legend(ax)
     legend = ax.get_legend()
-    assert legend.get_title().get_text() == f"{len(legend.get_texts())} of 30 entries"
+    assert legend.get_title().get_text() == f"{len(legend.get_texts())} of 50 entries"
     assert ax.bbox.count_contains(legend.get_window_extent().corners()) == 4
 
 
