@@ -8,8 +8,10 @@ from innovcore import InputError
 
 from .._dataset.axes import axes_of, cell_positions, format_value, swept_axes
 from .._dataset.contents import provenance
-from .._dataset.flags import has_flag, is_finished
+from .._dataset.flags import has_flag
 from .._dataset.runs import replicates_with_series
+from .._estimators.extinction import survival_probability
+from .._estimators.speed import front_speed
 from .._plots.reductions import COMPARED, draw_reductions
 from .drafting import Draft, Source, make_table, mean_and_error, name_cell, split_flags, tally
 
@@ -31,7 +33,8 @@ def reduction_report(source: Source) -> Draft:
     cases = cell_positions(ds, [axis for axis in axes_of(ds) if axis not in (along, "reduced")])
     if len(cases) > _MOST_CASES:
         raise InputError(f"It needs {_MOST_CASES} lines along {along} at most.")
-    ds = ds[["status", "depth", "L", "N"]].assign(span=ds["profile"].count("x")).compute()
+    names = ["status", "t_end", "depth", "L", "N"]
+    ds = ds[names].assign(span=ds["profile"].count("x")).compute()
     status, cells = ds["status"], _cell_values(ds)
     lines = [
         f"{status.size:,} runs: {tally(split_flags(status))}.",
@@ -51,22 +54,18 @@ def reduction_report(source: Source) -> Draft:
 
 
 def _cell_values(ds: xr.Dataset) -> xr.Dataset:
-    """Return each cell's means over the second half of its runs, and what became of them.
+    """Return each cell's `front_speed` in the runs that survived, its means, and what became of its runs.
 
-    They come from the runs that are done. Only the speed also counts those that reached ``max_length``. The span,
-    which is the paper's L on a tree, counts the generations from the oldest live one to the deepest, at the end.
+    The means cover the second half of the runs that are done. The span, which is the paper's L on a tree, counts
+    the generations from the oldest live one to the deepest, at the end.
     """
     status = ds["status"]
-    done, runaway, extinct = (has_flag(status, name) for name in ("done", "runaway", "extinct"))
+    done, runaway = (has_flag(status, name) for name in ("done", "runaway"))
     time = ds["time"].where(ds["depth"].notnull())
     age = time / time.max("time")
     late = age >= 0.5
-    depth, span = (
-        each.where(late).max("time") - each.where(late).min("time") for each in (ds["depth"], time)
-    )
     by_run = xr.Dataset(
         {
-            "speed": (depth / span.where(span > 0)).where(done | runaway),
             "span": ds["span"].where(done),
             "L": ds["L"].where(late & done).mean("time"),
             "N": ds["N"].where(late & done).mean("time"),
@@ -78,13 +77,14 @@ def _cell_values(ds: xr.Dataset) -> xr.Dataset:
     cells = xr.Dataset(attrs=provenance(ds))
     cells["capped"] = runaway.sum("replicate") > done.sum("replicate")
     cells["runs_compared"] = (done | runaway).sum("replicate")
+    front = front_speed(ds.assign(status=status.where(done | runaway)), confidence=2 * _SURE - 1)
+    cells["speed"], cells["runs_timed"] = front["speed"], front["runs"]
+    cells["speed_error"] = (front["speed_high"] - front["speed"]) / _student_t(front["runs"], _SURE)
     for name, runs in by_run.items():
         # If some runs reached the cap, those that stayed below it are no fair sample.
-        fair = runs if name == "speed" else runs.where(~runaway.any("replicate"))
-        cells[name], cells[f"{name}_error"] = mean_and_error(fair)
+        cells[name], cells[f"{name}_error"] = mean_and_error(runs.where(~runaway.any("replicate")))
     cells["L_rises"] = cells["L_gain"] > _margin(cells, "L_gain", _SURE_OF_RISE)
-    finished = is_finished(status).sum("replicate")
-    cells["survival"] = 1 - extinct.sum("replicate") / finished.where(finished > 0)
+    cells["survival"] = survival_probability(ds)["probability"]
     counts = {
         f"runs_{name}": runs.sum("replicate") for name, runs in split_flags(status).items() if runs.any()
     }
@@ -93,8 +93,12 @@ def _cell_values(ds: xr.Dataset) -> xr.Dataset:
 
 def _margin(cells: xr.Dataset, name: str, confidence: float) -> xr.DataArray:
     """Return how far a mean may lie to one side of the truth, by Student's t."""
-    error = cells[f"{name}_error"]
-    return error * xr.apply_ufunc(special.stdtrit, cells["runs_compared"] - 1.0, confidence)
+    runs = cells["runs_timed" if name == "speed" else "runs_compared"]
+    return cells[f"{name}_error"] * _student_t(runs, confidence)
+
+
+def _student_t(runs: xr.DataArray, confidence: float) -> xr.DataArray:
+    return runs.copy(data=special.stdtrit(runs.values - 1.0, confidence))
 
 
 def _verdict(real: xr.Dataset, reduced: xr.Dataset, name: str, along: str) -> str:
