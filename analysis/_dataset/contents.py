@@ -13,7 +13,9 @@ import xarray as xr
 
 from innovcore._graphs.rules import are_default
 from innovcore._model.params import PARAMETERS
+from innovcore._support.checks import InputError
 
+from .._summaries.sampling import LARGEST
 from .._summaries.storage import SERIES
 from .record import Labelled, recorded
 
@@ -124,8 +126,32 @@ def requests_long_start(data: Labelled) -> xr.DataArray:
 
 
 def setting(data: Labelled, name: str, default: Any = None) -> Any:
-    """Return a ``solver.*`` setting that is not an axis."""
-    return recorded(data).get("settings", {}).get(name, default)
+    """Return a ``solver.*`` setting that is not an option. If it `is_swept`, the cells of `data` must share it."""
+    if not is_swept(data, name):
+        return recorded(data).get("settings", {}).get(name, default)
+    values = size_by_cell(data, name)
+    if values.min() != values.max():
+        raise InputError(f"This needs one value of {name}, which differs from cell to cell. Select one.")
+    return float(values.max()) if name == "t_max" else int(values.max())
+
+
+def is_swept(data: Labelled, size: str) -> bool:
+    """Return whether ``t_max`` or ``max_length`` differs between the cells of the store that `data` come from."""
+    return size in recorded(data).get("settings", {}).get(LARGEST, ())
+
+
+def size_by_cell(data: Labelled, size: str, default: float = np.inf) -> xr.DataArray:
+    """Return each cell's ``t_max`` or ``max_length``."""
+    if is_swept(data, size):
+        return cell_coordinate(data, size)
+    return xr.DataArray(float(setting(data, size) or default))
+
+
+def cell_coordinate(data: Labelled, name: str) -> xr.DataArray:
+    """Return a numeric coordinate as plain floats, or raise `InputError` if it was dropped."""
+    if name not in data.coords:
+        raise InputError(f"The data have no coordinate {name}. Select from a sweep without drop=True.")
+    return data[name].astype(float).drop_attrs(deep=False).rename(None)
 
 
 def tied_formulas(data: Labelled) -> dict[str, str]:

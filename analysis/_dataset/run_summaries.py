@@ -20,12 +20,15 @@ from innovcore._support.checks import Floats, InputError
 
 from .._store.origins import origin_of
 from .._summaries.moments import MOMENTS, TENTHS, Moments
-from .._summaries.storage import GRID, SERIES, grid_labels
+from .._summaries.spells import MOST_BINS, SPELLS
+from .._summaries.storage import GRID, GRID_FIELDS, SERIES, grid_labels, grid_times
 from .._summaries.summary import Summary, after_shock
 from .chunkwise import apply_by_chunk
+from .contents import is_swept
 from .record import original_record
 from .runs import check_burn_in, has_edited_shocks, lacks_series, replicates_with_series, require_series
 from .shocks import last_shock_time
+from .sizes import sample_counts, sample_times
 
 
 def summary_of(
@@ -93,30 +96,26 @@ def apply_by_run(
             raise InputError(f"{name} has no dimension replicate. Give it for each run, not their average.")
     times = sample_times(ds)
 
-    def apply_to_chunk(shock_times: Floats, **series: Floats) -> dict[str, Floats]:
-        shock_times, *arrays = np.broadcast_arrays(np.expand_dims(shock_times, -1), *series.values())
+    def apply_to_chunk(shock_times: Floats, counts: Floats, **series: Floats) -> dict[str, Floats]:
+        by_cell = (np.expand_dims(each, -1) for each in (shock_times, counts))
+        shock_times, counts, *arrays = np.broadcast_arrays(*by_cell, *series.values())
         runs = shock_times.shape[:-1]
         found = np.empty((*runs, *sizes.values()))
         for run in np.ndindex(runs):
+            own = times[: counts[run][0]]
             found[run] = function(
-                *(after_shock(each[run], times, shock_times[run][0]) for each in arrays), times
+                *(after_shock(each[run][: own.size], own, shock_times[run][0]) for each in arrays), own
             )
         return {"found": found}
 
     inputs = {f"series {name}": (ds[name], ["time"]) for name in names}
     return apply_by_chunk(
         apply_to_chunk,
-        {"shock_times": (last_shock_time(ds), []), **inputs},
+        {"shock_times": (last_shock_time(ds), []), "counts": (sample_counts(ds), []), **inputs},
         ["found"],
         output_core_dims=[list(sizes)],
         dask_gufunc_kwargs={"output_sizes": sizes},
     )["found"]
-
-
-def sample_times(ds: xr.Dataset) -> Floats:
-    """Return the times of the samples, or their positions if the times are not numbers."""
-    times = ds["time"].values
-    return (times if times.dtype.kind in "fiu" else np.arange(times.size)).astype(float)
 
 
 def _compute_summary(
@@ -132,8 +131,16 @@ def _stored_summary(ds: xr.Dataset, summary: Summary, name: str | None) -> xr.Da
     if summary.name not in ds or GRID not in ds.coords or has_edited_shocks(ds):
         return None
     times, stored = sample_times(ds), ds[summary.name]
-    if ds[GRID].values.tolist() != grid_labels(times).tolist():
+    if not _has_all_times(ds, times):
         return None
+    if summary is SPELLS and is_swept(
+        ds, "t_max"
+    ):  # Called through `by_duration`, so the cells share their bins.
+        dim = "summary_duration"
+        if not np.array_equal(stored[dim], np.arange(MOST_BINS)):
+            return None
+        _, edges = summary.coordinates(times)[dim]
+        stored = stored.isel({dim: slice(edges.size)}).assign_coords({dim: edges})
     if not summary.needs:
         if SERIES not in stored.coords or name not in stored[SERIES].values.ravel().tolist():
             return None
@@ -142,6 +149,16 @@ def _stored_summary(ds: xr.Dataset, summary: Summary, name: str | None) -> xr.Da
     if set(stored.dims) != {*ds["status"].dims, *own}:
         return None
     return stored if all(stored[dim].values.tolist() == values for dim, values in own.items()) else None
+
+
+def _has_all_times(ds: xr.Dataset, times: Floats) -> bool:
+    """Return whether `times` are those from which the cells of `ds` were summarised."""
+    labels = ds[GRID].values.tolist()
+    if not is_swept(ds, "t_max") or np.size(labels) != len(GRID_FIELDS):
+        return bool(labels == grid_labels(times).tolist())
+    whole = grid_times(labels)
+    own = whole[: int(sample_counts(ds, whole).max())]
+    return times.size == own.size and np.allclose(times, own, rtol=1e-9, atol=0)
 
 
 def _is_unedited(ds: xr.Dataset, summary: Summary, names: Sequence[str]) -> bool:

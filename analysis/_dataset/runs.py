@@ -15,6 +15,7 @@ from .contents import series_names, setting
 from .flags import flag_attrs, has_flag
 from .record import original_record, recorded
 from .shocks import last_shock_time
+from .sizes import sample_counts, without_padding
 
 REPORT_BURN_IN = 0.5
 """The share of each run that reports and figures leave out of their means."""
@@ -49,13 +50,14 @@ def as_ensemble(ds: xr.Dataset, *names: str) -> xr.Dataset:
     ds = with_status(ds, names or available)
     if _mixes_shocks(ds):
         raise InputError(_JOINED.format("shocks"))
-    return ds
+    return without_padding(ds)
 
 
 def has_edited_shocks(ds: xr.Dataset) -> bool:
     """Return whether the settings that say which part of a run is summarised differ from the sweep's."""
     original = original_record(ds).get("settings")
-    return original is not None and any(original.get(key) != setting(ds, key) for key in ("shocks", "t_max"))
+    now = recorded(ds).get("settings", {})
+    return original is not None and any(original.get(key) != now.get(key) for key in ("shocks", "t_max"))
 
 
 def _mixes_shocks(ds: xr.Dataset) -> bool:
@@ -69,8 +71,8 @@ def _mixes_shocks(ds: xr.Dataset) -> bool:
     is_whole = (sizes | {GRID: len(GRID_FIELDS)}).items() <= ds.sizes.items() and SERIES in moments.dims
     if origin_of(moments.variable) or not is_whole:
         return False
-    times = xr.DataArray(grid_times(ds[GRID].values), dims="time")
-    expected = (times >= last_shock_time(ds.drop_vars("time", errors="ignore"))).sum("time")
+    times, shocks = grid_times(ds[GRID].values), last_shock_time(ds.drop_vars("time", errors="ignore"))
+    expected = sample_counts(ds, times) - shocks.copy(data=np.searchsorted(times, shocks.values))
     found = moments.sel(summary_moment="samples").isel({SERIES: 0}).sum("summary_tenth", skipna=False)
     excess = abs(found - expected).where(has_flag(ds["status"], "done")).compute()
     # Round-off may put one sample on either side of a shock. If no run fits and arithmetic has dropped the

@@ -6,15 +6,19 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import dask.array as da
+import numpy as np
 import xarray as xr
 
 from innovcore import InputError, Params
 from innovcore._model.params import PARAMETERS
 
-from .contents import Labelled, setting
+from .contents import Labelled, cell_coordinate, setting, size_by_cell
 
 Shock = dict[str, float | str]
 """The time ``t`` and the new parameters. Each is a number, or the name of the coordinate that holds its values."""
+
+END = "t_followed"
+"""A coordinate in which a result may record each cell's `end_time`, where that is before its ``t_max``."""
 
 _FEW_SHOCKS = 2  # A change, and its end.
 
@@ -31,14 +35,14 @@ def listed_shocks(data: Labelled) -> list[Shock]:
     ]
 
 
-def end_time(data: Labelled) -> float:
-    """Return the time up to which `data` follow the runs: ``t_max``, unless earlier times were selected."""
-    t_max = float(setting(data, "t_max") or math.inf)
+def end_time(data: Labelled) -> xr.DataArray:
+    """Return the time up to which `data` follow each cell's runs: ``t_max``, unless earlier times were selected."""
+    t_max = cell_coordinate(data, END) if END in data.coords else size_by_cell(data, "t_max")
     if "time" not in data.coords or not data["time"].size or data["time"].dtype.kind not in "fiu":
         return t_max
     last = float(data["time"].max())
     next_sample = last + (setting(data, "sample_every") or 0) * (1 - 1e-9)
-    return t_max if next_sample > t_max else last
+    return t_max.where(next_sample > t_max, last)
 
 
 def last_shock_time(data: Labelled) -> xr.DataArray:
@@ -56,11 +60,14 @@ def warn_of_dropped_time(data: Labelled) -> None:
     """
     if "time" not in data.dims or data["time"].dtype.kind not in "fiu" or not listed_shocks(data):
         return
-    first, end, last_shock = float(data["time"].min()), end_time(data), float(last_shock_time(data).max())
-    if last_shock <= first:
+    first, last_shocks = float(data["time"].min()), last_shock_time(data)
+    if last_shocks.max() <= first:
         return
-    share = (last_shock - first) / (end - first)
-    t_max = setting(data, "t_max") or end
+    # Speak of the cell that loses the most.
+    cells = xr.broadcast(last_shocks, end_time(data), size_by_cell(data, "t_max", 0))
+    worst = np.argmax(((cells[0] - first) / (cells[1] - first)).where(cells[0] > first, 0).values)
+    last_shock, end, t_max = (float(each.values.flat[worst]) for each in cells)
+    share, t_max = (last_shock - first) / (end - first), t_max or end
     shocks = sum(bool((shock["t"] < t_max).any()) for shock in _shock_arrays(data))
     if first > 0 or shocks > _FEW_SHOCKS or (end < t_max and share > 0.5):
         warnings.warn(
@@ -78,10 +85,11 @@ def shocks_of(cell: Labelled) -> list[dict[str, float]]:
     if any(value.min() != value.max() for shock in shocks for value in shock.values()):
         raise InputError("The shocks differ from cell to cell. Select one cell.")
     plain = [{name: float(value.max()) for name, value in shock.items()} for shock in shocks]
-    return sorted((shock for shock in plain if shock["t"] < end_time(cell)), key=lambda shock: shock["t"])
+    seen = [shock for shock in plain if (shock["t"] < end_time(cell)).any()]
+    return sorted(seen, key=lambda shock: shock["t"])
 
 
-def apply_shocks(name: str, value: Any, shocks: Sequence[Mapping[str, Any]], end: float) -> Any:
+def apply_shocks(name: str, value: Any, shocks: Sequence[Mapping[str, Any]], end: Any) -> Any:
     """Return what a parameter that starts as `value` is at the time `end`.
 
     The shocks may be in any order, and hold numbers or arrays, labelled or not. Of two at one time the later wins.
@@ -101,7 +109,8 @@ def final_parameters(data: Labelled, names: Collection[str] = PARAMETERS) -> dic
     If `data` are lazy these are too, with the same chunks, so that formulas in them work chunk by chunk.
     """
     shocks = _shock_arrays(data)
-    values = {name: apply_shocks(name, _coordinate(data, name), shocks, end_time(data)) for name in names}
+    end = end_time(data) if shocks else math.inf
+    values = {name: apply_shocks(name, cell_coordinate(data, name), shocks, end) for name in names}
     arrays = [data] if isinstance(data, xr.DataArray) else data.data_vars.values()
     chunks = next((array.chunksizes for array in arrays if array.chunks), {})
     dims = [dim for dim in chunks if any(dim in value.dims for value in values.values())]
@@ -121,12 +130,6 @@ def _shock_arrays(data: Labelled) -> list[Mapping[str, xr.DataArray]]:
     """Return the `listed_shocks`, with arrays over the cells in place of numbers and names."""
 
     def as_array(value: float | str) -> xr.DataArray:
-        return _coordinate(data, value) if isinstance(value, str) else xr.DataArray(value)
+        return cell_coordinate(data, value) if isinstance(value, str) else xr.DataArray(value)
 
     return [{key: as_array(value) for key, value in shock.items()} for shock in listed_shocks(data)]
-
-
-def _coordinate(data: Labelled, name: str) -> xr.DataArray:
-    if name not in data.coords:
-        raise InputError(f"The data have no coordinate {name}. Select from a sweep without drop=True.")
-    return data[name].astype(float).drop_attrs(deep=False).rename(None)

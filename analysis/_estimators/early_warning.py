@@ -14,6 +14,7 @@ from innovcore._support.checks import Floats, InputError, number
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
 from .._dataset.flags import is_finished
 from .._dataset.runs import as_ensemble, require_series
+from .._dataset.sizes import by_duration
 
 INDICATORS = ("mean", "variance", "autocorrelation")
 
@@ -49,6 +50,8 @@ def early_warnings(
         are NaN if it lacks a sample, or the run ended before. `mean_trend`, `variance_trend` and
         `autocorrelation_trend` are Kendall's rank correlations with time, from -1 to 1. They are NaN for a run
         that lasted less than two windows. The attributes give the `window` and the `lag` that were used.
+        If ``t_max`` differs between cells, so does the default window: `window` is then a variable, and each
+        cell is NaN at the others' times.
 
     Examples
     --------
@@ -61,6 +64,10 @@ def early_warnings(
     """
     ds = as_ensemble(ds, variable)
     require_series(ds, "early warnings")
+    return by_duration(functools.partial(_roll, variable=variable, window=window, lag=lag), ds, ["window"])
+
+
+def _roll(ds: xr.Dataset, variable: str, window: float | None, lag: float | None) -> xr.Dataset:
     times = ds["time"].values
     gaps = np.diff(times)
     if times.dtype.kind not in "fiu" or not gaps.size or not np.allclose(gaps, gaps[0], rtol=1e-6, atol=0):

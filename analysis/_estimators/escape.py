@@ -10,8 +10,8 @@ from innovcore._support.checks import Floats, probability
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
 from .._dataset.flags import flag_attrs, has_flag, is_finished
-from .._dataset.run_summaries import sample_times
 from .._dataset.shocks import last_shock_time
+from .._dataset.sizes import sample_times
 from .._summaries.growth import Growth
 from .growth_rates import as_lattice_runs, growth_inputs, mean_over_runs, split_fields, sum_over_runs
 from .theory.front_theory import Mask, may_run_away

@@ -11,10 +11,12 @@ from scipy import optimize, special
 from innovcore._support.checks import Floats, InputError, number, probability
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
+from .._dataset.contents import is_swept
 from .._dataset.flags import has_flag, share_of_runs
-from .._dataset.run_summaries import apply_by_run, sample_times, summary_of
+from .._dataset.run_summaries import apply_by_run, summary_of
 from .._dataset.runs import as_ensemble, check_burn_in, require_series, runs_that_count
 from .._dataset.shocks import warn_of_dropped_time
+from .._dataset.sizes import by_duration, sample_times
 from .._summaries.spells import SPELLS, SPELLS_BURN_IN, TAIL_START, find_spells
 
 _LEAST_TAIL_SPELLS = 20  # With fewer, the likelihood's curvature is a poor guide to the error.
@@ -86,7 +88,8 @@ def survival(ds: xr.Dataset, *, burn_in: float = 0.2) -> xr.Dataset:
     xarray.Dataset
         `survival` over the sweep's axes and ``duration``, which is spaced logarithmically; it is NaN
         beyond the longest spell seen, if that was cut off. Also `spells`, `censored` (both counts),
-        `steady` and `runaway_fraction`.
+        `steady` and `runaway_fraction`. If ``t_max`` differs between cells, ``duration`` joins their grids,
+        and each cell is interpolated between its own durations.
 
     References
     ----------
@@ -103,6 +106,17 @@ def survival(ds: xr.Dataset, *, burn_in: float = 0.2) -> xr.Dataset:
     """
     ds = as_ensemble(ds, "L")
     warn_of_dropped_time(ds)
+    found = by_duration(functools.partial(_survival_curves, burn_in=burn_in), ds)
+    if is_swept(ds, "t_max") and found.sizes["duration"] > 1:
+        curves = found["survival"]
+        positive = curves.where(curves > 0).interpolate_na(
+            "duration"
+        )  # A line to 0 would plunge on a log scale.
+        found["survival"] = positive.fillna(0).where(curves.interpolate_na("duration").notnull())
+    return found
+
+
+def _survival_curves(ds: xr.Dataset, burn_in: float) -> xr.Dataset:
     interval = _sample_interval(ds)
     table, about_runs = _life_table(ds, burn_in)
     seen = table["at_risk"] > 0
@@ -132,7 +146,7 @@ def tail_exponent(
         As in `flourishing_periods`.
     shortest
         The duration at which the tail starts. The default is 10 samples. The nearest duration of
-        `survival` is taken, and ``attrs["shortest"]`` gives it.
+        `survival` is taken, and ``attrs["shortest"]`` gives it, or a variable of that name if it differs by cell.
     confidence
         Of the interval, which comes from the likelihood's curvature and treats spells as independent.
 
@@ -154,6 +168,12 @@ def tail_exponent(
     ds = as_ensemble(ds, "L")
     warn_of_dropped_time(ds)
     z = special.ndtri((1 + probability("confidence", confidence)) / 2)
+    return by_duration(
+        functools.partial(_fit_tails, shortest=shortest, burn_in=burn_in, z=z), ds, ["shortest"]
+    )
+
+
+def _fit_tails(ds: xr.Dataset, shortest: float | None, burn_in: float, z: float) -> xr.Dataset:
     interval = _sample_interval(ds)
     start = TAIL_START if shortest is None else number("shortest", shortest, strict=True) / interval
     table, about_runs = _life_table(ds, burn_in)

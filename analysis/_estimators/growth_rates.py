@@ -17,9 +17,10 @@ from innovcore._support.checks import Floats
 from .._dataset.chunkwise import Inputs
 from .._dataset.contents import has_closed_form, holds_graph_runs, is_variant
 from .._dataset.flags import flag_codes, has_flag, is_finished
-from .._dataset.run_summaries import sample_times, summary_of
+from .._dataset.run_summaries import summary_of
 from .._dataset.runs import as_ensemble
 from .._dataset.shocks import warn_of_dropped_time
+from .._dataset.sizes import stops_early
 from .._summaries.growth import GRAPH_FIELDS, GRAPH_GROWTH, GROWTH, Growth, Population
 from .._summaries.summary import Summary
 from .theory.front_theory import (
@@ -63,7 +64,7 @@ def as_lattice_runs(ds: xr.Dataset) -> xr.Dataset:
     if not is_variant(ds):
         return ds
     status, runs = ds["status"], growth_of_runs(ds)
-    reached_cap = has_flag(status, "done") & runs.surely_grew & (runs.last < sample_times(ds)[-1])
+    reached_cap = has_flag(status, "done") & runs.surely_grew & stops_early(ds, runs.last)
     codes = flag_codes(status)
     codes.setdefault("runaway", max(codes.values()) + 1)
     flags = {"flag_values": list(codes.values()), "flag_meanings": " ".join(codes)}

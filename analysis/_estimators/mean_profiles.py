@@ -10,11 +10,13 @@ from innovcore import InputError
 from innovcore._support.checks import Floats, number
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
-from .._dataset.contents import provenance, setting
+from .._dataset.contents import is_swept, provenance, setting, size_by_cell
 from .._dataset.flags import has_flag, share_of_runs
 from .._dataset.record import recorded
 from .._dataset.runs import check_burn_in, require_series, with_status
-from .._dataset.shocks import end_time, final_parameters, last_shock_time, warn_of_dropped_time
+from .._dataset.shocks import END, end_time, final_parameters, last_shock_time, warn_of_dropped_time
+from .._dataset.sizes import snapshot_times, without_padding
+from .._summaries.sampling import LARGEST
 from .theory.front_theory import Mask
 
 _MEAN_FIELD_PARAMETERS = ("G", "r", "r_d", "r_o", "I", "alpha", "Q")  # In the order that innovcore takes.
@@ -66,16 +68,20 @@ def average_lattices(
             "This needs lattices over snapshot and x, as a sweep with solver=automaton has them."
         )
     require_series(ds, "the mean profile")
+    ds = without_padding(ds).assign_attrs(provenance(ds))
     # The result's parameters are those at the last snapshot, which may come before a shock.
-    end = min(end_time(ds), float(ds["snapshot"].max()))
-    ds = ds.assign_attrs(provenance(ds), settings=recorded(ds).get("settings", {}) | {"t_max": end})
+    end = end_time(ds).clip(max=snapshot_times(ds).max("snapshot"))
+    if not is_swept(ds, "t_max"):
+        ds = ds.assign_attrs(settings=recorded(ds).get("settings", {}) | {"t_max": float(end)})
+    elif (end < size_by_cell(ds, "t_max")).any():
+        ds = ds.assign_coords({END: end.variable})
     warn_of_dropped_time(ds)
     runs = with_status(ds, ["snapshots"])
     if length is None:
         length, within = 0.0, math.inf
     elif not isinstance(length, xr.DataArray):
         length = number("length", length, low=1.0)
-    if "x" not in ds.dims or ds.sizes["x"] != setting(ds, "max_length", ds.sizes["x"]):
+    if "x" not in ds.dims or ds.sizes["x"] != _sites_of_whole_lattices(ds):
         raise InputError("The mean profile needs whole lattices. Select along x from the result instead.")
 
     by_run = apply_by_chunk(
@@ -110,9 +116,17 @@ def average_lattices(
     return labelled_dataset(results, ds, **provenance(ds))
 
 
+def _sites_of_whole_lattices(ds: xr.Dataset) -> float:
+    """Return the greatest ``max_length`` that the store holds for these cells."""
+    room = setting(ds, LARGEST, {}).get(
+        "max_length", math.inf
+    )  # Cells that were never asked for may exceed it.
+    return min(float(size_by_cell(ds, "max_length", ds.sizes["x"]).max()), float(room))
+
+
 def _follows_burn_in(ds: xr.Dataset, burn_in: float) -> xr.DataArray:
     """Return which snapshots follow the last shock and the burn-in, within the times that `ds` holds."""
-    times, shock, end = ds["snapshot"], last_shock_time(ds), end_time(ds)
+    times, shock, end = snapshot_times(ds), last_shock_time(ds), end_time(ds)
     start = shock.clip(min=float(ds["time"].min()) if "time" in ds.dims else 0.0)
     return (times > shock) & (times >= start + burn_in * (end - start)) & (times <= end)
 

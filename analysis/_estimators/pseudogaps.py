@@ -14,6 +14,7 @@ from .._dataset.contents import holds_flow, holds_steady_states, is_variant, pro
 from .._dataset.flags import flag_attrs, has_flag
 from .._dataset.runs import check_burn_in
 from .._dataset.shocks import final_parameters
+from .._dataset.sizes import last_sample
 from .mean_profiles import average_lattices
 from .regime import is_at_rest, regimes
 
@@ -78,7 +79,7 @@ def pseudogap(ds: xr.Dataset, *, burn_in: float = 0.5) -> xr.Dataset:
             _measure_steady_states, {name: (each, []) for name, each in arrays.items()}, _MEASURES
         )
     elif holds_flow(ds):
-        balanced = is_at_rest(ds) & (ds["L"].isel(time=-1, drop=True) > 1)
+        balanced = is_at_rest(ds) & (last_sample(ds, "L") > 1)
         measure = functools.partial(_measure_lattice, reverse=mirrored)
         found = apply_by_chunk(measure, {"n": (ds["profile"], ["x"])}, _MEASURES, vectorize=True)
     else:

@@ -18,8 +18,9 @@ from .._dataset.contents import (
     series_names,
 )
 from .._dataset.flags import flag_attrs, has_flag, is_finished
-from .._dataset.run_summaries import sample_times, summary_of
+from .._dataset.run_summaries import summary_of
 from .._dataset.shocks import final_parameters, last_shock_time
+from .._dataset.sizes import last_sample, last_sample_time, sample_times
 from .._summaries.growth import Growth
 from .._summaries.moments import MOMENTS, Moments
 from .growth_rates import (
@@ -104,19 +105,21 @@ def is_at_rest(ds: xr.Dataset) -> xr.DataArray:
     """Return where a flow has come to rest."""
     if "time" not in ds.dims:
         raise InputError("This needs whole runs. Do not select a single time.")
-    end = float(ds["time"][-1])
-    late = ds[["L", "n0"]].sel(time=slice(_REST_FROM * end, end))
+    end = last_sample_time(ds)
+    late = ds[["L", "n0"]].sel(time=slice(_REST_FROM * float(end.min()), float(end.max())))
+    is_late = (late["time"] >= _REST_FROM * end) & (late["time"] <= end)
     late["L"] = late["L"] - 1  # So that a lattice that still creeps toward one site is not at rest.
-    high, low = late.max("time", skipna=False), late.min("time", skipna=False)
+    high = late.where(is_late, -np.inf).max("time", skipna=False)
+    low = late.where(is_late, np.inf).min("time", skipna=False)
     # A quantity that decays to 0 never rests in relative terms.
     constant = (high - low <= _REST_TOLERANCE * high) | (high < 1e-9)
-    undisturbed = (last_shock_time(ds) <= _REST_FROM * end) & (late.sizes["time"] > 1)
+    undisturbed = (last_shock_time(ds) <= _REST_FROM * end) & (is_late.sum("time") > 1)
     return constant["L"] & constant["n0"] & has_flag(ds["status"], "done") & undisturbed
 
 
 def _regimes_of_flows(ds: xr.Dataset) -> xr.DataArray:
     decided = is_at_rest(ds) & (ds["length"] == "free" if "length" in ds.coords else True)
-    codes = xr.where(ds["L"].isel(time=-1, drop=True) == 1, COLLAPSED, BALANCED).where(decided, UNDECIDED)
+    codes = xr.where(last_sample(ds, "L") == 1, COLLAPSED, BALANCED).where(decided, UNDECIDED)
     runaway = has_flag(ds["status"], "runaway")
     if holds_model(ds) and not is_variant(
         ds
@@ -138,7 +141,7 @@ def regimes_of_runs(ds: xr.Dataset) -> xr.DataArray:
         "extinct": (has_flag(status, "extinct"), ["replicate"]),
         "L": (lengths, ["replicate", "summary_tenth", "summary_moment"]),
         "n0": (fronts, ["replicate", "summary_tenth", "summary_moment"]),
-        "duration": (times[-1] - last_shock_time(ds).clip(min=times[0]), []),
+        "duration": (last_sample_time(ds) - last_shock_time(ds).clip(min=times[0]), []),
         **growth_inputs(ds),
     }
     return apply_by_chunk(_classify_runs, inputs, ["regime"])["regime"]

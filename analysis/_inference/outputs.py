@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from innovcore._support.checks import Floats, InputError, suggestion
 from innovcore._support.words import counted, listed
 
-from .._dataset.contents import holds_model
+from .._dataset.chunkwise import apply_by_chunk
+from .._dataset.contents import holds_model, provenance
+from .._dataset.sizes import sample_counts, without_padding
 from .._summaries.storage import PREFIX
 from .comparison import Comparison, Observation, size_class
 from .series_features import series_features
@@ -53,13 +55,16 @@ def compare_outputs(ds: xr.Dataset, observed: Mapping[Any, Any], features: Featu
             f"The data do not line up: {sizes}. Give them coordinates, without repeats."
         ) from None
 
-    outputs, notes = ds[names], [f"The outputs compared were {listed(names, 20)}."]
+    outputs, notes = (
+        without_padding(ds[names].assign_attrs(provenance(ds))),
+        [f"The outputs compared were {listed(names, 20)}."],
+    )
     inner = list(dict.fromkeys(dim for dims in own_dims.values() for dim in dims))
     for dim in inner:
         if stray := [name for name in names if dim in data[name].dims and dim not in own_dims[name]]:
             raise InputError(f"In a run {stray[0]} is not over {dim}, but in the data it is. Leave it out.")
         if dim == "time":
-            outputs, data = _match_times(outputs, data, notes)
+            outputs, data = _match_times(_ending_together(outputs, notes), data, notes)
         else:
             outputs = _match_labels(outputs, data, dim)
     outer = {dim: size for dim, size in data.sizes.items() if dim not in inner}
@@ -124,9 +129,36 @@ def _match_labels(outputs: xr.Dataset, data: xr.Dataset, dim: Any) -> xr.Dataset
     return outputs
 
 
+def _ending_together(outputs: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    """Return the series on the times of the shortest runs. Where ``t_max`` is greater, they are the last samples."""
+    outputs = without_padding(outputs.sortby("time") if "time" in outputs.indexes else outputs)
+    counts = sample_counts(outputs)
+    if (fewest := int(counts.min())) == outputs.sizes["time"]:
+        return outputs
+
+    def last_samples(series: Floats, count: NDArray[np.intp]) -> dict[str, Floats]:
+        places = np.broadcast_to(count, series.shape[:-1])[..., np.newaxis] + np.arange(-fewest, 0)
+        return {"last": np.take_along_axis(series, places, axis=-1)}
+
+    shortened = outputs.isel(time=slice(fewest))
+    for name in [name for name in outputs if "time" in outputs[name].dims]:
+        last = apply_by_chunk(
+            last_samples,
+            {"series": (outputs[name], ["time"]), "count": (counts, [])},
+            ["last"],
+            output_core_dims=[["time"]],
+            exclude_dims={"time"},
+            dask_gufunc_kwargs={"output_sizes": {"time": fewest}},
+        )["last"]
+        shortened[name] = last.transpose(*outputs[name].dims).variable
+    notes.append(
+        "The runs differ in t_max. Each gave its last stretch, and the times named are the shortest runs'."
+    )
+    return shortened
+
+
 def _match_times(outputs: xr.Dataset, data: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the runs' last stretch and the data, both on the coarsest even grid that holds the data's times."""
-    outputs = outputs.sortby("time") if "time" in outputs.indexes else outputs
     run_times = outputs["time"].values.astype(float)
     if "time" not in data.indexes:
         if data.sizes["time"] > len(run_times):

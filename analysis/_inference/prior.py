@@ -13,7 +13,7 @@ from innovcore._support.formulas import Formula
 from innovcore._support.words import counted, listed
 
 from .._dataset.axes import axes_of
-from .._dataset.contents import holds_flow, holds_steady_states, setting
+from .._dataset.contents import holds_flow, holds_steady_states, is_swept, setting
 from .._dataset.flags import flag_codes, has_flag, is_finished
 from .._dataset.record import recorded
 from .._dataset.runs import with_status
@@ -166,6 +166,7 @@ def _points(
         keys = {dim: index for dim, index in positions.items() if dim != "replicate"}
     else:
         keys = {name: values for name, values in parameters.items() if ds[name].dims == ("point",)}
+    keys = {name: each for name, each in keys.items() if not is_swept(ds, name)}  # The seed ignores these.
     table = pd.DataFrame(keys or {"point": positions.get("point", 0 * positions["replicate"])})
     return table.groupby(list(table), dropna=False).ngroup().to_numpy()
 

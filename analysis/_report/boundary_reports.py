@@ -73,6 +73,8 @@ def critical_report(source: Source) -> Draft:
     steady = [cell for cell in examples if order["steady"][cell]]
     curves = survival(ds.isel({along: steady})) if steady else None
     tail = tails.isel({along: steady[-1]}) if steady else None
+    if tail is not None and "shortest" in tail:  # It depends on the cell's t_max.
+        tail.attrs["shortest"] = float(tail["shortest"])
     drawn_tail = tail if tail is not None and tail["determined"] else None
     figure = draw_critical(whole.assign(status=ds["status"]), examples, order, critical, curves, drawn_tail)
 
@@ -266,7 +268,8 @@ def _describe_critical_point(source: Source, ds: xr.Dataset, critical: xr.Datase
         lines = [f"Critical point: not determined, because {cause}.", *_suggest_command(source, changes)]
     if _has_formula(ds, along) and np.isfinite(theory := runaway_boundary(ds, along).compute()):
         bound = "" if theory["exact"] else ", but founders may push the front, and runaway may start sooner"
-        lines.append(f"The closed form puts the boundary at {along} = {float(theory):.4g}{bound}.")
+        value = round(float(theory), 12) + 0.0  # On a free axis it may be 0, but for round-off.
+        lines.append(f"The closed form puts the boundary at {along} = {value:.4g}{bound}.")
     return lines
 
 

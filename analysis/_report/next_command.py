@@ -14,7 +14,8 @@ import xarray as xr
 from innovcore._support.words import counted, in_bytes, quoted
 
 from .._dataset.axes import axes_of
-from .._dataset.contents import setting
+from .._dataset.contents import setting, size_by_cell
+from .._summaries.sampling import LARGEST
 
 # The keys that decide a sweep's runs and its figure. The others say where and how to compute.
 _DEFINING_KEYS = ("model", "axes", "points", "solver", "seed", "figure")
@@ -50,9 +51,10 @@ def describe_size(ds: xr.Dataset, changes: list[str]) -> str:
     for name, value in changed.items():  # The advice gives a single value, or ${linspace:first,last,count}.
         sizes[name] = int(value.rpartition(",")[2].rstrip("}")) if "linspace" in value else 1
     cells, replicates = math.prod(sizes.values()), int(changed.get("replicates", ds.sizes["replicate"]))
-    t_max, sample_every, cap = (
-        float(changed.get(name) or setting(ds, name)) for name in ("t_max", "sample_every", "max_length")
+    t_max, cap = (
+        float(changed.get(name) or size_by_cell(ds, name).max()) for name in ("t_max", "max_length")
     )
+    sample_every = float(changed.get("sample_every") or setting(ds, "sample_every"))
     # A run that keeps its series has L, n0 and N at each sample, its snapshots and its last lattice.
     values = 3 * t_max / sample_every + (setting(ds, "snapshots", 0) + 1) * cap
     kept = replicates if setting(ds, "series") is None else min(replicates, setting(ds, "series"))
@@ -70,7 +72,7 @@ def _config_as_overrides(config: dict[str, Any]) -> Iterator[str]:
             else {key: group}
         )
         for path, value in values.items():
-            if value not in (None, []) and path != "solver.name":
+            if value not in (None, []) and path not in ("solver.name", f"solver.{LARGEST}"):
                 yield _override(path, value)
 
 

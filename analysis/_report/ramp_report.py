@@ -13,6 +13,7 @@ from .._dataset.axes import FEW_CELLS, axes_of, cell_positions
 from .._dataset.contents import parameter_names, setting
 from .._dataset.flags import has_flag, is_finished
 from .._dataset.runs import replicates_with_series
+from .._dataset.sizes import without_padding
 from .._estimators.early_warning import INDICATORS, early_warnings
 from .._estimators.theory.front_theory import is_certain, runs_away
 from .._plots.ramps import Ramp, draw_ramps
@@ -28,6 +29,8 @@ def ramp_report(source: Source) -> Draft:
     ds = replicates_with_series(source.ds)
     if not setting(ds, "rules") or not ds.sizes["replicate"] or count_cells(ds) > FEW_CELLS:
         raise InputError(f"It needs runs of solver=graph with their series, in {FEW_CELLS} cells at most.")
+    setting(ds, "t_max")  # This refuses cells of several durations, whose windows would differ.
+    ds = without_padding(ds)
     positions = cell_positions(ds, axes_of(ds))
     still = [position for position in positions if not _drifts(ds.isel(position))]
     if len(still) == len(positions):

@@ -22,6 +22,7 @@ from .._dataset.contents import (
 from .._dataset.flags import flag_codes, flag_meaning, has_flag
 from .._dataset.run_summaries import run_moments
 from .._dataset.runs import REPORT_BURN_IN, lacks_series, replicates_with_series
+from .._dataset.sizes import last_sample
 from .._estimators.extinction import survival_probability
 from .._estimators.growth_rates import as_lattice_runs
 from .._estimators.phase_boundaries import runaway_distance
@@ -79,8 +80,8 @@ def _cell_values(ds: xr.Dataset) -> xr.Dataset:
         values |= {name: ds[name] for name in ("status", "L", "n0", "metastable", "mismatch")}
     elif holds_flow(ds):
         statistic = "final"
-        last = ds[["L", "n0"]].isel(time=-1, drop=True).where(done)
-        values |= {"status": status, "L": last["L"], "n0": last["n0"], "t_end": ds["t_end"]}
+        last = {name: last_sample(ds, name).where(done) for name in ("L", "n0")}
+        values |= {"status": status, **last, "t_end": ds["t_end"]}
     else:
         statistic = "mean"
         names = _measured(series_names(ds))

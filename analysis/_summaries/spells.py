@@ -15,6 +15,7 @@ TAIL_START = 10
 """The duration, in samples, from which a tail is fitted by default. It is always the edge of a bin."""
 
 _BINS = 80  # At most. They are spaced logarithmically, and none is narrower than one sample.
+MOST_BINS = _BINS + 1  # With the edge at `TAIL_START`.
 
 
 def find_spells(L: Floats, burn_in: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from innovcore._model.timeline import sample_times
 from innovcore._support.checks import Floats
 
 from .growth import GRAPH_GROWTH, GROWTH, POPULATION
 from .moments import MOMENTS
-from .spells import SPELLS
+from .sampling import LARGEST
+from .spells import MOST_BINS, SPELLS
 from .summary import Coordinates, Summary, after_shock
 
 PREFIX = "summary_"
@@ -23,7 +25,7 @@ GRID_FIELDS = ("first", "last", "samples")
 
 
 def summary_layout(
-    series: Sequence[str], times: ArrayLike
+    series: Sequence[str], times: ArrayLike, *, durations_differ: bool = False
 ) -> tuple[dict[str, tuple[str, tuple[str, ...]]], Coordinates]:
     """Return the long name and the dimensions of each summary of the named series, and the coordinates."""
     if not series:
@@ -38,6 +40,11 @@ def summary_layout(
         own = summary.coordinates(times)
         variables[summary.name] = (summary.long_name, tuple(own) if summary.needs else (SERIES, *own))
         coordinates |= own
+    if durations_differ and SPELLS.name in variables:
+        coordinates["summary_duration"] = (
+            "number of the bin, whose edges depend on t_max",
+            np.arange(MOST_BINS),
+        )
     return variables, coordinates
 
 
@@ -47,9 +54,13 @@ def summarise_run(
     """Return one run's summaries, in the shapes that `summary_layout` gives.
 
     Each series has the shape of `times`, with NaN after the run's end. `settings` are those of the run's
-    cell, with numbers in place of formulas. Only ``shocks`` and ``t_max`` are read, and either may be absent.
+    cell, with numbers in place of formulas. They may lack ``shocks`` and ``t_max``.
     """
+    durations_differ = "t_max" in settings.get(LARGEST, ())
     times = np.asarray(times, float)
+    if durations_differ:
+        times = sample_times(settings["t_max"], settings["sample_every"])
+        series = {name: np.asarray(values)[: times.size] for name, values in series.items()}
     end = settings.get("t_max") or times[-1]
     last_shock = max(
         (shock["t"] for shock in settings.get("shocks") or () if shock["t"] < end), default=-np.inf
@@ -61,6 +72,9 @@ def summarise_run(
             found[summary.name] = summary.compute(*(arrays[name] for name in summary.needs), times)
         else:
             found[summary.name] = np.stack([summary.compute(array, times) for array in arrays.values()])
+    if durations_differ and SPELLS.name in found:
+        unused_bins = MOST_BINS - found[SPELLS.name].shape[1]
+        found[SPELLS.name] = np.pad(found[SPELLS.name], ((0, 0), (0, unused_bins)), constant_values=np.nan)
     return found
 
 

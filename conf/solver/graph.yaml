@@ -16,7 +16,7 @@ rules:
   obsolescence: r_o         # for each exposed idea
 
 # The rest mean what they do in automaton.yaml.
-t_max: 5000
+t_max: 5000        # this and max_length may be lists or formulas
 sample_every: 1
 replicates: 4
 series: null

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis._summaries.sampling import LARGEST
 from innovcore._support.checks import InputError, suggestion, whole
 
 from .._common.messages import say
@@ -16,6 +17,7 @@ from .._contract.declarations import Option, Parameter
 from .._contract.solver import Solver, parameters_of
 from .._design.grid import POINT, REPLICATE, Grid, evaluate_formulas, flatten_settings
 from .._design.points import RANGES, Columns, sobol_columns, table_columns
+from .._solvers.sized import SIZES, SizedSolver
 from .composing import CUSTOM, key_of
 from .schema import MISSING
 from .values import MAX_AXIS, check_number, check_values, out_of_range, read_formula, read_values
@@ -39,6 +41,8 @@ class GridBuilder:
     ----------
     declared, given
         For each free axis, parameter and option: its declaration, and its value in the config.
+    sizes
+        Those of ``t_max`` and ``max_length`` that need a place in the grid. They count as declared.
     formulas
         The formulas among those values, and those in the solver's settings by their paths.
     columns
@@ -55,28 +59,37 @@ class GridBuilder:
         self.key = functools.partial(key_of, config)
         # Stores before format 3 rounded every value, and their commands must still find their cells.
         self._exact = config["solver"]["name"] == CUSTOM and store_attrs.get("format_version", 3) >= 3
+        options = {name: each for name, each in solver.options.items() if each.choices}  # A size has none.
+        sizes = self._declared_sizes()
         for name in config["axes"]:
-            if not str(name).isidentifier() or name in {*self.parameters, *solver.options, POINT, REPLICATE}:
+            if not str(name).isidentifier() or name in {*self.parameters, *options, *sizes, POINT, REPLICATE}:
                 raise InputError(
-                    f"axes.{name} needs a name of its own, in one word. Sweep a parameter with model.NAME=."
+                    f"axes.{name} needs a name of its own, in one word. Sweep a key as model.NAME= or solver.NAME=."
                 )
         self.declared: dict[str, Parameter | Option] = dict.fromkeys(config["axes"], _FREE_AXIS)
-        self.declared |= {**self.parameters, **solver.options}
+        self.declared |= {**self.parameters, **options, **sizes}
         self.given = config["axes"] | config["model"]
-        self.given |= {name: config["solver"][name] for name in solver.options}
+        self.given |= {name: config["solver"][name] for name in (*options, *sizes)}
 
-        self.numeric = {*config["axes"]}
+        self.numeric = {*config["axes"], *sizes}
         self.numeric |= {name for name, each in self.parameters.items() if each.kind in (float, int)}
         may_be_formulas = {name: value for name, value in self.given.items() if name in self.numeric}
-        settings = flatten_settings(config["solver"], solver.formulas)
+        settings = flatten_settings(config["solver"], set(solver.formulas) - set(sizes))
         may_be_formulas |= {path: value for path, value in settings.items() if isinstance(value, str)}
         self.formulas = {
             name: read_formula(self.key(name), text)
             for name, text in may_be_formulas.items()
             if isinstance(text, str) and text != MISSING
         }
+        if "max_length" in sizes and "max_length" in self.formulas:
+            rounded = f"round({self.formulas['max_length'].text})"
+            self.formulas["max_length"] = read_formula("solver.max_length", rounded)
         self.columns = self._read_points(table)
         self.formulas = {name: each for name, each in self.formulas.items() if name not in self.columns}
+        for name in sizes:
+            if not self._needs_place_in_grid(name):
+                del self.declared[name], self.given[name]
+        self.sizes = [name for name in sizes if name in self.declared]
         for name, is_axis in ((REPLICATE, solver.stochastic), (POINT, bool(self.columns))):
             if is_axis and name in self.declared:
                 raise InputError(
@@ -108,12 +121,34 @@ class GridBuilder:
 
         axes = self._order_axes(values)
         pinned = {name: values[name].item() for name in self.declared if name in values and name not in axes}
+        # A size with one value is a setting, and stays in the grid only for the formulas that use it.
+        for name in pinned.keys() & self.sizes:
+            constant_settings[name] = float(pinned[name])
+            if not any(name in self.formulas[each].names for each in varying_formulas):
+                del pinned[name]
         grid = Grid(axes, pinned, self.columns, varying_formulas)
         check_size(grid)
         self._check_formula_values(grid)
         if self._exact:
             self._check_computed_integers(grid)
         return grid, constant_settings
+
+    def _declared_sizes(self) -> dict[str, Parameter]:
+        """Return the solver's sizes, but for one whose name a free axis or an older store's column has taken."""
+        if not isinstance(self.solver, SizedSolver):
+            return {}
+        swept = self.store_attrs.get("settings", {}).get(LARGEST, ())
+        taken = {*self.config["axes"], *self.store_attrs.get("cell_coordinates", ())} - {*swept}
+        is_number = {name: isinstance(self.config["solver"][name], int | float) for name in SIZES}
+        return {name: each for name, each in SIZES.items() if not (name in taken and is_number[name])}
+
+    def _needs_place_in_grid(self, size: str) -> bool:
+        """Return whether a size is more than a plain setting: it may differ between cells, or a formula uses it."""
+        return (
+            isinstance(self.given[size], list)
+            or size in (*self.formulas, *self.columns, *self.store_attrs.get("cell_dimensions", ()))
+            or any(size in formula.names for formula in self.formulas.values())
+        )
 
     def _read_numbers_and_lists(self) -> dict[str, NDArray[Any]]:
         """Return the checked values that are neither formulas nor columns."""
@@ -169,7 +204,8 @@ class GridBuilder:
         """Make a single value an axis if the store has it as one, and pin a list of one if the store pins it."""
         if name in self.store_attrs.get("cell_dimensions", ()):
             return values.reshape(-1)
-        if name in self.store_attrs.get("pinned", ()) and values.size == 1:
+        is_pinned = name in self.store_attrs.get("pinned", ()) or (name in self.sizes and self.store_attrs)
+        if is_pinned and values.size == 1:
             return values.reshape(())
         return values
 
@@ -231,7 +267,7 @@ class GridBuilder:
         coordinates = grid.coordinates() if grid.formulas else {}
         for name, text in grid.formulas.items():
             dims, values = coordinates[name]
-            declared = self.parameters.get(name, _FREE_AXIS)
+            declared = SIZES[name] if name in self.sizes else self.parameters.get(name, _FREE_AXIS)
             wrong = out_of_range(values, declared) | np.isinf(values)
             if wrong.any():
                 place = Grid({dim: grid.axes[dim] for dim in dims}).label(int(wrong.argmax()))

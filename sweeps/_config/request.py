@@ -13,20 +13,24 @@ import numpy as np
 from analysis._report.figure_names import FIGURES
 from analysis._store.format import is_vacant
 from analysis._store.record import read_record
-from innovcore._support.checks import InputError, choice, whole
+from analysis._summaries.sampling import LARGEST
+from innovcore._support.checks import Floats, InputError, choice, whole
 from innovcore._support.words import quoted
 
+from .._common.messages import say
 from .._contract.results import report_user_errors
 from .._contract.solver import Solver, settings_of
 from .._custom.digest import source_digest
 from .._design.grid import Grid, fill_in_formulas, flatten_settings, map_settings
 from .._design.points import Columns
+from .._solvers.sized import SIZES, SizedSolver
 from .clusters import CLUSTERS, Cluster
 from .composing import CUSTOM, add_solver_defaults, as_recorded, choose_solver, default_settings, key_of
 from .grid_builder import GridBuilder
 from .schema import TOP_LEVEL_KEYS, Config, convert
 
 MAX_RUNS_PER_TASK = 2**24  # One float for each of them fills 128 MiB.
+_WIDE_RANGE = 100  # Where t_max spans such a factor, one sample_every hardly suits both ends.
 
 
 @dataclass(frozen=True)
@@ -95,8 +99,7 @@ class Request:
     @property
     def settings(self) -> dict[str, Any]:
         """The solver's settings that all requests on a store must share, with any formulas as text."""
-        may_differ = {"name", "target", "replicates", *self.solver.options}
-        return {name: value for name, value in self.config["solver"].items() if name not in may_differ}
+        return _shared_settings(self.config, self.solver, self.grid)
 
     def key(self, name: str) -> str:
         """Return the config key of a parameter, option or free axis, or else `name` itself."""
@@ -122,6 +125,7 @@ def make_request(
     """Check a config from `compose`. `table` is used in place of the file that ``points.table`` names."""
     command = command or Command()
     config = _check_general_keys(config)
+    replayed_room = config["solver"].pop(LARGEST, {}) if isinstance(config["solver"], dict) else {}
     solver = choose_solver(config, command.solver)
     source = source_digest(solver) if config["solver"]["name"] == CUSTOM else None
     defaults = default_settings(solver)
@@ -129,23 +133,64 @@ def make_request(
     cluster = _make_cluster(config["cluster"])
     config["cluster"] = dataclasses.asdict(cluster)
 
+    if isinstance(solver, SizedSolver) and "t_max" in str(config["solver"]["sample_every"]):
+        raise InputError(
+            "solver.sample_every cannot follow t_max, since all cells share the times. Choose it for the shortest "
+            "runs, and save room with solver.series=1."
+        )
     # Settings that may hold formulas have to wait for the grid, and the grid needs the others.
     _apply_settings(
         solver, {name: each for name, each in config["solver"].items() if name not in solver.formulas}
     )
-    builder = GridBuilder(config, solver, _read_existing_store(config["store"]), table)
+    stored = _read_existing_store(config["store"])
+    builder = GridBuilder(config, solver, stored, table)
     if path := config["points"]["table"]:
         for key in map(builder.key, builder.columns):
             if any(override.lstrip("+").startswith(f"{key}=") for override in command.overrides):
                 raise InputError(f"{key} is given, and is a column of {path} too. Remove one.")
     grid, constants = builder.build()
+    config["solver"] |= {name: constants[name] for name in builder.sizes if name in constants}
     config["solver"] = map_settings(config["solver"], solver.formulas, constants.get)
-    _check_solver(solver, config["solver"], grid)
+    if varying := [name for name in builder.sizes if name not in constants]:
+        _make_room(config, solver, grid, varying, stored.get("settings", {}).get(LARGEST, replayed_room))
+    _check_solver(solver, _shared_settings(config, solver, grid), grid)
+    if isinstance(solver, SizedSolver) and "t_max" in varying:
+        _note_wide_range(solver, grid.coordinates()["t_max"][1])
 
     tied = {name for name, formula in builder.formulas.items() if formula.names and name not in grid.axes}
     _record_checked_values(config, solver, grid, tied)
-    refine_along = _axes_to_refine(config["refine"], grid)
+    refine_along = _axes_to_refine(config["refine"], grid, builder.sizes)
     return Request(command, config, solver, source, cluster, grid, defaults, refine_along)
+
+
+def _shared_settings(config: dict[str, Any], solver: Solver, grid: Grid) -> dict[str, Any]:
+    """Return the `Request.settings`. A size that is an axis or a column has its own name as its formula."""
+    may_differ = {"name", "target", "replicates", *solver.options} - set(solver.formulas)
+    settings = {name: value for name, value in config["solver"].items() if name not in may_differ}
+    return settings | {name: name for name in settings.get(LARGEST, ()) if name not in grid.formulas}
+
+
+def _make_room(
+    config: dict[str, Any], solver: Solver, grid: Grid, sizes: list[str], room: dict[str, float]
+) -> None:
+    """Size the arrays for the largest values of the `sizes` that differ, and no smaller than the store's `room`."""
+    if config["solver"]["name"] == CUSTOM or not isinstance(solver, SizedSolver):
+        raise InputError(f"With your own solver, solver.{sizes[0]} takes one number. Use a store= for each.")
+    values = {name: grid.coordinates()[name][1] for name in sizes}
+    config["solver"][LARGEST] = {name: max(float(values[name].max()), room.get(name, 0)) for name in sizes}
+    solver.make_room(config["solver"][LARGEST])
+
+
+def _note_wide_range(solver: SizedSolver, durations: Floats) -> None:
+    if durations.max() < _WIDE_RANGE * durations.min():
+        return
+    fewest, most = (end / solver.sample_every + 1 for end in (durations.min(), durations.max()))
+    keeps_all_series = solver.stochastic and solver.series is None
+    say(
+        f"note: all cells share solver.sample_every, so choose it for the shortest runs. They have {fewest:,.0f} "
+        f"samples, and are padded to the longest's {most:,.0f}, which takes memory but little disk."
+        + (" solver.series=1 keeps less." if keeps_all_series else "")
+    )
 
 
 def _check_general_keys(config: dict[str, Any]) -> dict[str, Any]:
@@ -192,6 +237,8 @@ def _apply_settings(solver: Solver, settings: dict[str, Any]) -> None:
     for name, kind in settings_of(solver).items():
         if name not in settings:
             continue
+        if name in SIZES and isinstance(solver, SizedSolver):
+            kind = SIZES[name].kind
         if name in solver.formulas and isinstance(settings[name], list) and kind in (float, float | None):
             values = str(settings[name]).replace(" ", "")
             raise InputError(
@@ -207,7 +254,7 @@ def _check_solver(solver: Solver, settings: dict[str, Any], grid: Grid) -> None:
     The first run is checked last, so that the solver is left with its settings.
     """
     extremes = []
-    for name in flatten_settings(settings, solver.formulas).keys() & grid.formulas.keys():
+    for name in _varying(settings, solver, grid):
         dims, values = grid.coordinates()[name]
         for extreme in (values.argmin(), values.argmax()):
             index = dict(zip(dims, np.unravel_index(extreme, values.shape), strict=True))
@@ -225,14 +272,21 @@ def _check_solver(solver: Solver, settings: dict[str, Any], grid: Grid) -> None:
             raise InputError(f"{place}{error}") from error.__cause__
 
 
+def _varying(settings: dict[str, Any], solver: Solver, grid: Grid) -> set[str]:
+    """Return the paths of the settings that differ from cell to cell."""
+    tied = flatten_settings(settings, solver.formulas).keys() & grid.formulas.keys()
+    return tied.union(settings.get(LARGEST, ()))
+
+
 def _record_checked_values(config: dict[str, Any], solver: Solver, grid: Grid, tied: set[str]) -> None:
     """Replace what the user typed in `config` by the values that will be used. Formulas stay as text.
 
     `tied` names the values whose formulas use other values.
     """
+    varying = _varying(config["solver"], solver, grid)
     for name in settings_of(solver):
         paths = flatten_settings(config["solver"], [name]) if name in solver.formulas else ()
-        if grid.formulas.keys().isdisjoint(paths):
+        if varying.isdisjoint([name, *paths]):
             config["solver"][name] = getattr(solver, name)
     config["solver"] = as_recorded(config["solver"])
     values = {name: axis.tolist() for name, axis in grid.axes.items()} | grid.pinned
@@ -240,10 +294,11 @@ def _record_checked_values(config: dict[str, Any], solver: Solver, grid: Grid, t
         config[group] |= {name: values[name] for name in names if name in values and name not in tied}
 
 
-def _axes_to_refine(refine: dict[str, Any], grid: Grid) -> list[str]:
+def _axes_to_refine(refine: dict[str, Any], grid: Grid, sizes: list[str]) -> list[str]:
     if whole("refine.rounds", refine["rounds"]) == 0:
         return []
     possible = [name for name, values in grid.axes.items() if values.dtype.kind == "f" and values.size > 1]
+    possible = [name for name in possible if name not in sizes]
     if not possible:
         raise InputError(
             "refine.rounds needs a parameter or free axis with two values or more. Make one a list."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import innovcore
+from analysis._summaries.sampling import snapshot_times
 from innovcore._automaton.settings import (
     ACCURACY,
     ENGINES,
@@ -23,8 +24,9 @@ from innovcore._model.timeline import sample_times, split_at_shocks
 from innovcore._support.checks import Floats, InputError, whole
 
 from .._contract.declarations import Coordinate, Option, Variable
-from .._contract.solver import Cells, Solver
+from .._contract.solver import Cells
 from .model_parameters import MAX_SITES, MODEL
+from .sized import SizedSolver
 
 # Rough costs, for `Automaton.seconds`.
 _SECONDS_PER_TIME = 2e-6  # For one unit of simulated time in a typical run.
@@ -34,7 +36,7 @@ ANY_PARAMS = Params(G=1, r=1, r_d=1, r_o=1, I=1)  # For calls in which the value
 
 
 @dataclass
-class Automaton(Solver):
+class Automaton(SizedSolver):
     """The settings are explained in conf/solver/automaton.yaml."""
 
     t_max: float = 5000.0
@@ -55,9 +57,9 @@ class Automaton(Solver):
     samples_line_law = True
     parameters = MODEL
     stochastic = True
-    formulas = ("shocks", "accuracy", "dt")
+    formulas = (*SizedSolver.formulas, "shocks", "accuracy", "dt")
     statuses = STATUSES
-    options = {
+    options = SizedSolver.options | {
         "engine": Option("simulation engine", ENGINES),
         "founder": Option("whether a new site starts with one agent", (False, True)),
         "start": Option("the lattice at time 0", STARTS),
@@ -92,10 +94,16 @@ class Automaton(Solver):
 
     def coordinates(self) -> dict[str, Coordinate]:
         origin = "newest idea, with the driving front last" if self.mirrored else "innovation front"
+        shared = super().coordinates()
+        if "t_max" in self._largest:  # Each cell spreads its snapshots over its own time.
+            shares = snapshot_times(1.0, self.snapshots)
+            snapshot = Coordinate("time of the snapshot, as a share of t_max", shares)
+        else:
+            snapshot = Coordinate("time of the snapshot", snapshot_times(self.t_max, self.snapshots))
         return {
-            "time": Coordinate("time", sample_times(self.t_max, self.sample_every)),
-            "snapshot": Coordinate("time of the snapshot", self._snapshot_times()),
-            "x": Coordinate(f"sites from the {origin}", np.arange(self.max_length)),
+            "time": shared["time"],
+            "snapshot": snapshot,
+            "x": Coordinate(f"sites from the {origin}", shared["x"].values),
         }
 
     def seconds(self, cells: Cells) -> Floats:
@@ -106,13 +114,10 @@ class Automaton(Solver):
         typical = _SECONDS_PER_TIME * step_factor * (0.2 + 0.02 / (imbalance + 0.002))
         # The exact engine also pays for every event of a large population, which the others leap over.
         event_rate = np.where(cells["engine"] == "exact", 2 * cells["G"] / (imbalance + 0.02), 0)
-        return 1e-3 + self.t_max * (typical + _SECONDS_PER_EVENT * event_rate)
+        return 1e-3 + self._durations(cells) * (typical + _SECONDS_PER_EVENT * event_rate)
 
-    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, Any]:
-        # The solver is not vectorised, so `cells` holds one run.
-        run, result = self._simulate({name: values.item() for name, values in cells.items()}, seeds[0])
-        # Series are NaN after a run has ended, and lattices are NaN beyond their length.
-        after_end = np.full(sample_times(self.t_max, self.sample_every).size - run.t.size, np.nan)
+    def compute_run(self, cell: dict[str, Any], seeds: Sequence[np.random.SeedSequence]) -> dict[str, Any]:
+        run, result = self._simulate(cell, seeds[0])
         lattices = np.full((self.snapshots + 1, self.max_length), np.nan)
         for row, lattice in enumerate([run.final, *run.snapshots]):
             lattices[row, : lattice.size] = lattice[:: -1 if self.mirrored else 1][: self.max_length]
@@ -121,12 +126,7 @@ class Automaton(Solver):
             "snapshots": lattices[1:],
             "status": self.statuses.index(run.status),
         }
-        for name, variable in self.variables().items():
-            if name not in result:
-                result[name] = (
-                    np.append(getattr(run, name), after_end) if variable.dims else getattr(run, name)
-                )
-        return {name: np.asarray(value)[np.newaxis] for name, value in result.items()}
+        return result | {name: getattr(run, name) for name in self.variables() if name not in result}
 
     def warm_up(self) -> None:
         for engine in np.atleast_1d(self.engine).tolist():
@@ -149,8 +149,5 @@ class Automaton(Solver):
         return {name: getattr(self, name) for name in names} | {
             "seed": seed,
             "initial": None if self.initial is None else self.initial[:: -1 if self.mirrored else 1],
-            "snapshot_times": self._snapshot_times(),
+            "snapshot_times": snapshot_times(self.t_max, self.snapshots),
         }
-
-    def _snapshot_times(self) -> Floats:
-        return sample_times(self.t_max, self.t_max / self.snapshots)[1:]

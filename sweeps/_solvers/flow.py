@@ -14,14 +14,15 @@ from innovcore._model.timeline import sample_times, split_at_shocks
 from innovcore._support.checks import Floats, whole
 
 from .._contract.declarations import Coordinate, Option, Variable
-from .._contract.solver import Cells, Solver
+from .._contract.solver import Cells
 from .model_parameters import MAX_SITES, MODEL
+from .sized import SizedSolver
 
 _LENGTHS = ("free", "initial", "exact", "linear", "first_order", "second_order")
 
 
 @dataclass
-class Flow(Solver):
+class Flow(SizedSolver):
     """The settings are explained in conf/solver/flow.yaml."""
 
     length: Any = "free"
@@ -34,10 +35,10 @@ class Flow(Solver):
     mirrored: bool = False
 
     parameters = MODEL
-    formulas = ("shocks",)
+    formulas = (*SizedSolver.formulas, "shocks")
     # "no_length": the method that should fix L gives runaway, or a length above max_length.
     statuses = (*FLOW_STATUSES, "no_length")
-    options = {"length": Option("what sets the lattice length", _LENGTHS)}
+    options = SizedSolver.options | {"length": Option("what sets the lattice length", _LENGTHS)}
 
     def check(self) -> None:
         sample_times(self.t_max, self.sample_every)
@@ -56,29 +57,21 @@ class Flow(Solver):
 
     def coordinates(self) -> dict[str, Coordinate]:
         origin = "the newest idea, with the driving front last" if self.mirrored else "the innovation front"
-        return {
-            "time": Coordinate("time", sample_times(self.t_max, self.sample_every)),
-            "x": Coordinate(f"sites from {origin}", np.arange(self.max_length)),
-        }
+        shared = super().coordinates()
+        return shared | {"x": Coordinate(f"sites from {origin}", shared["x"].values)}
 
     def seconds(self, cells: Cells) -> Floats:
         # The integrator takes a few steps in the time of the fastest process, and one for each sample.
         rate = cells["r"] / (cells["Q"] - 1) + cells["r_d"] + 2 * cells["r_o"]
-        return 1e-3 + 5e-6 * self.t_max * (rate + 1 / self.sample_every)
+        return 1e-3 + 5e-6 * self._durations(cells) * (rate + 1 / self.sample_every)
 
-    def compute(self, cells: Cells, seeds: Sequence[np.random.SeedSequence]) -> dict[str, Floats]:
-        # The solver is not vectorised, so `cells` holds one run. What the run does not reach stays NaN.
-        sizes = {name: coordinate.values.size for name, coordinate in self.coordinates().items()}
-        result = {
-            name: np.full([1, *(sizes[dim] for dim in variable.dims)], np.nan)
-            for name, variable in self.variables().items()
-        }
+    def compute_run(self, cell: dict[str, Any], seeds: Sequence[np.random.SeedSequence]) -> dict[str, Any]:
         direction = -1 if self.mirrored else 1
         initial = initial_lattice(self.initial)[::direction]
-        params = innovcore.Params(**{name: cells[name].item() for name in PARAMETERS})
-        length = _fixed_length(params, cells["length"].item(), initial.size)
+        params = innovcore.Params(**{name: cell[name] for name in PARAMETERS})
+        length = _fixed_length(params, cell["length"], initial.size)
         if length is not None and length > self.max_length:
-            return result | {"status": np.array([self.statuses.index("no_length")])}
+            return {"status": self.statuses.index("no_length")}
         run = innovcore.flow(
             params,
             t_max=self.t_max,
@@ -89,11 +82,8 @@ class Flow(Solver):
             shocks=self.shocks,
             tolerance=self.tolerance,
         )
-        for name in ("L", "n0", "N"):
-            result[name][0, : run.t.size] = getattr(run, name)
-        result["profile"][0, : run.final.size] = run.final[::direction]
-        result["t_end"][0] = run.t_end
-        return result | {"status": np.array([self.statuses.index(run.status)])}
+        result = {name: getattr(run, name) for name in ("L", "n0", "N", "t_end")}
+        return result | {"profile": run.final[::direction], "status": self.statuses.index(run.status)}
 
 
 def _fixed_length(params: innovcore.Params, rule: str, initial_length: int) -> float | None:

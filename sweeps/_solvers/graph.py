@@ -93,6 +93,9 @@ class Graph(Automaton):
             if np.any(self.reduced):
                 raise InputError("The paper has no reduction of your own graph. Remove solver.reduced.")
             self._own = self._read_graph()
+        if self._own and self._own.roots.size >= self.max_length:
+            ideas = len(self._own.names)
+            raise InputError(f"So many roots count as runaway. Raise solver.max_length above {ideas}.")
 
     def variables(self) -> dict[str, Variable]:
         variables = {
@@ -180,6 +183,4 @@ class Graph(Automaton):
         say(
             f"{self.graph} has {len(found):,} ideas, {counted(len(found.edges), f'{kind} link')} and {roots}.{rest}"
         )
-        if graph.roots.size >= self.max_length:
-            raise InputError(f"So many roots count as runaway. Raise solver.max_length above {len(found)}.")
         return graph

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis._store.reading import Store
+from analysis._summaries.sampling import LARGEST
 from innovcore._support.checks import InputError
 from innovcore._support.words import listed, quoted
 
 from .._config.request import Request
 from .._contract.results import status_meanings
 from .._custom.digest import WITHOUT_DATA
-from .._design.grid import POINT, Grid, flatten_settings, map_settings
+from .._design.grid import POINT, REPLICATE, Grid, flatten_settings, map_settings
 
 
 class _Difference(NamedTuple):
@@ -63,11 +64,24 @@ def check_can_share(request: Request, store: Store) -> None:
     adding = shlex.join(overrides) if all(overrides) else ""
     if any(each.only_arrangement for each in differences) and is_reusable(request, store):
         fix = f"Add to it with {adding}, or copy" if adding else "Copy"
-        fix += f" its cells into a new store: {request.into_new_store()}"
+        fix += f" its cells into a new store: {request.into_new_store(**_with_stored_values(request, store))}"
     else:
         fix = f"Start a new store with {shlex.quote(f'store={quoted(request.free_store())}')}"
         fix += f", or add to this one with {adding}" if adding else ""
     raise InputError(f"{request.store} holds another sweep: {_joined(differences)}. {fix}")
+
+
+def _with_stored_values(request: Request, store: Store) -> dict[str, str]:
+    """Return the overrides that keep a store's cells, if the request only adds ones that it has no room for."""
+    ours, theirs = request.grid, stored_grid(store)
+    if LARGEST not in request.settings or _roles(ours) != _roles(theirs):
+        return {}
+    both = theirs.extended(ours.axes).axes
+    return {
+        request.key(name): _as_typed(sorted(both[name].tolist()))
+        for name, values in ours.axes.items()
+        if both[name].size > values.size and name not in (POINT, REPLICATE)
+    }
 
 
 def check_can_repair(request: Request, attrs: dict[str, Any]) -> None:
@@ -157,10 +171,19 @@ def _compare_settings(
     theirs = map_settings(stored, may_hold_formulas, comparable)
     ours = map_settings(request.settings, may_hold_formulas, comparable)
     for name in request.settings:
-        if theirs[name] != ours[name] and not (for_reuse and name == "series"):
-            has_formula = bool(flatten_settings(stored, [name]).keys() & formula_paths)
-            difference = _unequal(f"solver.{name}", stored[name], request.settings[name])
-            yield difference._replace(only_arrangement=name == "series" or has_formula)
+        if name == LARGEST or theirs[name] == ours[name] or (for_reuse and name == "series"):
+            continue
+        has_formula = bool(flatten_settings(stored, [name]).keys() & formula_paths)
+        difference = _unequal(f"solver.{name}", stored[name], request.settings[name])
+        if name in (stored[name], request.settings[name]):  # A size that is an axis or a column.
+            was, now = ("swept" if each[name] == name else _as_typed(each[name]) for each in (stored, ours))
+            override = "" if was == "swept" else difference.override
+            difference = _Difference(f"its solver.{name} is {was}, not {now}", override)
+        yield difference._replace(only_arrangement=name == "series" or has_formula)
+    for name, room in {} if for_reuse else stored.get(LARGEST, {}).items():
+        if (needed := request.settings.get(LARGEST, {}).get(name, 0)) > room:
+            text = f"it has room for solver.{name} up to {_as_typed(room)}, not {_as_typed(needed)}"
+            yield _Difference(text, only_arrangement=True)
 
 
 def _compare_parameter_names(request: Request, attrs: dict[str, Any]) -> Iterator[_Difference]:
@@ -175,7 +198,11 @@ def _compare_outputs(request: Request, store: Store, for_reuse: bool = False) ->
     for name, variable in solver.variables().items():
         if name not in store.variables or store.arrays[name].dims[len(store.dims) :] != tuple(variable.dims):
             yield _Difference(f"it has no output {name} of the same shape")
+    # Runs of one size fit any store that has room for them.
+    is_padded = for_reuse and LARGEST in (*request.settings, *store.attrs["settings"])
     for name, coordinate in solver.coordinates().items():
+        if is_padded and name in ("time", "snapshot", "x"):
+            continue
         stored, values = store.coords.get(name, ()), np.asarray(coordinate.values)
         if not np.array_equal(
             stored, values, equal_nan=values.dtype.kind == np.asarray(stored).dtype.kind == "f"
@@ -198,6 +225,8 @@ def _compare_design(request: Request, store: Store) -> Iterator[_Difference]:
     compared_elsewhere = {POINT}
     for settings in (store.attrs["settings"], request.settings):
         compared_elsewhere.update(flatten_settings(settings, request.solver.formulas))
+    # The settings do not tell whether a size is an axis or a column.
+    compared_elsewhere -= ({*ours.axes, *ours.columns} & {*theirs.axes, *theirs.columns}) - {POINT}
     their_roles, our_roles = _roles(theirs), _roles(ours)
     for name in their_roles | our_roles:
         their_role, our_role = their_roles.get(name, "absent"), our_roles.get(name, "absent")
@@ -228,7 +257,8 @@ def _compare_design(request: Request, store: Store) -> Iterator[_Difference]:
 
 def _pinned_values(request: Request, store: Store) -> dict[str, Any]:
     """Return a store's pinned values. An option that is newer than the store was pinned at its default."""
-    newer = {name: request.defaults[name] for name in request.solver.options if name not in store.coords}
+    known = (*store.coords, *request.settings)
+    newer = {name: request.defaults[name] for name in request.solver.options if name not in known}
     return dict(store.attrs["pinned"] | newer)
 
 

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 from analysis._store.chunks import DamagedChunk
 from analysis._store.format import VERSIONS, Index, unfinished
 from analysis._store.reading import Store
+from analysis._summaries.sampling import LARGEST
 
 from .._common.messages import say
 from .._config.request import Request
 from .._contract.solver import Cells
 from .._design.grid import REPLICATE, flatten_settings
+from .._solvers.sized import resized
 from .compatibility import check_can_reuse
+from .schema import Schema
 
 
 class Match(NamedTuple):
@@ -36,6 +39,9 @@ class ReuseSource:
     def __init__(self, request: Request, store: Store) -> None:
         check_can_reuse(request, store)
         self.request, self.store = request, store
+        # The shapes that a run's arrays must get, if either store pads them to its largest sizes.
+        is_padded = LARGEST in (*request.settings, *store.attrs["settings"])
+        self._shapes = Schema(request).chunks(request.grid.shape).inner if is_padded else {}
         self._usable_chunks = set(store.started())
         # Neighbouring chunks of the request mostly need the same chunks of the source.
         self._read = functools.lru_cache(maxsize=2 * len(store.variables))(store.chunks.read)
@@ -48,8 +54,10 @@ class ReuseSource:
         their_settings = request.defaults | flatten_settings(store.attrs["settings"], solver.formulas)
         self._pinned: dict[str, Any] = {}
         varying = []
-        for name in (*solver.parameters, *solver.options, *self._our_settings, REPLICATE):
-            if name in store.coords and store.coords[name].ndim:
+        for name in dict.fromkeys([*solver.parameters, *solver.options, *self._our_settings, REPLICATE]):
+            if name in self._our_settings and isinstance(their_settings.get(name), int | float):
+                self._pinned[name] = np.array(their_settings[name])  # Whatever else has that name there.
+            elif name in store.coords and store.coords[name].ndim:
                 varying.append(name)
             elif name in store.coords:
                 self._pinned[name] = store.coords[name]
@@ -95,6 +103,8 @@ class ReuseSource:
                 if (rows >= 0).any():
                     values[name] = self._read(name, match.chunk)[rows]
                     values[name][rows < 0] = np.nan
+                    if name in self._shapes:
+                        values[name] = resized(values[name], (rows.size, *self._shapes[name]))
         except DamagedChunk:
             self._skip_damaged(match.chunk)
             return None

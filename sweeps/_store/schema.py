@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from analysis._store.arrays import Array
 from analysis._store.chunks import Chunks
 from analysis._store.format import STATUS_LONG_NAME, VERSIONS, Index, is_vacant
+from analysis._summaries.sampling import LARGEST
 from analysis._summaries.storage import PREFIX, summary_layout
 from innovcore._support.checks import InputError
 from innovcore._support.words import listed
@@ -68,7 +69,11 @@ class Schema:
         keeps_few = solver.stochastic and solver.series is not None
         self.series_arrays = tuple(name for name, each in self.variables.items() if each.dims and keeps_few)
         if series := summarised_series(solver):
-            variables, coordinates = summary_layout(series, self.inner["time"].values.astype(float))
+            variables, coordinates = summary_layout(
+                series,
+                self.inner["time"].values,
+                durations_differ="t_max" in request.settings.get(LARGEST, ()),
+            )
             for name, (long_name, dims) in variables.items():
                 self.variables[name] = Variable(long_name, tuple(dims))
             for name, (long_name, values) in coordinates.items():

@@ -9,7 +9,7 @@ import xarray as xr
 from innovcore._model.params import PARAMETERS
 from innovcore._support.checks import Floats
 
-from ..._dataset.contents import has_closed_form, setting
+from ..._dataset.contents import has_closed_form, is_swept, setting, size_by_cell
 from ..._dataset.flags import flag_meaning
 from ..._dataset.shocks import end_time, last_shock_time
 from ..growth_rates import as_lattice_runs, entry_share, growth_of_runs
@@ -89,8 +89,8 @@ def _solver_overrides(line: xr.Dataset, p: Model, caveat: str, was_long: bool) -
     t_max = _DURATION / float(np.median(birth_rate(p)))
     if was_long:  # It was not enough, so go beyond it.
         cap_factor, time_factor = {"cap": (4, 4), "no_transition": (1, 1), "step": (1, 1)}.get(caveat, (2, 4))
-        cap = max(cap, setting(line, "max_length", 0) * cap_factor)
-        t_max = max(t_max, end_time(line) * time_factor)
+        cap = max(cap, float(size_by_cell(line, "max_length", 0).max()) * cap_factor)
+        t_max = max(t_max, float(end_time(line).max()) * time_factor)
     t_max = _round_up(t_max)
     wanted: dict[str, float | None] = {
         "max_length": int(_round_up(cap)),
@@ -106,7 +106,7 @@ def _solver_overrides(line: xr.Dataset, p: Model, caveat: str, was_long: bool) -
         wanted["replicates"] = _REPLICATES
 
     for name, value in wanted.items():
-        if value != setting(line, name):
+        if is_swept(line, name) or value != setting(line, name):
             overrides.append(f"solver.{name}=null" if value is None else f"solver.{name}={value:.10g}")
     if line["engine"] != "auto":  # The others cannot hold so many agents, or are biased.
         overrides.append("solver.engine=auto")

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from ..._dataset.axes import axes_of, swept_axes
-from ..._dataset.contents import has_closed_form, provenance, requests_long_start
+from ..._dataset.contents import has_closed_form, is_swept, provenance, requests_long_start
 from ..._dataset.flags import has_flag, is_finished
 from ..._dataset.shocks import final_parameters
 from ..growth_rates import growth_of_runs
@@ -30,7 +30,7 @@ def axes_across_boundary(ds: xr.Dataset) -> list[str]:
 
     For our model the closed form tells, and for a variant the runs do. `ds` is the result of `as_lattice_runs`.
     """
-    axes = [axis for axis in swept_axes(ds) if axis not in long_starts(ds).dims]
+    axes = [axis for axis in swept_axes(ds) if axis not in long_starts(ds).dims and not is_swept(ds, axis)]
     crosses = _theory_crosses if has_closed_form(ds) else _runs_cross
     return sorted((axis for axis in axes if crosses(ds, axis)), key=lambda axis: axis != "r")
 

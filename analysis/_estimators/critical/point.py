@@ -7,11 +7,11 @@ import dask
 import numpy as np
 import xarray as xr
 
-from innovcore._support.checks import Floats, probability, whole
+from innovcore._support.checks import Floats, InputError, probability, whole
 
 from ..._dataset.axes import along_axis
 from ..._dataset.chunkwise import Inputs, apply_by_chunk, labelled_dataset
-from ..._dataset.contents import holds_graph_runs, series_names
+from ..._dataset.contents import holds_graph_runs, is_swept, series_names, size_by_cell
 from ..._dataset.flags import flag_attrs, has_flag
 from ..._dataset.run_summaries import run_moments, summary_of
 from ..._summaries.growth import POPULATION, Growth, Population
@@ -72,9 +72,15 @@ def critical_point(
     (True, True)
     """
     ds = along_axis(as_lattice_runs(ds), along)
+    if is_swept(ds, along):
+        raise InputError(
+            f"{along} is no parameter of the model, so it has no critical value. Choose another axis."
+        )
+    caps = size_by_cell(ds, "max_length")
     locate = functools.partial(
         _locate_on_line,
         axis=ds[along].values,
+        cap_moves=along in caps.dims and bool(caps.diff(along).any()),
         confidence=probability("confidence", confidence),
         seed=whole("seed", seed),
     )
@@ -141,6 +147,7 @@ def _locate_on_line(
     growth: Floats,
     population: Floats,
     axis: Floats,
+    cap_moves: bool,
     confidence: float,
     seed: int,
     **model: Floats,
@@ -165,6 +172,10 @@ def _locate_on_line(
     long_start = line.has_long_start()
     if long_start:  # A run that met a limit still has a rate of growth.
         line = line._replace(used=runs.span > 0)
+    elif cap_moves and used.any():
+        raise InputError(
+            "From a short start, the cells of a line must share max_length. Or use solver.start=long."
+        )
 
     measured = line.select(np.flatnonzero(line.used.any(axis=-1)))
     if measured.axis.size < 2:

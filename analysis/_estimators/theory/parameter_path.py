@@ -13,8 +13,8 @@ from innovcore._support.checks import Floats, choice
 from innovcore._support.formulas import Formula
 
 from ..._dataset.chunkwise import labelled_array
-from ..._dataset.contents import Labelled, tied_formulas
-from ..._dataset.shocks import apply_shocks, end_time, listed_shocks
+from ..._dataset.contents import Labelled, cell_coordinate, tied_formulas
+from ..._dataset.shocks import END, apply_shocks, end_time, listed_shocks
 from .front_theory import Mask, Model
 
 Condition = Callable[[Model], Mask]
@@ -46,7 +46,6 @@ class ParameterPath:
         in_formulas = [name for formula in formulas.values() for name in formula.names]
         self.data = data
         self.along = choice("along", along, dict.fromkeys([*parameters, *in_formulas]))
-        self.end = end_time(data)
 
         self.tied: dict[str, Formula] = {}
         for name in TopologicalSorter({name: each.names for name, each in formulas.items()}).static_order():
@@ -66,8 +65,25 @@ class ParameterPath:
             for name in needed
             if name in data.coords and name != along and name not in self.tied
         }
+        fixed[END] = self._end_of_paths().variable
         self.dims = list(dict.fromkeys(dim for variable in fixed.values() for dim in variable.dims))
         self.fixed = {name: variable.set_dims(self.dims).values for name, variable in fixed.items()}
+
+    def _end_of_paths(self) -> xr.DataArray:
+        """Return the time before which shocks count. If ``t_max`` moves along a path, that must not matter."""
+        end = end_time(self.data) if self.shocks else xr.DataArray(np.inf)
+        moving = set(self.data[self.along].dims) & set(end.dims) if self.along in self.data.coords else set()
+        if not moving:
+            return end
+        times = [each["t"] for each in self.shocks]
+        counts = [end > (cell_coordinate(self.data, t) if isinstance(t, str) else t) for t in times]
+        if all(each.all() for each in counts):
+            return xr.DataArray(np.inf)
+        if any((each.any(moving) != each.all(moving)).any() for each in counts):
+            raise InputError(
+                f"Some cells along {self.along} end before a shock and others after it. Select those of one kind."
+            )
+        return end.min(moving)
 
     def at(self, position: ArrayLike) -> Model:
         """Return the parameters where `along` is `position`."""
@@ -80,7 +96,8 @@ class ParameterPath:
             for shock in self.shocks
         ]
         return {
-            name: apply_shocks(name, known[name], shocks, self.end) for name in (*self.parameters, "founder")
+            name: apply_shocks(name, known[name], shocks, known[END])
+            for name in (*self.parameters, "founder")
         }
 
     def solve(
