@@ -43,7 +43,7 @@ bench-large: $(VENV)/.bench
 bench-scale: $(VENV)/.bench
 	$(BIN)/python -m benchmarks scale
 
-# As root, with Slurm installed: see docs/clusters.md. The namespace keeps Slurm off every network.
+# As root, with Slurm installed: see docs/clusters.md. The namespace keeps its three nodes off every other network.
 test-slurm: $(VENV)/.test
 	unshare --net $(BIN)/python -m pytest -m slurm --timeout 1200 -v tests/sweeps/clusters
 
