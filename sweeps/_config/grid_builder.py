@@ -230,7 +230,8 @@ class GridBuilder:
             raise InputError("points.sobol needs a range to draw from, such as 'model.r=${uniform:0.3,0.5}'.")
         if count is not None:
             count = whole("points.sobol", count, low=1, high=MAX_AXIS)
-            table = sobol_columns(ranges, count, self.config["seed"])
+            integers = [name for name in ranges if getattr(self.declared[name], "kind", None) is int]
+            table = sobol_columns(ranges, count, self.config["seed"], integers)
         elif path is not None and table is None:
             numeric = self.numeric.union(*(each.names for each in self.formulas.values()))
             labels = set(self.store_attrs.get("cell_coordinates", ())) - self.declared.keys()

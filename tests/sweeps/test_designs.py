@@ -162,13 +162,32 @@ def draw(store, count, *ranges):
 
 
 @pytest.mark.parametrize(
-    "ranges", [["model.n=${integers:-2,5}"], ["+axes.u=${uniform:-2,6}", "model.n='floor(u)'"]]
+    "ranges",
+    [
+        ["model.n=${integers:-2,5}"],
+        ["model.n=${uniform:-2,5}"],
+        ["model.n=${uniform:-2.9,5.9}"],
+        ["+axes.u=${uniform:-2,6}", "model.n='floor(u)'"],
+    ],
 )
 def test_sobol_points_draw_each_whole_number_equally_often_and_extend(ranges):
     first = draw("a", 21, "model.x=${uniform:0,1}", *ranges).load()
     ds = draw("a", 64, "model.x=${uniform:0,1}", *ranges)
     assert sorted(ds["n"].values) == np.repeat(np.arange(-2, 6), 8).tolist()
     xr.testing.assert_equal(ds.isel(point=slice(21)), first)
+
+
+def test_whole_numbers_from_a_logarithmic_range_include_both_ends():
+    sizes, counts = np.unique(draw("a", 256, "model.size=${loguniform:1,7}")["size"], return_counts=True)
+    assert sizes.tolist() == [1, 2, 3, 4, 5, 6, 7]
+    assert counts == pytest.approx(256 * np.log1p(1 / sizes) / np.log(8), abs=2)
+    with pytest.raises(InputError, match="n takes whole numbers, and none lies"):
+        draw("b", 4, "model.n=${uniform:0.1,0.9}")
+
+
+def test_draws_that_were_whole_in_released_stores_are_unchanged():
+    as_int = draw("a", 8, "model.n=${uniform:1e12,1e14}")["n"]
+    assert (as_int.values == draw("b", 8, "model.x=${uniform:1e12,1e14}")["x"].values).all()
 
 
 def test_points_that_mostly_repeat_get_a_note(capsys):
