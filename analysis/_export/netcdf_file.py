@@ -23,8 +23,9 @@ def write_netcdf(store: str | os.PathLike[str], file: Path) -> list[str]:
     """Write the file. It holds the whole dataset, so there are no notes."""
     ds = open_sweep(store)
     added = ds.encoding.get("added", [])
-    ds = ds.assign_attrs({ADDED: added, ORDER: list(ds.coords)}).drop_encoding()
-    for each in (ds, *ds.variables.values()):
+    ds = ds.drop_encoding()
+    ds.attrs = encode_attrs(ds.attrs | {ADDED: added, ORDER: list(ds.coords)})
+    for each in ds.variables.values():
         each.attrs = encode_attrs(each.attrs)
     # xarray would compress and write chunks of nothing but NaN, which may be nearly all. So we write the runs.
     runs = [

@@ -84,7 +84,8 @@ def open_netcdf(path: Path) -> "xr.Dataset":
                 "getitem": functools.partial(_read_part, path.absolute(), path.stat().st_mtime_ns)
             },
         )
-        for each in (dataset, *dataset.variables.values()):
+        dataset.attrs = decode_attrs(dataset.attrs)
+        for each in dataset.variables.values():
             each.attrs = decode_attrs(each.attrs)
     added, order = (dataset.attrs.pop(name, []) for name in (ADDED, ORDER))
     ordered = dataset[
