@@ -46,7 +46,8 @@ def critical_point(
     ds
         Runs with `L` over time, and `N` if there is one, such as an automaton sweep.
     along
-        The parameter or free axis to look along. Runaway may lie on either side.
+        The parameter or free axis to look along. Runaway may lie on either side. The cells along it may differ
+        in ``t_max``, but not in ``max_length``.
     burn_in, seed
         As in `order_parameter`. They matter only from a short start.
     confidence
@@ -77,10 +78,13 @@ def critical_point(
             f"{along} is no parameter of the model, so it has no critical value. Choose another axis."
         )
     caps = size_by_cell(ds, "max_length")
+    if along in caps.dims and caps.diff(along).any():
+        raise InputError(
+            f"For a critical point, the cells along {along} must share max_length. Give it one value."
+        )
     locate = functools.partial(
         _locate_on_line,
         axis=ds[along].values,
-        cap_moves=along in caps.dims and bool(caps.diff(along).any()),
         confidence=probability("confidence", confidence),
         seed=whole("seed", seed),
     )
@@ -147,7 +151,6 @@ def _locate_on_line(
     growth: Floats,
     population: Floats,
     axis: Floats,
-    cap_moves: bool,
     confidence: float,
     seed: int,
     **model: Floats,
@@ -172,10 +175,6 @@ def _locate_on_line(
     long_start = line.has_long_start()
     if long_start:  # A run that met a limit still has a rate of growth.
         line = line._replace(used=runs.span > 0)
-    elif cap_moves and used.any():
-        raise InputError(
-            "From a short start, the cells of a line must share max_length. Or use solver.start=long."
-        )
 
     measured = line.select(np.flatnonzero(line.used.any(axis=-1)))
     if measured.axis.size < 2:
