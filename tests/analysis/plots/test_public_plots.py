@@ -38,18 +38,18 @@ def arguments(sweep):
     network = nx.path_graph(["the very first idea", "b", "c", "the very last idea"], nx.DiGraph)
     makers = {
         "plot_distances": fitted,
-        "plot_escape_time": lambda: plane,
+        "plot_escape_time": lambda: analysis.escape_time(line),
         "plot_fit": fitted,
         "plot_generations": lambda: innovcore.simulate(RATES, 30, snapshot_times=range(31), seed=0),
         "plot_graph": lambda: innovcore.simulate_graph(RATES, 6, graph=network, seed=0),
         "plot_growth_rate": lambda: line,
         "plot_inference": inferred,
-        "plot_mean_length": lambda: line,
+        "plot_mean_length": lambda: analysis.order_parameter(line, variable="L"),
         "plot_order_parameter": lambda: analysis.order_parameter(line),
         "plot_phase_plane": fitted,
         "plot_profile": lambda: analysis.mean_profile(line.sel(r=0.3)),
-        "plot_regimes": lambda: plane,
-        "plot_survival": lambda: analysis.survival(plane),
+        "plot_regimes": lambda: analysis.regimes(plane),
+        "plot_survival": lambda: analysis.survival(line.head(r=3)),
     }
     made = {}
 
