@@ -75,7 +75,7 @@ def plot_means(
         mean, low, high = (drawable(cells[f"average{end}"]) for end in ("", "_low", "_high"))
         marks = "o" if "point" in cells.dims else "o-" if at.size <= MOST_MARKERS else "-"
         ax.plot(at, np.where(steady, mean, np.nan), marks, color=colour, label=name or None)
-        ax.vlines(at[steady], low[steady], high[steady], color=colour, lw=0.8)
+        ax.vlines(at, low, high, color=colour, lw=0.8)
         if np.isfinite(mean[~steady]).any():
             ax.plot(at[~steady], mean[~steady], "o", color=colour, mfc="none")
             add_entry(ax, NOT_STEADY, marker="o", mfc="none", ls="")
