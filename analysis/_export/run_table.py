@@ -18,7 +18,7 @@ from innovcore._support.checks import InputError
 from .._dataset.flags import flag_codes
 from .._dataset.run_summaries import run_moments
 from .._dataset.runs import REPORT_BURN_IN, as_ensemble
-from .._report.drafting import _escape_formula
+from .._report.drafting import escape_formula
 from .._store import strict_json
 from .._store.opening import open_sweep
 from .._summaries.storage import PREFIX
@@ -34,7 +34,7 @@ def write_csv(store: str | os.PathLike[str], file: Path) -> list[str]:
     columns, notes = _columns(open_sweep(store))
     with file.open("w", encoding="utf-8", newline="") as stream:
         for number, rows in enumerate(_batches(columns)):
-            texts = pd.DataFrame({_escape_formula(name): _as_text(rows[name]) for name in rows}, dtype=object)
+            texts = pd.DataFrame({escape_formula(name): _as_text(rows[name]) for name in rows}, dtype=object)
             # With this line ending, text that holds either of its characters is quoted.
             texts.to_csv(stream, index=False, header=number == 0, lineterminator="\r\n")
     return notes
@@ -131,5 +131,5 @@ def _as_text(column: pd.Series) -> NDArray[Any]:
     if column.dtype.kind == "f" and np.signbit(column[column == 0]).any():
         return column.to_numpy(object)  # -0.0 would count as 0.0.
     places, values = column.factorize()  # A missing value has the place -1.
-    texts = [_escape_formula(each) if isinstance(each, str) else str(each) for each in values.tolist()]
+    texts = [escape_formula(each) if isinstance(each, str) else str(each) for each in values.tolist()]
     return np.array([*texts, ""], object)[places]

@@ -111,14 +111,14 @@ def save_table(table: pd.DataFrame, stem: Path) -> Path:
     """Write `stem`.csv without the index, and return its path."""
     path = stem.with_name(f"{stem.name}.csv")
     path.parent.mkdir(parents=True, exist_ok=True)
-    table = table.rename(columns=_escape_formula)
+    table = table.rename(columns=escape_formula)
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map({value: _escape_formula(value) for value in table[name].unique()})
+        table[name] = table[name].map({value: escape_formula(value) for value in table[name].unique()})
     table.to_csv(path, index=False)
     return path
 
 
-def _escape_formula(value: Any) -> Any:
+def escape_formula(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     is_formula = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{value}" if is_formula else value

@@ -5,15 +5,22 @@ import math
 from typing import Any
 
 _TAG = "__float__"
+_MOST_INDENTED = 100_000  # Characters.
 
 
 def dumps(value: Any, indent: int | None = 2) -> str:
-    return json.dumps(_tagged(value), indent=indent, allow_nan=False)
+    """Return a value as JSON. A very long one, as with an axis of a million values, is not indented: that is slow."""
+    try:
+        text = json.dumps(value, allow_nan=False)
+    except ValueError:
+        value = _tagged(value)
+        text = json.dumps(value)
+    return text if len(text) > _MOST_INDENTED else json.dumps(value, indent=indent)
 
 
 def loads(text: str | bytes) -> Any:
     """Read what `dumps` wrote, and also the bare ``Infinity`` and ``NaN`` of older stores."""
-    return untagged(json.loads(text))
+    return json.loads(text, object_hook=lambda found: float(found[_TAG]) if found.keys() == {_TAG} else found)
 
 
 def untagged(value: Any) -> Any:

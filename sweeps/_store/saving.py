@@ -160,8 +160,11 @@ def check_writer(store: Path, writer: str) -> None:
 
     Each request puts a new token there. That stops any worker that is left over from a driver that died.
     """
-    if f'"writer": "{writer}"'.encode() not in (store / RECORD_FILE).read_bytes():
-        raise SweepError(f"Another sweep has taken over {store}.")
+    token = f'"writer": "{writer}"'.encode()
+    with (store / RECORD_FILE).open("rb") as record:
+        start = record.read(2**16)  # The token comes before the requests, which may take megabytes.
+        if token not in start and token not in start + record.read():
+            raise SweepError(f"Another sweep has taken over {store}.")
 
 
 def write_chunk(file: Path, block: NDArray[Any]) -> None:
