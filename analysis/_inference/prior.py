@@ -159,29 +159,45 @@ def _points(
 ) -> NDArray[np.intp]:
     """Return each run's point, or without points its cell.
 
-    Rows of a table that repeat each other give the very same runs, so they are one point.
+    Points that give the solver the same values give the very same runs, so they are one point. But if they are
+    whole numbers that were all drawn again and again, the prior has no others, and each replicate counts as a point.
     """
+    formulas = {name: text for name, text in recorded(ds).get("formulas", {}).items() if name in parameters}
     keys: dict[str, NDArray[Any]]
     if "point" not in positions:
         keys = {dim: index for dim, index in positions.items() if dim != "replicate"}
+        keys |= {name: parameters[name] for name in formulas}
     else:
         keys = {name: values for name, values in parameters.items() if ds[name].dims == ("point",)}
-    keys = {name: each for name, each in keys.items() if not is_swept(ds, name)}  # The seed ignores these.
+    # A free axis counts only through its formulas, and one such as floor(u) makes many of its values alike.
+    uses = {name: Formula(text).names for name, text in formulas.items()}
+    free = {used for name in uses if name in keys for used in uses[name]}
+    free -= {used for name in uses if name not in keys for used in uses[name]}
+    free -= set(recorded(ds).get("parameters", ()))
+    # The seed ignores swept sizes too.
+    keys = {name: each for name, each in keys.items() if name not in free and not is_swept(ds, name)}
     table = pd.DataFrame(keys or {"point": positions.get("point", 0 * positions["replicate"])})
-    return table.groupby(list(table), dropna=False).ngroup().to_numpy()
+    points = table.groupby(list(table), dropna=False).ngroup().to_numpy()
+    is_whole = "point" in positions and (table % 1 == 0).all(axis=None)
+    if is_whole and (pd.Series(positions["point"]).groupby(points).nunique() > 1).all():
+        return np.asarray(points * ds.sizes["replicate"] + positions["replicate"])
+    return points
 
 
 def _describe_grid(ds: xr.Dataset, parameters: Mapping[str, Floats]) -> list[str]:
     """Say which axes and parameters take only a few values."""
     sizes = {axis: ds.sizes[axis] for axis in axes_of(ds) if axis != "point"}
+    notes = []
     for name, values in parameters.items():
         is_column = ds[name].dims == ("point",) and name not in recorded(ds).get("formulas", {})
-        if is_column and (size := len(np.unique(values))) < _FEWEST_VALUES:
-            sizes[name] = size
-    few = [f"{size} values of {name}" for name, size in sizes.items() if size > 1]
-    if not few:
-        return []
-    return [
-        f"A grid is not a prior: the runs have just {listed(few)}. The level holds on average over those, "
-        "and not between or beyond them. Select what you know, and draw the rest with points.sobol."
-    ]
+        if is_column and 1 < len(distinct := np.unique(values)) < _FEWEST_VALUES:
+            if np.array_equal(distinct, np.floor(distinct[0]) + np.arange(len(distinct))):
+                notes.append(f"The prior has {len(distinct)} values of {name}, which it takes to be whole.")
+            else:
+                sizes[name] = len(distinct)
+    if few := [f"{size} values of {name}" for name, size in sizes.items() if size > 1]:
+        notes.append(
+            f"A grid is not a prior: the runs have just {listed(few)}. The level holds on average over those, "
+            "and not between or beyond them. Select what you know, and draw the rest with points.sobol."
+        )
+    return notes

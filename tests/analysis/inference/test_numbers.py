@@ -72,6 +72,45 @@ def test_replicates_of_a_point_are_held_out_together():
     assert 0.9 < share_of_prior(found) < 1.1
 
 
+def noisy_count(rng, n: int = 1, mu=0.0):
+    return {"y": rng.normal(n + mu, 0.7)}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("prior", "spread"),
+    [
+        (
+            [
+                "points.sobol=1024",
+                "solver.replicates=1",
+                "model.n=${integers:1,10}",
+                "model.mu=${uniform:-1,1}",
+            ],
+            1,
+        ),
+        (["points.sobol=32", "solver.replicates=100", "+axes.u=${uniform:1,11}", "model.n='floor(u)'"], 0),
+    ],
+)
+def test_a_prior_of_whole_numbers(prior, spread, tmp_path):
+    ds = sweeps.run([*prior, *SERIAL, f"store={tmp_path}/a.zarr"], solver=noisy_count)
+    rng = np.random.default_rng(1)
+    n = rng.integers(1, 11, 2000)
+    y = rng.normal(n + spread * rng.uniform(-1, 1, 2000), 0.7)
+    found = analysis.infer(ds, {"y": y}, "n").squeeze("target")
+    assert 0.92 < covered(found, n).mean() < 0.99
+    assert (found.high - found.low).median() < 4.5
+    assert "grid" not in notes(found)
+
+
+def test_points_that_a_formula_makes_alike_count_once(tmp_path):
+    """They are ten runs. Held-out copies of them would all be predicted exactly."""
+    prior = ["points.sobol=256", "solver.replicates=1", "+axes.u=${uniform:1,11}", "model.n='floor(u)'"]
+    ds = sweeps.run([*prior, *SERIAL, f"store={tmp_path}/a.zarr"], solver=noisy_count)
+    with pytest.raises(InputError, match="they come from 10 points"):
+        analysis.infer(ds, {"y": 3.0}, "n")
+
+
 @pytest.mark.slow
 def test_data_beyond_the_runs_at_the_edge_and_missing_are_named():
     observed = xr.DataArray([0.0, 3.1, 40.0, np.nan], {"target": list("abcd")})
