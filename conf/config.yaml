@@ -9,7 +9,7 @@ model: {}
 axes: {}          # free axes for formulas to use, such as +axes.v=[0.5,1,2]
 points:
   table: null     # a file with one point a row, and parameters' names in its header
-  sobol: null     # how many points to draw from the ${uniform:low,high} and ${loguniform:low,high} given
+  sobol: null     # how many points to draw from each ${uniform:low,high}, ${loguniform:...} and ${integers:...}
 
 seed: 0
 store: null       # results/<experiment or solver>.zarr unless given

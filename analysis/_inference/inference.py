@@ -186,7 +186,8 @@ def _require_points(points: NDArray[np.intp], left_out: Mapping[str, int], level
         others = f" (left out {describe_left_out(left_out)})" if any(left_out.values()) else ""
         raise InputError(
             f"Too few runs: they come from {counted(count, 'point')}{others}, and the level {level:g} takes "
-            f"{needed:,}. Sweep more, as with points.sobol={2 ** math.ceil(math.log2(10 * needed))}."
+            f"{needed:,}. Sweep more, as with points.sobol={2 ** math.ceil(math.log2(10 * needed))}. If "
+            "points repeat, raise solver.replicates."
         )
 
 

@@ -72,6 +72,8 @@ def _as_plain(key: str, value: Any) -> Any:
         if array.dtype.kind == "f" and array.itemsize != 8:
             array = array.astype(str).astype(float)  # Otherwise the float32 0.1 would become 0.10000000149.
         entries = array.tolist()
+        if array.dtype.kind != "O":
+            return entries
         if entries is not value:
             return _as_plain(key, entries)
     elif isinstance(value, Real):

@@ -196,7 +196,7 @@ def test_runs_without_a_value_are_left_out_and_a_table_on_a_grid_is_named():
         ({"ds": xr.concat([means(50)] * 4, "point")}, "from 50 points"),
         ({"ds": means().assign(status=("point", ["runaway"] * 199 + ["done"]))}, "199 runaway"),
         ({"ds": means().assign(status=("point", ["pending"] * 200))}, "0 points .*200 pending"),
-        ({"ds": "a.zarr"}, "open_sweep"),
+        ({"ds": "a.zarr"}, "no store at a.zarr"),
         ({"level": 0.99}, "the level 0.99 takes 500"),
         ({"level": 95}, "between 0 and 1"),
         ({"targets": ["nu"]}, "unknown name nu"),
