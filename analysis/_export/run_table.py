@@ -18,6 +18,7 @@ from innovcore._support.checks import InputError
 from .._dataset.flags import flag_codes
 from .._dataset.run_summaries import run_moments
 from .._dataset.runs import REPORT_BURN_IN, as_ensemble
+from .._dataset.sizes import last_sample
 from .._report.drafting import escape_formula
 from .._store import strict_json
 from .._store.opening import open_sweep
@@ -92,7 +93,7 @@ def _series_columns(ds: xr.Dataset) -> Columns:
         if "replicate" in array.dims:
             column, values = f"{name}_mean", run_moments(as_ensemble(own), str(name), REPORT_BURN_IN).mean
         else:
-            column, values = f"{name}_final", array.isel(time=-1)
+            column, values = f"{name}_final", last_sample(ds, str(name))
         while column in ds.variables:
             column += "_"
         columns[column] = values.variable

@@ -23,6 +23,7 @@ from innovcore._graphs.run import GraphRun
 from innovcore._support.checks import Floats, InputError, whole
 
 from .._dataset.contents import setting
+from .._dataset.sizes import snapshot_times
 from .graph_layout import MOST_ROWS, Places, in_blocks, layered_rows, tree_rows
 from .parts.curves import colour_for, shade
 from .parts.labels import selection_label, shorten, user_label
@@ -314,7 +315,7 @@ def _stored_snapshots(ds: xr.Dataset) -> list[tuple[float, int, Floats]]:
     if ds.sizes.get("replicate", 1) > 1:
         raise InputError("Select one run first, such as with .isel(replicate=0).")
     ds = ds[["depth", "snapshots"]].squeeze([dim for dim in ds.dims if dim == "replicate"]).compute()
-    times = ds["snapshot"].values
+    times = snapshot_times(ds).values
     depths = np.interp(times, ds["time"], ds["depth"], left=np.nan, right=np.nan)
     if not np.isclose(times, ds["time"].sel(time=times, method="nearest"))[np.isfinite(depths)].all():
         warnings.warn(

@@ -9,6 +9,7 @@ from innovcore import InputError
 
 from .._dataset.contents import holds_flow, holds_steady_states
 from .._dataset.flags import has_flag
+from .._dataset.sizes import last_sample
 from .._estimators.order import order_parameter
 from .._estimators.regime import regimes
 from .parts.curves import choose_x, finish_x_axis, split_curves
@@ -99,7 +100,7 @@ def _mean_lengths(data: xr.Dataset) -> xr.Dataset:
         if holds_flow(data):
             statistic, length = (
                 "final",
-                length.isel(time=-1, drop=True).where(has_flag(data["status"], "done")),
+                last_sample(data, "L").where(has_flag(data["status"], "done")),
             )
         values = {"average": length, "average_low": np.nan * length, "average_high": np.nan * length}
         means = xr.Dataset(values, attrs={"statistic": statistic}).assign(steady=True)

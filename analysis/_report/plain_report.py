@@ -11,6 +11,7 @@ from .._dataset.flags import has_flag, is_finished
 from .._dataset.run_summaries import run_moments
 from .._dataset.runs import REPORT_BURN_IN, as_ensemble, lacks_series, replicates_with_series
 from .._dataset.shocks import warn_of_dropped_time
+from .._dataset.sizes import last_sample
 from .._plots.plain_figure import draw_outputs
 from .._store.format import VERSIONS
 from .._summaries.moments import MOMENTS
@@ -111,7 +112,7 @@ def _one_number_per_run(ds: xr.Dataset, name: str) -> xr.DataArray:
     statistic = "mean"
     if own_dims == ["time"] and "replicate" not in ds.dims:
         statistic = "final"
-        values = ds[name].isel(time=-1, drop=True)
+        values = last_sample(ds, name)
     elif own_dims == ["time"] and MOMENTS.name in ds:
         warn_of_dropped_time(ds)
         values = run_moments(as_ensemble(ds), name, REPORT_BURN_IN)[1]
