@@ -10,6 +10,7 @@ from innovcore._support.checks import Floats, probability
 
 from .._dataset.chunkwise import apply_by_chunk, labelled_dataset
 from .._dataset.contents import holds_graph_runs, is_variant
+from .._dataset.flags import has_flag
 from .._dataset.shocks import final_parameters
 from .._summaries.growth import GRAPH_FIELDS, Growth
 from .growth_rates import (
@@ -51,6 +52,7 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     interval also reaches further down. A variant of the model gets neither correction.
 
     On a graph, `speed` is the rate at which ``depth`` rises, in generations. It too is not corrected for the lag.
+    Runs that went extinct from a short start are left out, since they have no front.
 
     Parameters
     ----------
@@ -85,6 +87,7 @@ def front_speed(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     if holds_graph_runs(ds):
         measure = functools.partial(_measure_on_graph, confidence=confidence)
         inputs = {name: (graph_field(ds, name), ["replicate"]) for name in GRAPH_FIELDS} | growth_inputs(ds)
+        inputs["extinct"] = (has_flag(ds["status"], "extinct"), ["replicate"])
     found = apply_by_chunk(measure, inputs, _LONG_NAMES)
     found["runs"] = found["runs"].astype(int)
     results = {name: (found[name], text) for name, text in _LONG_NAMES.items()}
@@ -122,10 +125,10 @@ def _measure_speed(
 
 
 def _measure_on_graph(
-    growth: Floats, escaped: Mask, width: Floats, advance: Floats, confidence: float
+    growth: Floats, escaped: Mask, extinct: Mask, width: Floats, advance: Floats, confidence: float
 ) -> dict[str, Floats]:
     runs = Growth(*split_fields(growth))
-    used = runs_to_time(runs, escaped)
+    used = runs_to_time(runs, escaped) & (runs.starts_long | ~extinct)
     found = {"runs": used.sum(axis=-1).astype(float)}
     for name, change, least in (("growth", runs.change * width, -np.inf), ("speed", advance, 0.0)):
         rate, half_width = _rate_with_interval(change, runs.span, used, (1 + confidence) / 2)

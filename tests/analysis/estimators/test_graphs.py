@@ -136,6 +136,13 @@ def test_survival_is_that_of_the_one_idea_where_nothing_else_happens():
     assert "survival 0." in analysis.report("a").summary
 
 
+def test_extinct_runs_do_not_slow_the_measured_front():
+    ds = serial("a", *GRAPH, "solver.extinction=true", "solver.t_max=60", "solver.replicates=24")
+    extinct = analysis.has_flag(ds["status"], "extinct").values
+    assert 0 < extinct.sum() < 23
+    xr.testing.assert_allclose(analysis.front_speed(ds), analysis.front_speed(ds.isel(replicate=~extinct)))
+
+
 @pytest.mark.parametrize(("runs", "chance"), [(5, 0.3), (20, 0.97), (400, 0.5)])
 def test_the_interval_of_survival_covers(runs, chance):
     survives = np.random.default_rng(0).random((4000, runs)) < chance
