@@ -4,10 +4,10 @@ import functools
 from typing import Any
 
 import numpy as np
+import scipy  # It loads stats on first use, which takes a second.
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import stats
 
 from innovcore._support.checks import Floats, InputError, number
 
@@ -122,4 +122,4 @@ def _trend(values: Floats) -> float:
     known = values[np.isfinite(values)]
     if known.size < _FEWEST_WINDOWS:
         return np.nan
-    return float(stats.kendalltau(np.arange(known.size), known).statistic) if np.ptp(known) else 0.0
+    return float(scipy.stats.kendalltau(np.arange(known.size), known).statistic) if np.ptp(known) else 0.0

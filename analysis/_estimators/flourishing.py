@@ -5,8 +5,9 @@ import math
 
 import dask
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import optimize, special
+from scipy import special
 
 from innovcore._support.checks import Floats, InputError, number, probability
 
@@ -219,7 +220,7 @@ def _fit_tail(ended: Floats, at_risk: Floats, edges: Floats) -> dict[str, float]
 
     with np.errstate(over="ignore"):
         bounds = [(0, 100), (1e-9, 20)]
-        best = optimize.minimize(cost, [0.5, 0.5], method="TNC", jac=True, bounds=bounds, tol=1e-12).x
+        best = scipy.optimize.minimize(cost, [0.5, 0.5], method="TNC", jac=True, bounds=bounds, tol=1e-12).x
         curvature = counts / (2 * np.sinh(design @ best / 2)) ** 2
     hessian = (design.T * curvature) @ design
     # The information about the exponent, with the cutoff left free.

@@ -3,7 +3,7 @@
 Arrays over runs have the shape (..., runs), and `used` says which runs to pool. The results have the shape (...).
 
 A run's front is slower than its final speed while it is young (`front_lag`), and entry makes it faster while
-the lattice is finite (`entry_allowance`). docs/boundary.md explains both, and lists every constant.
+the lattice is finite (`entry_allowance`). docs/boundary.md explains both.
 """
 
 from typing import Any, NamedTuple
@@ -34,6 +34,7 @@ from .theory.front_theory import (
 )
 
 # These are the output of ``python -m benchmarks.calibration``, which measures them in simulations.
+# Before rounding they were 0.459, 22.9, 3.21, 3.46 and 1.05.
 LAG_ERROR = 0.45  # The relative error of `front_lag`, whose formula is exact only for long times.
 LAG_DELAY_SITES = 25  # Where founders almost push the front, it lags as if it had already moved so far.
 ENTRY_DIVISOR = 3  # Sets the size of `entry_share`.

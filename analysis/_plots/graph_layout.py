@@ -7,7 +7,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 Places = dict[Hashable, tuple[float, float]]
 
@@ -46,7 +46,7 @@ def layered_rows(graph: Any) -> dict[Hashable, float]:
             ]
         )
         order, ranks = np.argsort(wanted, kind="stable"), np.arange(len(layer))
-        spread = isotonic_regression(wanted[order] - ranks).x + ranks
+        spread = scipy.optimize.isotonic_regression(wanted[order] - ranks).x + ranks
         rows.update(zip([layer[index] for index in order], spread.tolist(), strict=True))
     return rows
 

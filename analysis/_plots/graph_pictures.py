@@ -8,6 +8,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+import scipy
 import xarray as xr
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
@@ -16,7 +17,6 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.typing import ColorType
-from scipy.spatial import KDTree
 
 from innovcore._automaton.run import Run
 from innovcore._graphs.run import GraphRun
@@ -205,7 +205,7 @@ def _diameter(ax: Axes, points: Floats) -> float:
     """Return a diameter in points at which most ideas stay clear of their nearest neighbour."""
     size = 0.75 * np.array(ax.bbox.size) * 72 / ax.figure.dpi  # Margins and the legend take the rest.
     on_page = points * size / np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
-    distances = KDTree(on_page).query(on_page, k=2)[0][:, 1]
+    distances = scipy.spatial.KDTree(on_page).query(on_page, k=2)[0][:, 1]
     return float(np.clip(0.85 * np.quantile(distances, 0.25, method="lower"), *_DIAMETERS))
 
 

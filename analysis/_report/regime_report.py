@@ -123,7 +123,8 @@ def _summarise(ds: xr.Dataset, cells: xr.Dataset) -> list[str]:
     else:
         runs = tally({name: cells[f"runs_{name}"] for name in flag_codes(ds["status"])})
         since = ", from their last shock on" if setting(cells, "shocks") else ""
-        lines.append(f"Runs: {runs}. Means cover the second half of the runs that are done{since}.")
+        means = f" Means cover the second half of the runs that are done{since}."
+        lines.append(f"Runs: {runs}.{means if cells['runs_done'].any() else ''}")
         lines += fixed_step_warning(cells)
     if holds_flow(ds) and (cells["length"] != "free").any():
         lines.append("A flow whose length is fixed has no regime, and counts as undecided.")

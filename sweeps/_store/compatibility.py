@@ -67,6 +67,7 @@ def check_can_share(request: Request, store: Store) -> None:
         fix += f" its cells into a new store: {request.into_new_store(**_with_stored_values(request, store))}"
     else:
         fix = f"Start a new store with {shlex.quote(f'store={quoted(request.free_store())}')}"
+        fix += " or overwrite=true" if request.source else ""
         fix += f", or add to this one with {adding}" if adding else ""
     raise InputError(f"{request.store} holds another sweep: {_joined(differences)}. {fix}")
 
