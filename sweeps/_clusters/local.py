@@ -6,6 +6,7 @@ again in each worker, change the driver's environment, and leave behind the proc
 
 import asyncio
 import contextlib
+import gc
 import os
 import pickle
 import signal
@@ -144,3 +145,4 @@ def serve() -> None:
     settings = {"distributed.worker.http.routes": [], "distributed.worker.profile.enabled": False}
     with silence_dask(), dask.config.set(settings):
         asyncio.run(work())
+    gc.freeze()  # The driver waits for this process, so spare it the search for garbage at exit.
