@@ -19,7 +19,7 @@ class Autosave:
     """
 
     def __init__(self, save: Callable[[list[Results]], None], is_urgent: Callable[[], bool]) -> None:
-        self.results: list[Results] = []
+        self._results: list[Results] = []
         self._save = save
         self._is_urgent = is_urgent
         self._saved_count = 0
@@ -42,7 +42,7 @@ class Autosave:
 
     def add(self, results: Results) -> None:
         """Take results. Raise if the store can no longer be written, so that nothing is computed in vain."""
-        self.results.append(results)
+        self._results.append(results)
         if time.monotonic() >= self._due:
             self._flush()  # Here, because the next run may hold the GIL and so starve the thread.
         if self._error is not None:
@@ -55,7 +55,7 @@ class Autosave:
 
     def _flush(self) -> None:
         with self._lock:
-            results = list(self.results)
+            results = list(self._results)
             if len(results) == self._saved_count or self._error is not None:
                 return
             try:

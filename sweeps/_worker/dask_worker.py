@@ -43,7 +43,8 @@ def run_on_worker(task: Task, is_our_worker: bool) -> Outcome:
         raise Reschedule from None
     finally:
         _busy_threads.discard(threading.get_ident())
-    if outcome.unsaved and outcome.seconds > _VALUABLE_SECONDS:
+    # Among many threads the wait would gain little, and their polling would fill a core.
+    if outcome.unsaved and outcome.seconds > _VALUABLE_SECONDS and worker.state.nthreads == 1:
         _this_thread.valuable_key = worker.get_current_task()
     outcome.notices += notices
     return outcome

@@ -1,5 +1,6 @@
 """A task: compute the missing runs of one chunk, or of a part of it."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -133,22 +134,23 @@ def _carry_out(
     positions = with_retries(lambda: _positions_to_compute(task), outcome.notices.append)
 
     def save(results: list[Results]) -> None:
-        if task.saves:
-            with_retries(
-                lambda: save_results(job.chunks, task.index, task.grid, results, job.writer),
-                outcome.notices.append,
-            )
+        with_retries(
+            lambda: save_results(job.chunks, task.index, task.grid, results, job.writer),
+            outcome.notices.append,
+        )
 
     start = time.perf_counter()
-    with Autosave(save, is_closing) as autosave:
+    finished = []
+    with Autosave(save, is_closing) if task.saves else contextlib.nullcontext() as autosave:
         for results in compute(positions):  # They come in the order of the positions.
-            autosave.add(results)
+            finished.append(results)
+            if autosave is not None:
+                autosave.add(results)
             outcome.runs += results.positions.size
             if time.perf_counter() - start > task.most_seconds and outcome.runs < positions.size:
                 outcome.rest = positions[outcome.runs :]
                 break
         outcome.seconds = time.perf_counter() - start
-    finished = autosave.results
     if task.part is None:
         outcome.runs = task.runs_in_chunk  # With those that it saved before it lost a worker.
     if not task.saves:
