@@ -46,7 +46,7 @@ class Backlog:
     """
 
     def __init__(self, tasks: Iterator[Task], count: int) -> None:
-        self.left = count
+        self.left = self._count = count
         self.reports = 0
         self._fresh = itertools.starmap(OpenTask, enumerate(tasks))
         self._open: set[OpenTask] = set()
@@ -62,18 +62,19 @@ class Backlog:
         return entry
 
     def finish(self, entry: OpenTask, outcome: Outcome) -> None:
-        """Close a task that has returned, and queue any rest of it. That is halved, so that idle workers can help."""
-        self.reports += 1
-        self._open.remove(entry)
-        self.left -= 1
-        if outcome.rest is not None:
-            self._queue_halves(entry, outcome.rest)
+        """Close a task that has returned, and queue any rest of it."""
+        if outcome.rest is None:
+            self._replace(entry, [], entry.number)
+        elif self.left > len(self._open):
+            self._replace(entry, [outcome.rest], entry.number)
+        else:  # All tasks have been handed out. Small ones at the very end let the workers finish together.
+            self._replace(entry, _halves(outcome.rest), self._count + entry.number)
 
     def note_deaths(self, entry: OpenTask, deaths: int) -> Outcome | None:
         """Queue a task again after its workers died. If it is hopeless, fail its runs and return that outcome."""
         part = entry.task.part
         if part is not None and part.size > _MOST_GIVEN_UP:
-            self.finish(entry, Outcome(rest=part))
+            self._replace(entry, _halves(part), entry.number)
             return None
         self.reports += 1
         before = entry.unsaved
@@ -96,8 +97,15 @@ class Backlog:
         except OSError:
             return None
 
-    def _queue_halves(self, entry: OpenTask, positions: NDArray[np.intp]) -> None:
-        for half in reversed(np.array_split(positions, min(2, positions.size))):
-            self._to_repeat.appendleft(OpenTask(entry.number, replace(entry.task, part=half)))
-            self._open.add(self._to_repeat[0])
-            self.left += 1
+    def _replace(self, entry: OpenTask, parts: list[NDArray[np.intp]], number: int) -> None:
+        """Close a task, and queue these parts of it with a `OpenTask.number`."""
+        following = [OpenTask(number, replace(entry.task, part=part)) for part in parts]
+        self._open.update(following)
+        self._open.remove(entry)
+        self._to_repeat.extendleft(reversed(following))
+        self.left += len(following) - 1
+        self.reports += 1
+
+
+def _halves(positions: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    return np.array_split(positions, min(2, positions.size))

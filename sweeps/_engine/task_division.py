@@ -16,11 +16,13 @@ from .plan import Plan
 if TYPE_CHECKING:
     from distributed import Client
 
-_DRIVER_SECONDS_PER_TASK = 0.005  # What it costs to hand out a task and save its results.
-_DRIVER_SHARE = 0.25  # Of its time, which the driver may spend on that.
-# For each worker. With fewer they would not finish at nearly the same time, and more would gain little.
-_LEAST_TASKS, _MOST_TASKS = 4, 32
-_LEAST_PART_SECONDS, _MOST_PART_SECONDS = 2.0, 20.0
+# The tasks into which the split chunks are cut. Workers finish more nearly together with many, but each costs the
+# driver some milliseconds.
+_LEAST_TASKS, _MOST_TASKS = 4, 32  # For each worker.
+_AFFORDABLE_TASKS = 2000
+# A part's time is longer on a large cluster, so that the driver keeps up with the parts that return.
+_LEAST_PART_SECONDS, _MOST_PART_SECONDS = 2.0, 27.0
+_PARTS_A_SECOND = 30
 
 
 class TaskDivision:
@@ -43,15 +45,14 @@ class TaskDivision:
         self._is_serial = client is None and isinstance(request.cluster, Serial)
         may_split = not request.solver.vectorised and request.config["cells_per_task"] is None
         self._only_parts = may_split and plan.has_crowded_chunks
-        bearable_seconds = workers * _DRIVER_SECONDS_PER_TASK / _DRIVER_SHARE
-        self._part_seconds = min(max(bearable_seconds, _LEAST_PART_SECONDS), _MOST_PART_SECONDS)
+        self._part_seconds = min(max(workers / _PARTS_A_SECOND, _LEAST_PART_SECONDS), _MOST_PART_SECONDS)
 
         self._parts = np.ones(len(work), np.int64)
-        if workers > 1 and may_split:
+        if workers > 1 and may_split and work:
             split = slice(None) if len(work) < _LEAST_TASKS * workers else slice(-workers, None)
             runs = work.runs[split]
-            part_size = _runs_per_part(int(runs.sum()), float(runs @ work.seconds[split]), workers)
-            self._parts[split] = np.ceil(runs / part_size)
+            tasks = min(max(_AFFORDABLE_TASKS, _LEAST_TASKS * workers), _MOST_TASKS * workers)
+            self._parts[split] = np.ceil(runs / math.ceil(runs.sum() / tasks))
         self.count = int(self._parts.sum())
 
     def tasks(self, job: Job) -> Iterator[Task]:
@@ -64,11 +65,3 @@ class TaskDivision:
                 continue
             for part in np.array_split(missing_in_chunk(plan, index), parts):
                 yield replace(task, part=part, saves=self._is_serial, most_seconds=self._part_seconds)
-
-
-def _runs_per_part(runs: int, seconds: float, workers: int) -> int:
-    """Return the size of a part: as few runs as the driver can keep up with."""
-    # However short the work, the driver may take some seconds, since the guess of its time may be far too low.
-    driver_seconds = max(_DRIVER_SHARE * seconds / workers, min(0.5 * workers, 10.0))
-    tasks = np.clip(driver_seconds / _DRIVER_SECONDS_PER_TASK, _LEAST_TASKS * workers, _MOST_TASKS * workers)
-    return max(1, math.ceil(runs / tasks))

@@ -149,7 +149,7 @@ def test_a_part_that_takes_long_comes_back_early_and_goes_on(capsys, monkeypatch
         return task.run_task(each)
 
     monkeypatch.setattr(session, "start_pool", lambda *_: pools.start_pool(None, None))
-    monkeypatch.setattr(task_division, "_DRIVER_SECONDS_PER_TASK", 1e6)
+    monkeypatch.setattr(task_division, "_AFFORDABLE_TASKS", 1)
     monkeypatch.setattr(task_division, "_MOST_PART_SECONDS", -1.0)
     overrides, solver = (
         ["solver.replicates=24", "report=false", "recheck=0"],

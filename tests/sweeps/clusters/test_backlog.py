@@ -40,12 +40,15 @@ def test_a_task_that_saves_runs_outlives_any_number_of_workers(unsaved, deaths):
     assert backlog.left == 0
 
 
-def test_the_rest_of_a_task_is_halved_and_goes_before_new_ones(unsaved):
+def test_the_rest_of_a_task_goes_before_new_ones_and_is_halved_once_there_are_none(unsaved):
     backlog = Backlog(iter([task("b", np.arange(8)), task("c", np.arange(1))]), 2)
-    backlog.finish(backlog.take(), Outcome(rest=np.arange(3, 8)))
-    assert (backlog.left, backlog.count_unsaved()) == (3, 5)
-    assert [backlog.take().task.part.tolist() for _ in range(3)] == [[3, 4, 5], [6, 7], [0]]
-    assert backlog.take() is None
+    backlog.finish(backlog.take(), Outcome(rest=np.arange(1, 8)))
+    assert (backlog.left, backlog.count_unsaved()) == (2, 7)
+    rest, last = backlog.take(), backlog.take()
+    assert (rest.task.index, last.task.index) == ("b", "c")
+    backlog.finish(rest, Outcome(rest=np.arange(3, 8)))
+    assert [backlog.take().task.part.tolist() for _ in range(2)] == [[3, 4, 5], [6, 7]]
+    assert (backlog.left, backlog.take()) == (3, None)
 
 
 def test_a_run_that_kills_its_workers_takes_few_others_with_it(unsaved):
