@@ -133,9 +133,8 @@ def _stored_summary(ds: xr.Dataset, summary: Summary, name: str | None) -> xr.Da
     times, stored = sample_times(ds), ds[summary.name]
     if not _has_all_times(ds, times):
         return None
-    if summary is SPELLS and is_swept(
-        ds, "t_max"
-    ):  # Called through `by_duration`, so the cells share their bins.
+    if summary is SPELLS and is_swept(ds, "t_max"):
+        # This is called through `by_duration`, so the cells share their bins.
         dim = "summary_duration"
         if not np.array_equal(stored[dim], np.arange(MOST_BINS)):
             return None

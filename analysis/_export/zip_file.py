@@ -27,9 +27,8 @@ def write_zip(path: str | os.PathLike[str], file: Path) -> list[str]:
             archive.writestr(member, content)  # Chunks are compressed already.
     latest = root_attrs(path)
     if any(latest[key] != store.attrs[key] for key in ("sizes", "arrays")):
-        return write_zip(
-            path, file
-        )  # A sweep has extended the store, so the files are of two different grids.
+        # A sweep has extended the store, so the files are of two different grids.
+        return write_zip(path, file)
     return []
 
 

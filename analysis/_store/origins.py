@@ -86,9 +86,8 @@ class _FollowedVariable(xr.Variable):
         return self._hand_on(super().chunk(*args, **kwargs), {})
 
     def to_base_variable(self) -> xr.Variable:
-        return self.copy(
-            deep=False
-        )  # For ``swap_dims``, which would otherwise make a plain variable of this.
+        # For ``swap_dims``, which would otherwise make a plain variable of this.
+        return self.copy(deep=False)
 
     def _hand_on(self, result: xr.Variable, indexers: Mapping[Any, Any]) -> xr.Variable:
         if (origin := origin_of(self)) is not None:
