@@ -110,9 +110,8 @@ def survival(ds: xr.Dataset, *, burn_in: float = 0.2) -> xr.Dataset:
     found = by_duration(functools.partial(_survival_curves, burn_in=burn_in), ds)
     if is_swept(ds, "t_max") and found.sizes["duration"] > 1:
         curves = found["survival"]
-        positive = curves.where(curves > 0).interpolate_na(
-            "duration"
-        )  # A line to 0 would plunge on a log scale.
+        # A line to 0 would plunge on a log scale.
+        positive = curves.where(curves > 0).interpolate_na("duration")
         found["survival"] = positive.fillna(0).where(curves.interpolate_na("duration").notnull())
     return found
 

@@ -118,9 +118,8 @@ def average_lattices(
 
 def _sites_of_whole_lattices(ds: xr.Dataset) -> float:
     """Return the greatest ``max_length`` that the store holds for these cells."""
-    room = setting(ds, LARGEST, {}).get(
-        "max_length", math.inf
-    )  # Cells that were never asked for may exceed it.
+    # Cells that were never asked for may exceed it.
+    room = setting(ds, LARGEST, {}).get("max_length", math.inf)
     return min(float(size_by_cell(ds, "max_length", ds.sizes["x"]).max()), float(room))
 
 

@@ -121,9 +121,8 @@ def _regimes_of_flows(ds: xr.Dataset) -> xr.DataArray:
     decided = is_at_rest(ds) & (ds["length"] == "free" if "length" in ds.coords else True)
     codes = xr.where(last_sample(ds, "L") == 1, COLLAPSED, BALANCED).where(decided, UNDECIDED)
     runaway = has_flag(ds["status"], "runaway")
-    if holds_model(ds) and not is_variant(
-        ds
-    ):  # The mean field too is finite while death outpaces replication.
+    if holds_model(ds) and not is_variant(ds):
+        # The mean field too is finite while death outpaces replication.
         p = final_parameters(ds)
         dies_out = xr.apply_ufunc(exceeds, p["r_d"], p["r"] / (p["Q"] - 1), dask="allowed")
         runaway &= (p["r_o"] == 0) | ~dies_out

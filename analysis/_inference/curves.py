@@ -112,9 +112,8 @@ class _View:
             return None
         counts = curve[name].sel({curve.dims[0]: self.positions}).values.astype(float)
         self.exposure = np.ones(len(counts))
-        if (
-            name == "tips"
-        ):  # A tree's curve is divided by its branches, and leaves out the depths without tips.
+        if name == "tips":
+            # A tree's curve is divided by its branches, and leaves out the depths without tips.
             if (self.positions % 1).any():
                 raise InputError(
                     "A curve with the coordinate tips must lie along whole numbers of mutations."

@@ -130,9 +130,8 @@ def hysteresis_report(source: Source) -> Draft:
         )
     (along,) = others
     ds = _load_for_estimators(whole)
-    if (
-        "start" not in ds.coords and recorded(ds).get("solver") == "automaton"
-    ):  # The store is older than this option.
+    if "start" not in ds.coords and recorded(ds).get("solver") == "automaton":
+        # The store is older than this option.
         ds = ds.assign_coords(start="empty")
     growth = front_speed(ds).compute()
     waits = escape_time(ds).compute()

@@ -132,9 +132,8 @@ def _boundary_time(cell: xr.Dataset) -> float:
     }
     if not all((rates[name] > 0).all() for name in ("entry", "replication", "obsolescence")):
         return math.nan
-    if (
-        rules["innovation"] == DEFAULT_RULES["innovation"]
-    ):  # Then r I stays as it is while replication drifts.
+    if rules["innovation"] == DEFAULT_RULES["innovation"]:
+        # Then r I stays as it is while replication drifts.
         model["I"] = model["I"] * cell["r"].item() / model["r"]
     is_past = runs_away(model)
     is_before = ~np.logical_or.accumulate(is_past)

@@ -74,9 +74,8 @@ def round_within(value: float, low: float, high: float) -> str:
     """Return an estimate as text, down to the decimal place at which its interval's width begins."""
     if not high > low:
         return f"{value:.4g}"
-    decimals = -math.floor(
-        math.log10(high - low) + 1e-6
-    )  # Round-off must not turn a width of 0.01 into 0.0099.
+    # Round-off must not turn a width of 0.01 into 0.0099.
+    decimals = -math.floor(math.log10(high - low) + 1e-6)
     scale = 10.0**decimals
     steps = np.clip(round(value * scale), math.ceil(low * scale - 1e-6), math.floor(high * scale + 1e-6))
     return f"{steps / scale:.{max(decimals, 0)}f}"

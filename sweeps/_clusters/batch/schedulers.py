@@ -210,9 +210,8 @@ class Lsf(BatchScheduler):
         return {job: found[job.id] for job in jobs if job.id in found}
 
     def _run_submit(self, script: Path) -> str:
-        return _call(
-            [self.submit_command], stdin=script.read_text()
-        )  # bsub reads directives only from stdin.
+        # bsub reads directives only from stdin.
+        return _call([self.submit_command], stdin=script.read_text())
 
 
 SCHEDULERS: dict[str, type[BatchScheduler]] = {"slurm": Slurm, "sge": GridEngine, "pbs": Pbs, "lsf": Lsf}
