@@ -40,6 +40,7 @@ class SweepError(RuntimeError):
     ...     sweeps.run("model.x=[0,2] store=a.zarr cluster=serial report=false", solver=inverse)
     ... except sweeps.SweepError as error:
     ...     print(error.dataset["value"].values.tolist())
+    Results: a.zarr
     [nan, 0.5]
     """
 
