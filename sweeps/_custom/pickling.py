@@ -14,6 +14,7 @@ import pickle
 import socket
 import sys
 import threading
+import types
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -132,11 +133,21 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if inspect.isfunction(value) and not is_installed(value.__module__ or ""):
             self.users_files.add(value.__code__.co_filename)
+        if inspect.iscode(value):  # A recent cloudpickle drops the file's name, which a traceback needs.
+            return _load_code, (cloudpickle.dumps(value), value.co_filename)
         if isinstance(value, _CACHED_FUNCTION) and not is_installed(value.__module__):
             return _cached_function, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):
             return type(value), (value.func,), {"attrname": value.attrname}
         return super().reducer_override(value)
+
+
+def _load_code(pickled: bytes, file: str) -> types.CodeType:
+    def named(code: types.CodeType) -> types.CodeType:
+        constants = tuple(named(each) if inspect.iscode(each) else each for each in code.co_consts)
+        return code.replace(co_filename=file, co_consts=constants)
+
+    return named(pickle.loads(pickled))
 
 
 def _cached_function(function: Any, options: dict[str, Any]) -> Any:
