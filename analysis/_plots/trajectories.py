@@ -165,10 +165,12 @@ def _solve_flow(cell: xr.Dataset) -> "innovcore.Trajectory":
         initial = long_lattice(params, setting(cell, "max_length"))
     elif initial and setting(cell, "mirrored"):
         initial = initial[::-1]
+    t_max = setting(cell, "t_max")
+    time_shown = min(float(cell["time"][-1]), t_max)  # The store's times are those of its longest cell.
     return innovcore.flow(
         params,
-        t_max=setting(cell, "t_max"),
-        sample_every=float(cell["time"][-1]) / MOST_SAMPLES or setting(cell, "t_max"),
+        t_max=t_max,
+        sample_every=time_shown / MOST_SAMPLES or t_max,
         initial=initial,
         max_length=setting(cell, "max_length"),
         shocks=shocks_of(cell),

@@ -56,6 +56,14 @@ def test_example_runs_name_their_replicate(store, drawn, figure):
 
 
 @pytest.mark.slow
+def test_the_flow_of_a_short_cell_is_as_fine_as_that_of_a_long_one(store, drawn):
+    analysis.report(store("solver.t_max=[2,2000] solver.replicates=2"), figure="shock")
+    short, long = (line.get_xdata() for line in drawn[0].axes[0].lines if line.get_linestyle() == "--")
+    assert (short[-1], long[-1]) == pytest.approx((2, 2000))
+    assert short.size == pytest.approx(long.size, abs=1)
+
+
+@pytest.mark.slow
 def test_a_ramp_its_control_and_generations_are_named(store, drawn):
     path = store(f"solver=graph {RUNS} model.r=0.3 +model.drift=[0,1e-5] solver.rules.replication=r+drift*t")
     analysis.report(path, figure="ramp")
