@@ -151,4 +151,8 @@ def format_with_error(cell: xr.Dataset, name: str) -> str:
         return f"{name} = {flag_meaning(cell[name])}"
     value = float(cell[name])
     error = float(cell.get(f"{name}_error", np.nan))
-    return f"{name} = {value:.5g} ± {error:.2g}" if error > 1e-12 * abs(value) else f"{name} = {value:.5g}"
+    if not error > 1e-12 * abs(value):
+        return f"{name} = {value:.5g}"
+    if 0 < error < math.inf:  # The value ends where the second digit of its error does.
+        value = round(value, 1 - math.floor(math.log10(error))) + 0.0
+    return f"{name} = {value:.14g} ± {error:.2g}"

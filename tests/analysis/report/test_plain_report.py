@@ -7,6 +7,7 @@ import xarray as xr
 
 import analysis
 from analysis._report import reporting
+from analysis._report.drafting import format_with_error
 
 STATUS = {"flag_values": [0, 1, 2], "flag_meanings": "pending done failed"}
 TIME = {"time": np.linspace(0, 40_000, 30)}
@@ -86,6 +87,23 @@ def test_arrays_are_drawn_whole_and_reduced_in_the_table(report, drawn):
     curves, image, _ = drawn[0].axes
     np.testing.assert_array_equal(curves.lines[1].get_ydata(), 2 * TIME["time"])
     assert image.collections[0].get_array().shape == (5, 30)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (13.194, 1.23, "13.2 ± 1.2"),
+        (2.50813, 0.082, "2.508 ± 0.082"),
+        (1.23456789, 2.5e-6, "1.2345679 ± 2.5e-06"),
+        (-0.001, 0.5, "0 ± 0.5"),
+        (0.0, 0.5, "0 ± 0.5"),
+        (4.32109e30, 1.1e29, "4.32e+30 ± 1.1e+29"),
+        (13.19412, np.nan, "13.194"),
+        (13.19412, 1e-15, "13.194"),
+    ],
+)
+def test_a_value_has_the_digits_that_its_error_supports(value, error, text):
+    assert format_with_error(xr.Dataset({"y": value, "y_error": error}), "y") == f"y = {text}"
 
 
 def test_labels_stay_text(report, drawn):
