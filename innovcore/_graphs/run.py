@@ -33,9 +33,8 @@ class History:
         self.links.update(zip(parents.tolist(), children.tolist(), strict=True))
         for index in np.union1d(np.flatnonzero(is_used), piece.children[from_used]):
             known = self.ideas.get(int(piece.keys[index]))
-            if (
-                known is None or known["stage"] != OBSOLETE
-            ):  # A later piece knows less about an obsolete idea.
+            # A later piece knows less about an obsolete idea.
+            if known is None or known["stage"] != OBSOLETE:
                 self.ideas[int(piece.keys[index])] = ideas[index].copy()
 
 

@@ -8,7 +8,6 @@ import copy
 import functools
 import shlex
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from .._config.request import Request
 from .._contract.results import status_meanings
 from .._custom.pickling import PicklableSolver
 from .._design.grid import fill_in_formulas
-from .._store.compatibility import has_older_digest, stored_grid
+from .._store.compatibility import completed_grid, has_older_digest
 from .._store.finished_runs import FinishedRun, choose_runs, locate, read_run
 from .._store.saving import Results
 from .._store.schema import summarised_series
@@ -112,11 +111,7 @@ class _Recheck:
     def __init__(self, request: Request, store: Store, count: int | None) -> None:
         self.request, self.store = request, store
         self.unit = counting_unit(store.attrs["sizes"])
-        grid = stored_grid(store)
-        newer_options = {
-            name: request.defaults[name] for name in request.solver.options if name not in store.coords
-        }
-        self.grid = replace(grid, pinned=grid.pinned | newer_options)
+        self.grid = completed_grid(request, store)
         guess = functools.partial(guess_seconds, request, self.grid)
         self.runs = [] if count == 0 else choose_runs(store, request.solver.version, count, guess)
 

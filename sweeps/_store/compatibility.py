@@ -47,6 +47,13 @@ def stored_grid(store: Store) -> Grid:
     return Grid({dim: store.coords[dim] for dim in store.dims}, store.attrs["pinned"], columns, formulas)
 
 
+def completed_grid(request: Request, store: Store) -> Grid:
+    """Return a store's grid with all of the solver's options. One that is newer was pinned at its default."""
+    grid, known = stored_grid(store), (*store.coords, *request.settings)
+    newer = {name: request.defaults[name] for name in request.solver.options if name not in known}
+    return replace(grid, pinned=grid.pinned | newer)
+
+
 def check_can_share(request: Request, store: Store) -> None:
     """Refuse a request whose runs would not be comparable with those in its store, or have no place there."""
     # Each stage is only looked at if the one before it agrees, since the rest would follow from that.
@@ -214,7 +221,7 @@ def _compare_outputs(request: Request, store: Store, for_reuse: bool = False) ->
 
 
 def _compare_pinned_values(request: Request, store: Store) -> Iterator[_Difference]:
-    for name, stored in _pinned_values(request, store).items():
+    for name, stored in completed_grid(request, store).pinned.items():
         if request.grid.pinned.get(name, stored) != stored:
             yield _unequal(request.key(name), stored, request.grid.pinned[name])
 
@@ -222,7 +229,7 @@ def _compare_pinned_values(request: Request, store: Store) -> Iterator[_Differen
 def _compare_design(request: Request, store: Store) -> Iterator[_Difference]:
     """Find names that have another role in the store, points that would move, and other chunks."""
     ours = request.grid
-    theirs = replace(stored_grid(store), pinned=_pinned_values(request, store))
+    theirs = completed_grid(request, store)
     compared_elsewhere = {POINT}
     for settings in (store.attrs["settings"], request.settings):
         compared_elsewhere.update(flatten_settings(settings, request.solver.formulas))
@@ -254,13 +261,6 @@ def _compare_design(request: Request, store: Store) -> Iterator[_Difference]:
     asked, chosen = request.config["cells_per_task"], math.prod(store.chunks.shape)
     if asked not in (None, chosen, store.attrs.get("cells_per_task")):
         yield _unequal("cells_per_task", chosen, asked)._replace(only_arrangement=True)
-
-
-def _pinned_values(request: Request, store: Store) -> dict[str, Any]:
-    """Return a store's pinned values. An option that is newer than the store was pinned at its default."""
-    known = (*store.coords, *request.settings)
-    newer = {name: request.defaults[name] for name in request.solver.options if name not in known}
-    return dict(store.attrs["pinned"] | newer)
 
 
 def _roles(grid: Grid) -> dict[str, str]:
