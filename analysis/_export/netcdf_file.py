@@ -43,6 +43,9 @@ def write_netcdf(store: str | os.PathLike[str], file: Path) -> list[str]:
 
 def _write_with_xarray(ds: xr.Dataset, file: Path) -> None:
     numbers = [name for name, each in ds.variables.items() if each.ndim and each.dtype.kind in "fiub"]
+    for each in ds.variables.values():
+        if each.dtype == object:
+            each.load()  # xarray must see text to choose its type, and warns if it has to load it.
     try:
         ds.to_netcdf(file, engine="h5netcdf", encoding=dict.fromkeys(numbers, _FILTERS))
     except InputError:
