@@ -18,7 +18,7 @@ from .._dataset.axes import swept_axes
 from .._dataset.contents import holds_flow, is_variant, requests_long_start, setting
 from .._dataset.flags import flag_meaning
 from .._dataset.runs import REPORT_BURN_IN
-from .._dataset.shocks import params_of, shocks_of
+from .._dataset.shocks import end_time, params_of, shocks_of
 from .._estimators.mean_profiles import mean_profile
 from .._estimators.regime import is_at_rest
 from .parts.labels import axis_label, join_parts, run_label, shorten, site_label, symbol
@@ -166,11 +166,10 @@ def _solve_flow(cell: xr.Dataset) -> "innovcore.Trajectory":
     elif initial and setting(cell, "mirrored"):
         initial = initial[::-1]
     t_max = setting(cell, "t_max")
-    time_shown = min(float(cell["time"][-1]), t_max)  # The store's times are those of its longest cell.
     return innovcore.flow(
         params,
         t_max=t_max,
-        sample_every=time_shown / MOST_SAMPLES or t_max,
+        sample_every=float(end_time(cell)) / MOST_SAMPLES or t_max,
         initial=initial,
         max_length=setting(cell, "max_length"),
         shocks=shocks_of(cell),
