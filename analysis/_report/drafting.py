@@ -153,6 +153,6 @@ def format_with_error(cell: xr.Dataset, name: str) -> str:
     error = float(cell.get(f"{name}_error", np.nan))
     if not error > 1e-12 * abs(value):
         return f"{name} = {value:.5g}"
-    if 0 < error < math.inf:  # The value ends where the second digit of its error does.
-        value = round(value, 1 - math.floor(math.log10(error))) + 0.0
-    return f"{name} = {value:.14g} ± {error:.2g}"
+    if math.isfinite(error):  # The value ends where the second digit of its error does.
+        value = round(value, 1 - math.floor(math.log10(error)))
+    return f"{name} = {value:z.14g} ± {error:.2g}"  # The z prints -0 as 0.
